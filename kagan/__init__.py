@@ -1,0 +1,1 @@
+"""Align two knowledge graphs from their structure."""

@@ -1,0 +1,1 @@
+"""The adversarial loop of Qu, Tang and Bengio (2019)."""

@@ -1,0 +1,67 @@
+"""Settings of the adversarial loop."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from kagan.settings import Choice, Range, Settings
+
+Reward = Literal["x", "log", "logit", "odds", "none"]
+
+
+class AdversarialSettings(Settings):
+    eta: Annotated[float, Range(5.0, 40.0, log=True)] = Field(20.0, gt=0)
+    """The temperature η of the alignment functions."""
+    reward: Annotated[Reward, Choice(("x", "log", "logit", "odds"))] = "logit"
+    """R(x): `x`, `log` x, `logit` = log(x / (1 - x)), `odds` = x / (1 - x), or `none`."""
+    alignment_lr: Annotated[float, Range(0.01, 1.0, log=True)] = Field(0.25, ge=0)
+    """SGD rate of the alignment functions."""
+    discriminator_lr: Annotated[float, Range(1e-4, 3e-2, log=True)] = Field(1e-3, ge=0)
+    """Rate of the discriminator in the loop."""
+    estimator_lr: Annotated[float, Range(1e-4, 3e-2, log=True)] = Field(1e-3, ge=0)
+    """Rate of the mutual-information estimator in the loop."""
+    pretrain_lr: float = Field(1e-2, ge=0)
+    """Rate of the discriminator and the estimator while they are pre-trained."""
+    pretrain_steps: int = Field(50, ge=0)
+    """Batches of pre-training for each of them."""
+    optimizer: Literal["adam", "sgd"] = "adam"
+    """Optimiser of the discriminator and the estimator."""
+    hidden: int = Field(16, ge=1)
+    """Hidden units in each of f, g and T."""
+    fakes: Literal["adversarial", "random", "both"] = "adversarial"
+    """The discriminator's fake triples: aligned source triples, corrupted target triples, or half of each."""
+    mi_weight: float = Field(0.1, ge=0)
+    """Weight of the mutual-information gradient; 0 leaves the term out."""
+    hints: bool = True
+    """Give the critics a few computed figures beside the vectors (see docs/method.md)."""
+    draws: int = Field(8, ge=1)
+    """Alignments drawn for each source triple; with more than one, they are each other's baseline."""
+    rescale: bool = True
+    """Divide each batch's rewards by their spread."""
+    batch_size: int = Field(256, ge=2)
+    """Triples in a batch."""
+    shortlist: int = Field(8, ge=0)
+    """The softmax covers this many nearest targets, found anew each round; 0 covers all."""
+    rounds: int = Field(8, ge=0)
+    """Most rounds. Each ends with validation and a checkpoint."""
+    steps_per_round: int = Field(50, ge=1)
+    """Passes of Algorithm 1's loop in a round."""
+    patience: int = Field(3, ge=1)
+    """Stop after this many rounds with no gain."""
+
+
+# The paper's values, with every addition of ours switched off. It gives no η, batch size or step counts.
+PAPER_VALUES = {
+    "reward": "x",
+    "hidden": 2048,
+    "optimizer": "sgd",
+    "pretrain_lr": 0.1,
+    "alignment_lr": 0.001,
+    "discriminator_lr": 0.001,
+    "estimator_lr": 0.001,
+    "mi_weight": 1.0,
+    "hints": False,
+    "draws": 1,
+    "rescale": False,
+    "shortlist": 0,
+}

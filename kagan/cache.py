@@ -1,0 +1,65 @@
+"""Costly stages are computed once and shared, under a hash of everything that decides their result."""
+
+import hashlib
+import logging
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+import platformdirs
+from filelock import FileLock
+from pydantic import BaseModel
+
+from kagan.arrays import Arrays
+from kagan.errors import DamagedFileError
+from kagan.storage import ArrayFormat
+
+_FORMAT = ArrayFormat("cached stage", 1)
+_log = logging.getLogger(__name__)
+
+
+def cache_folder() -> Path:
+    """`KAGAN_CACHE`, else the user's cache folder."""
+    return Path(os.environ.get("KAGAN_CACHE") or platformdirs.user_cache_dir("kagan")).expanduser()
+
+
+def digest(*parts: object) -> str:
+    """A stable hash of arrays, settings and plain values."""
+    hasher = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, np.ndarray):
+            content = f"{part.dtype.str}{part.shape}".encode() + part.tobytes()
+        else:
+            content = (part.model_dump_json() if isinstance(part, BaseModel) else repr(part)).encode()
+        hasher.update(len(content).to_bytes(8, "little") + content)
+    return hasher.hexdigest()[:24]
+
+
+class Cache(Protocol):
+    """Where stages are kept. `fetch` may be called from several threads, and from inside `compute`."""
+
+    def fetch(self, key: str, compute: Callable[[], Arrays]) -> Arrays:
+        """The arrays stored under `key`, computed first if nobody has. Callers must not change them."""
+
+
+class DiskCache:
+    """A folder that any number of processes can share. A damaged entry is computed again."""
+
+    def __init__(self, folder: Path | None = None) -> None:
+        self.folder = folder or cache_folder() / "stages"
+
+    def fetch(self, key: str, compute: Callable[[], Arrays]) -> Arrays:
+        path = self.folder / f"{key}.npz"
+        self.folder.mkdir(parents=True, exist_ok=True)
+        # The system releases the lock of a killed process, so a waiter then takes over the work.
+        with FileLock(path.with_suffix(".lock")):
+            if path.exists():
+                try:
+                    return _FORMAT.read(path)[0]
+                except DamagedFileError:
+                    _log.warning("The cached file %s is damaged; rebuilding it.", path)
+            arrays = compute()
+            _FORMAT.write(path, arrays)
+            return arrays

@@ -1,0 +1,1 @@
+"""Graphs and known pairs: files, named datasets and splits."""

@@ -1,0 +1,118 @@
+"""Two graphs with their known pairs, and the part of that which a method may see."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from kagan.arrays import Ints
+from kagan.cache import digest
+from kagan.data.graph import Graph, Structure
+from kagan.errors import InputError
+
+NO_PAIRS: Ints = np.empty((0, 2), np.int32)
+VALIDATION_SHARE = 0.1
+# Ten validation pairs is the least that says anything; below it a label-free criterion chooses better.
+MIN_PAIRS_TO_SPLIT = 100
+# Splits ignore the run's seed, so that all runs on a dataset are compared on the same pairs.
+_SPLIT_SEED = 20190706
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A method's whole input: no labels and no test pairs. Pairs are (n, 2) source and target ids."""
+
+    source: Structure
+    target: Structure
+    seeds: Ints
+    valid: Ints
+
+    @cached_property
+    def labelled(self) -> Ints:
+        """Seeds and validation pairs together."""
+        return _distinct(np.concatenate([self.seeds, self.valid]))
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return digest(self.source.fingerprint, self.target.fingerprint, self.seeds, self.valid)
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """Two graphs and three sets of pairs, any of which may be empty. `notes` are for the user to read."""
+
+    name: str
+    source: Graph
+    target: Graph
+    train: Ints
+    valid: Ints
+    test: Ints
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def build(
+        cls,
+        name: str,
+        source: Graph,
+        target: Graph,
+        labelled: Ints,
+        *,
+        valid: Ints | None = None,
+        test: Ints = NO_PAIRS,
+        notes: tuple[str, ...] = (),
+    ) -> "Dataset":
+        """A dataset whose validation pairs are `valid`, or else a tenth of `labelled`."""
+        train = _distinct(labelled)
+        if valid is None:
+            train, valid = _split(train)
+            notes += _split_notes(train, valid)
+        return cls(name, source, target, train, _distinct(valid), _distinct(test), notes)
+
+    def with_labels(self, count: int) -> "Dataset":
+        """The dataset with only `count` labelled pairs, validation included; 0 is unsupervised.
+
+        A smaller count gives a subset of a larger one's pairs. The test pairs stay as they are.
+        """
+        labelled = self.task.labelled
+        if not 0 <= count <= len(labelled):
+            raise InputError(f"Cannot use {count} labelled pairs: {self.name} has {len(labelled)}.")
+        if count == len(labelled):
+            return self
+        train, valid = _split(_distinct(np.random.default_rng(_SPLIT_SEED + 1).permutation(labelled)[:count]))
+        return replace(self, train=train, valid=valid, notes=self.notes + _split_notes(train, valid))
+
+    @cached_property
+    def task(self) -> Task:
+        return Task(self.source.structure, self.target.structure, self.train, self.valid)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Changes with any triple or pair."""
+        return digest(self.task.fingerprint, self.test)
+
+    @cached_property
+    def validation_fingerprint(self) -> str:
+        """Equal for two datasets exactly when their validation scores can be compared."""
+        return digest(self.source.structure.fingerprint, self.target.structure.fingerprint, self.valid)
+
+
+def _distinct(pairs: Ints) -> Ints:
+    return np.unique(np.asarray(pairs, np.int32).reshape(-1, 2), axis=0)
+
+
+def _split(pairs: Ints) -> tuple[Ints, Ints]:
+    """Hold out a tenth of the sources, each with all its pairs, so that no seed gives an answer away."""
+    if len(pairs) < MIN_PAIRS_TO_SPLIT:
+        return pairs, NO_PAIRS
+    sources = np.random.default_rng(_SPLIT_SEED).permutation(np.unique(pairs[:, 0]))
+    held_out = np.isin(pairs[:, 0], sources[: round(len(sources) * VALIDATION_SHARE)])
+    return pairs[~held_out], pairs[held_out]
+
+
+def _split_notes(train: Ints, valid: Ints) -> tuple[str, ...]:
+    if len(valid) or not len(train):
+        return ()
+    return (
+        f"Too few known pairs for a validation split ({len(train)}; it takes {MIN_PAIRS_TO_SPLIT}). "
+        "All are used as seeds, and a label-free criterion stands in for the validation score.",
+    )

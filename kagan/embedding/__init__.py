@@ -1,0 +1,1 @@
+"""Vectors for the entities and relations of a graph."""

@@ -1,0 +1,93 @@
+"""Embed each graph on its own, and put its vectors in a standard position."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kagan.arrays import Arrays, Floats, unit_rows
+from kagan.cache import Cache, digest
+from kagan.data.dataset import Task
+from kagan.data.graph import Structure
+from kagan.embedding.kernel import draw_negatives, shuffle_in_runs, train_epoch
+from kagan.embedding.scoring import MODELS
+from kagan.embedding.settings import EmbeddingSettings
+from kagan.errors import RunError
+from kagan.threads import in_threads
+
+_ALGORITHM_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Embedding:
+    """(entities, d) and (relations, d) vectors: standardised for mapping, and `raw` as they were trained."""
+
+    entities: Floats
+    relations: Floats
+    raw_entities: Floats
+    raw_relations: Floats
+
+
+def embed_both(task: Task, settings: EmbeddingSettings, seed: int, cache: Cache) -> tuple[Embedding, Embedding]:
+    """Standardised source and target embeddings, trained side by side or taken from the cache."""
+
+    def embed(side: int) -> Embedding:
+        graph = (task.source, task.target)[side]
+
+        def compute() -> Arrays:
+            # The sides draw different numbers, or a graph aligned with itself would match by its random start.
+            entities, relations = train(graph, settings, np.random.default_rng([seed, side]))
+            return {"entities": entities, "relations": relations}
+
+        key = digest(_ALGORITHM_VERSION, graph.fingerprint, settings.model_dump(exclude={"whitening"}), seed, side)
+        raw = cache.fetch(f"embedding-{key}", compute)
+        return standardise(raw["entities"], raw["relations"], settings.whitening)
+
+    source, target = in_threads(embed, (0, 1), threads=2)
+    return source, target
+
+
+def train(graph: Structure, settings: EmbeddingSettings, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Raw entity and relation vectors. The same generator state gives the same result, bit for bit."""
+    is_product = settings.model == "distmult"
+    # Translations grow best from near 0, where DistMult's products would have no gradient.
+    entities = random_table(graph.n_entities, settings.dim, 0.3 if is_product else 0.01, rng)
+    relations = random_table(graph.n_relations, settings.dim, settings.dim**0.5 if is_product else 0.01, rng)
+    normals = unit_rows(random_table(graph.n_relations, settings.dim, 1, rng))
+    by_relation = graph.triples[np.argsort(graph.triples[:, 1], kind="stable")]
+    starts = np.searchsorted(by_relation[:, 1], np.arange(graph.n_relations + 1))
+    model, margin = MODELS[settings.model], np.float32(settings.margin)
+    for epoch in range(settings.epochs):
+        triples = shuffle_in_runs(by_relation, starts, kernel_seed(rng))
+        negatives = draw_negatives(triples, graph.n_entities, settings.negatives, settings.typed_share, kernel_seed(rng))
+        rate = np.float32(settings.lr * (1 - epoch / settings.epochs))
+        train_epoch(model, entities, relations, normals, triples, negatives, margin, rate)
+    if not (np.isfinite(entities).all() and np.isfinite(relations).all()):
+        raise RunError("The embeddings diverged to NaN. Lower embedding.lr.")
+    return entities, relations
+
+
+def standardise(raw_entities: Floats, raw_relations: Floats, whitening: float) -> Embedding:
+    """Centre, whiten and normalise, so that two spaces differ by little more than a rotation.
+
+    Relations get the entities' linear transform, which keeps a translation parallel to t - h.
+    """
+    entities = unit_rows(raw_entities)
+    entities -= entities.mean(axis=0)
+    variances, axes = np.linalg.eigh((entities.T @ entities).astype(np.float64))
+    scales = np.maximum(variances / max(variances[-1], 1e-12), 1e-4) ** (-whitening / 2)
+    transform = ((axes * scales) @ axes.T).astype(np.float32)
+    return Embedding(unit_rows(entities @ transform), unit_rows(raw_relations @ transform), raw_entities, raw_relations)
+
+
+def random_table(rows: int, dim: int, length: float, rng: np.random.Generator) -> Floats:
+    """(rows, dim) normal vectors of about `length`, starting on a cache line so that wide loads do not straddle two."""
+    buffer = np.empty(rows * dim + 16, np.float32)
+    offset = -buffer.ctypes.data % 64 // 4
+    table = buffer[offset : offset + rows * dim].reshape(rows, dim)
+    rng.standard_normal(dtype=np.float32, out=table)
+    table *= length / dim**0.5
+    return table
+
+
+def kernel_seed(rng: np.random.Generator) -> np.uint64:
+    return np.uint64(rng.integers(1 << 63))

@@ -1,0 +1,1 @@
+"""How good an alignment is, with labelled pairs or without."""

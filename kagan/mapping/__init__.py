@@ -1,0 +1,1 @@
+"""Linear maps from the source space to the target space."""

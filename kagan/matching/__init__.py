@@ -1,0 +1,1 @@
+"""From vectors and known pairs to scored matches."""

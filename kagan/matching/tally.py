@@ -1,0 +1,62 @@
+"""The outcome of a round of voting."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from kagan.arrays import Arrays, Floats, Ints
+from kagan.matching.calibration import Calibration
+from kagan.matching.neighbours import top_of_rows
+from kagan.matching.scorer import Scorer
+
+_KEPT = 16
+# A share says how a pair beat its rivals, and the vote how much evidence it has: leftovers win with little.
+_VOTE_WEIGHT = 5.0
+# Log shares are cut off at -_DEPTH and lifted above any cosine, so voted targets always rank first.
+_DEPTH, _LIFT = 25.0, 30.0
+# Typical of fits on validation pairs; it is used as it is when there are none.
+TALLY_CALIBRATION = Calibration(sharpness=0.6, none=_LIFT + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """Three (sources, k) arrays: candidates, their votes and their soft-matching shares, 0 in empty places."""
+
+    candidates: Ints
+    votes: Floats
+    shares: Floats
+
+    @property
+    def support(self) -> float:
+        """The votes behind the matching; it grows as matches spread and improve."""
+        return float((self.shares**2 * self.votes).sum())
+
+    def pairs(self, least_share: float) -> tuple[Ints, Floats]:
+        """The (n, 2) pairs whose share is over `least_share`, and those shares."""
+        rows, places = np.nonzero(self.shares > least_share)
+        return np.stack([rows, self.candidates[rows, places]], axis=1), self.shares[rows, places]
+
+    def stronger_half(self) -> tuple[Ints, Floats]:
+        """Of the pairs with most of their source's share, the half with more votes."""
+        (pairs, shares), votes = self.pairs(0.5), self.votes[self.shares > 0.5]
+        strong = np.argsort(-votes, kind="stable")[: (len(votes) + 1) // 2]
+        return pairs[strong], shares[strong]
+
+    def scorer(self, seeds: Ints, source: Floats, target: Floats) -> Scorer:
+        """Seeds, then voted targets, then all others by the inner product of `source` and `target`."""
+        rows, places = np.nonzero(self.shares)
+        voted = _LIFT + np.maximum(np.log(self.shares[rows, places]) + _VOTE_WEIGHT * self.votes[rows, places], -_DEPTH)
+        values = np.concatenate([voted, np.full(len(seeds), 2 * _LIFT)]).astype(np.float32)
+        cells = np.concatenate([rows, seeds[:, 0]]), np.concatenate([self.candidates[rows, places], seeds[:, 1]])
+        bonus = sparse.csr_array((values, cells), shape=(len(source), len(target)))
+        return Scorer(source, target, np.zeros(len(target), np.float32), bonus)
+
+    def to_arrays(self) -> Arrays:
+        """Each source's few best candidates, which is all that later rounds and rankings use."""
+        places, _ = top_of_rows(self.shares, min(_KEPT, self.shares.shape[1]))
+        return {name: np.take_along_axis(array, places, axis=1) for name, array in vars(self).items()}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "Tally":
+        return cls(arrays["candidates"], arrays["votes"], arrays["shares"])

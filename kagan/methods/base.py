@@ -1,0 +1,188 @@
+"""The contract that every method keeps: it can step, save, restore and score."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any, ClassVar, Generic, TypeVar
+
+from kagan.arrays import Arrays, nest, unnest
+from kagan.cache import Cache, digest
+from kagan.data.dataset import Task
+from kagan.errors import InputError, unknown_name
+from kagan.evaluation.label_free import agreement, collapse
+from kagan.evaluation.ranking import Metrics, evaluate, require_finite
+from kagan.matching.alignment import Alignment
+from kagan.matching.scorer import Scorer
+from kagan.settings import Choice, Range, Settings
+from kagan.storage import ArrayFormat
+
+_CHECKPOINT = ArrayFormat("checkpoint", 1)
+S = TypeVar("S", bound=Settings)
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A stage's best result. `score` is validation MRR, or the label-free criterion if `valid` is None."""
+
+    name: str
+    score: float
+    valid: Metrics | None
+    kept: bool
+
+
+@dataclass(frozen=True)
+class Progress:
+    """One step's outcome. `score` is that of the best model so far, `current` that of this step's."""
+
+    step: int
+    stage: str
+    score: float
+    current: float
+    curves: dict[str, float]
+    done: bool
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """What a step hands in: a scorer to judge, and the arrays from which the method can build it again."""
+
+    stage: str
+    scorer: Scorer
+    arrays: Arrays
+    curves: Mapping[str, float]
+
+
+class Method(ABC, Generic[S]):
+    """One run of a method on a task. Call `step` until `done`, then `finish`.
+
+    Construction is cheap; the work happens in `step`. The best candidate is kept, so a stage that
+    makes the score worse changes nothing.
+    """
+
+    defaults: ClassVar[Settings]
+    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
+    extra_space: ClassVar[Mapping[str, Choice | Range]] = {}
+    needs_seeds: ClassVar[bool] = False
+
+    def __init__(self, task: Task, settings: S, *, seed: int, cache: Cache, device: str = "cpu") -> None:
+        self.check(task)
+        self.task, self.settings, self.seed, self.cache, self.device = task, settings, seed, cache, device
+        self.steps = 0
+        self.done = False
+        self.stages: list[Stage] = []
+        self._best_arrays: Arrays = {}
+        self._steps_since_gain = 0
+
+    @classmethod
+    def configure(cls, changes: Mapping[str, Any] | None = None, preset: str | None = None) -> Settings:
+        """The defaults, then a preset, then `changes`."""
+        if preset is not None and preset not in cls.presets:
+            raise unknown_name("preset", preset, cls.presets)
+        return cls.defaults.updated(cls.presets[preset] if preset else {}).updated(changes or {})
+
+    @classmethod
+    def search_space(cls) -> dict[str, Choice | Range]:
+        """The ranges declared beside the settings, and those that only this method tunes."""
+        return {**cls.defaults.search_space(), **cls.extra_space}
+
+    @classmethod
+    def check(cls, task: Task) -> None:
+        """Raise `InputError` if the method cannot run on `task`."""
+        if cls.needs_seeds and not len(task.seeds):
+            raise InputError("This method needs known pairs. Without any, use kagan-plus, kagan or uwt.")
+
+    @property
+    @abstractmethod
+    def max_steps(self) -> int:
+        """The most steps that these settings can take."""
+
+    @abstractmethod
+    def _advance(self) -> Candidate:
+        """Do one step's work."""
+
+    @abstractmethod
+    def _finish(self, best: Arrays) -> Alignment:
+        """The alignment to ship, from the arrays of the best candidate."""
+
+    @property
+    def first_telling_step(self) -> int:
+        """The first step whose score depends on all the searched settings; no trial is stopped before it."""
+        return 1
+
+    @property
+    def _patience(self) -> float:
+        """Stop early after this many steps of a stage with no gain."""
+        return math.inf
+
+    def _state(self) -> Arrays:
+        """Whatever the next step needs that the cache cannot give: weights, optimisers, random state."""
+        return {}
+
+    def _load_state(self, state: Arrays) -> None:  # noqa: B027
+        """Undo `_state`."""
+
+    @property
+    def best(self) -> Stage:
+        """The last stage that was kept. There is one after the first step."""
+        return next(stage for stage in reversed(self.stages) if stage.kept)
+
+    def step(self) -> Progress:
+        """Train a little and score the result. Raises `RunError` if training has diverged."""
+        candidate = self._advance()
+        require_finite(candidate.scorer)
+        valid = evaluate(candidate.scorer, self.task.valid)
+        score = valid.mrr if valid else agreement(self.task, candidate.scorer)
+        self._record(Stage(candidate.stage, score, valid, kept=False), candidate.arrays)
+        self.steps += 1
+        self.done = self.steps >= self.max_steps or self._steps_since_gain >= self._patience
+        curves = {f"valid_{name}": value for name, value in asdict(valid).items()} if valid else {"agreement": score}
+        curves |= {"collapse": collapse(candidate.scorer), **candidate.curves}
+        return Progress(self.steps, candidate.stage, self.best.score, score, curves, self.done)
+
+    def finish(self) -> Alignment:
+        """The best model so far, calibrated. Nothing is left to choose, so it may use the validation pairs."""
+        return self._finish(self._best_arrays)
+
+    def _record(self, result: Stage, arrays: Arrays) -> None:
+        if not self.stages or result.score > self.best.score:
+            result, self._best_arrays = replace(result, kept=True), arrays
+        self._steps_since_gain += 1
+        if not self.stages or self.stages[-1].name != result.name:
+            self.stages.append(result)
+            self._steps_since_gain = 0
+        elif result.score > self.stages[-1].score:
+            self.stages[-1] = result
+            self._steps_since_gain = 0
+
+    def save(self, path: Path) -> None:
+        """Write one checkpoint file, atomically."""
+        facts = {
+            "run": self._identity(),
+            "settings": self.settings.flat(),
+            "steps": self.steps,
+            "done": self.done,
+            "steps_since_gain": self._steps_since_gain,
+            "stages": [asdict(stage) for stage in self.stages],
+        }
+        _CHECKPOINT.write(path, nest("best", self._best_arrays) | nest("state", self._state()), facts)
+
+    def restore(self, path: Path) -> None:
+        """Go on from a checkpoint exactly as the saved run would have.
+
+        A damaged file raises `DamagedFileError` and changes nothing.
+        """
+        arrays, facts = _CHECKPOINT.read(path)
+        # Only the saved names are compared, so a checkpoint outlives the addition of a setting.
+        if facts["run"] != self._identity() or not facts["settings"].items() <= self.settings.flat().items():
+            raise InputError(f"The checkpoint {path} was made with another method, data, seed or settings.")
+        self.steps, self.done, self._steps_since_gain = facts["steps"], facts["done"], facts["steps_since_gain"]
+        self.stages = [
+            Stage(**{**stage, "valid": stage["valid"] and Metrics(**stage["valid"])}) for stage in facts["stages"]
+        ]
+        self._best_arrays = unnest("best", arrays)
+        self._load_state(unnest("state", arrays))
+
+    def _identity(self) -> str:
+        return digest(type(self).__name__, self.task.fingerprint, self.seed)

@@ -1,0 +1,35 @@
+"""How many cores the numerical code uses, and running compiled kernels across them."""
+
+import os
+import sys
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from threadpoolctl import threadpool_limits
+
+T = TypeVar("T")
+R = TypeVar("R")
+_threads = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def thread_count() -> int:
+    return _threads
+
+
+def limit_threads(count: int) -> None:
+    """Use at most `count` cores in this process, as a trial must."""
+    global _threads
+    _threads = max(1, count)
+    threadpool_limits(_threads)
+    if "torch" in sys.modules:
+        sys.modules["torch"].set_num_threads(_threads)
+
+
+def in_threads(work: Callable[[T], R], items: Iterable[T], threads: int | None = None) -> list[R]:
+    """`work` on each item, side by side. Kernels release the GIL, and no result depends on the count."""
+    pool = ThreadPoolExecutor(threads or _threads)
+    try:
+        return list(pool.map(work, items))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)

@@ -1,0 +1,1 @@
+"""MLflow: runs, the model package, the registry, promotion and reports."""

@@ -1,0 +1,1 @@
+"""Ray and Optuna: searches, clusters and the `kagan` command."""
