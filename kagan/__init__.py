@@ -1,1 +1,33 @@
-"""Align two knowledge graphs from their structure."""
+"""Align two knowledge graphs from their structure.
+
+The names in `__all__` are the public API. They load on first use, so that importing kagan is instant.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from kagan.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from kagan.api import align, train
+    from kagan.files.rows import ReadOptions
+    from kagan.files.write import write_matches
+    from kagan.model import Model
+    from kagan.result import Result
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "Model", "ReadOptions", "Result", "RunError", "align", "train", "write_matches"]
+_HOMES = {
+    "Model": "model",
+    "ReadOptions": "files.rows",
+    "Result": "result",
+    "align": "api",
+    "train": "api",
+    "write_matches": "files.write",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'kagan' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"kagan.{_HOMES[name]}"), name)

@@ -51,15 +51,22 @@ class DiskCache:
         self.folder = folder or cache_folder() / "stages"
 
     def fetch(self, key: str, compute: Callable[[], Arrays]) -> Arrays:
-        path = self.folder / f"{key}.npz"
         self.folder.mkdir(parents=True, exist_ok=True)
         # The system releases the lock of a killed process, so a waiter then takes over the work.
-        with FileLock(path.with_suffix(".lock")):
-            if path.exists():
-                try:
-                    return _FORMAT.read(path)[0]
-                except DamagedFileError:
-                    _log.warning("The cached file %s is damaged; rebuilding it.", path)
-            arrays = compute()
-            _FORMAT.write(path, arrays)
+        with FileLock(self.folder / f"{key}.lock"):
+            arrays = self.load(key)
+            if arrays is None:
+                self.store(key, arrays := compute())
             return arrays
+
+    def load(self, key: str) -> Arrays | None:
+        """The entry, or None if it is missing or damaged."""
+        path = self.folder / f"{key}.npz"
+        try:
+            return _FORMAT.read(path)[0] if path.exists() else None
+        except DamagedFileError:
+            _log.warning("The cached file %s is damaged; rebuilding it.", path)
+            return None
+
+    def store(self, key: str, arrays: Arrays) -> None:
+        _FORMAT.write(self.folder / f"{key}.npz", arrays)

@@ -33,7 +33,9 @@ class Discriminator(nn.Module):
     f in `shortfall`, and g in the triple's TransE gap and DistMult product.
     """
 
-    def __init__(self, entities: Tensor, relations: Tensor, hidden: int, hints: bool, generator: torch.Generator):
+    def __init__(
+        self, entities: Tensor, relations: Tensor, hidden: int, hints: bool, generator: torch.Generator
+    ):
         super().__init__()
         self.entities, self.relations, self.hints = entities, relations, hints
         self.f = two_layers(entities.shape[1], hidden, generator)
@@ -50,7 +52,11 @@ class Discriminator(nn.Module):
         if not self.hints:
             return logits
         gap, product = (h + r).sub_(t).norm(dim=1), (h * r).mul_(t).sum(dim=1)
-        hints = [self.shortfall[heads] + self.shortfall[tails], _HINT_SCALE * (1 - gap), _HINT_SCALE * product]
+        hints = [
+            self.shortfall[heads] + self.shortfall[tails],
+            _HINT_SCALE * (1 - gap),
+            _HINT_SCALE * product,
+        ]
         return logits + torch.stack(hints, dim=1) @ self.hint_weights
 
 
@@ -109,3 +115,9 @@ def reinforce_loss(signal: Tensor, log_p: Tensor, *, rescale: bool) -> Tensor:
     if rescale:
         signal = signal / (signal.square().mean().sqrt() + 1e-8)
     return -(signal.detach() * log_p).mean()
+
+
+def descend(optimizer: torch.optim.Optimizer, loss: Tensor) -> None:
+    optimizer.zero_grad()
+    loss.backward()
+    optimizer.step()

@@ -40,7 +40,9 @@ class AlignmentFunction(nn.Module):
         mapped = (self.source @ self.theta).cpu().numpy()
         found = nearest(mapped, self.target.cpu().numpy(), self.shortlist or _NEARLY_ALL)
         self._nearest = torch.from_numpy(found.ids).to(self.target.device, torch.int64)
-        self._chances = torch.softmax(2 * self.eta * torch.from_numpy(found.scores).to(self.target.device), dim=1)
+        self._chances = torch.softmax(
+            2 * self.eta * torch.from_numpy(found.scores).to(self.target.device), dim=1
+        )
 
     def arrivals(self, weights: Tensor) -> Tensor:
         """(targets,) Σ_s weights[s] · p(t | s), as of the last `refresh`."""

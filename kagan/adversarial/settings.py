@@ -65,3 +65,18 @@ PAPER_VALUES = {
     "rescale": False,
     "shortlist": 0,
 }
+
+
+class VectorGanSettings(Settings):
+    map_lr: Annotated[float, Range(0.01, 1.0, log=True)] = Field(0.1, ge=0)
+    """SGD rate of the map."""
+    discriminator_lr: Annotated[float, Range(1e-4, 1e-2, log=True)] = Field(1e-3, ge=0)
+    """Adam rate of the discriminator."""
+    hidden: int = Field(256, ge=1)
+    """Hidden units of the discriminator."""
+    batch_size: int = Field(128, ge=1)
+    """Vectors from each side in a batch."""
+    rounds: int = Field(5, ge=1)
+    """Adversarial rounds before the refinement."""
+    steps_per_round: int = Field(1000, ge=1)
+    """Batches in a round."""

@@ -68,16 +68,16 @@ class Dataset:
             notes += _split_notes(train, valid)
         return cls(name, source, target, train, _distinct(valid), _distinct(test), notes)
 
-    def with_labels(self, count: int) -> "Dataset":
-        """The dataset with only `count` labelled pairs, validation included; 0 is unsupervised.
+    def with_labels(self, count: int | None) -> "Dataset":
+        """The dataset with only `count` labelled pairs, validation included; 0 is unsupervised, None all.
 
         A smaller count gives a subset of a larger one's pairs. The test pairs stay as they are.
         """
         labelled = self.task.labelled
+        if count is None or count == len(labelled):
+            return self
         if not 0 <= count <= len(labelled):
             raise InputError(f"Cannot use {count} labelled pairs: {self.name} has {len(labelled)}.")
-        if count == len(labelled):
-            return self
         train, valid = _split(_distinct(np.random.default_rng(_SPLIT_SEED + 1).permutation(labelled)[:count]))
         return replace(self, train=train, valid=valid, notes=self.notes + _split_notes(train, valid))
 

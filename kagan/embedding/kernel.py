@@ -28,6 +28,12 @@ def below(state: np.uint64, count: int) -> np.int64:
     return np.int64(((state >> np.uint64(32)) * np.uint64(count)) >> np.uint64(32))
 
 
+def group_by_relation(triples: Ints, n_relations: int) -> tuple[Ints, Ints]:
+    """The first two arguments of `shuffle_in_runs`."""
+    by_relation = triples[np.argsort(triples[:, 1], kind="stable")]
+    return by_relation, np.searchsorted(by_relation[:, 1], np.arange(n_relations + 1))
+
+
 @kernel
 def shuffle_in_runs(by_relation: Ints, starts: Ints, state: np.uint64) -> Ints:
     """Triples in random order, but in runs of `RUN` that mostly share a relation.

@@ -8,7 +8,7 @@ from kagan.arrays import Arrays, Floats, unit_rows
 from kagan.cache import Cache, digest
 from kagan.data.dataset import Task
 from kagan.data.graph import Structure
-from kagan.embedding.kernel import draw_negatives, shuffle_in_runs, train_epoch
+from kagan.embedding.kernel import draw_negatives, group_by_relation, shuffle_in_runs, train_epoch
 from kagan.embedding.scoring import MODELS
 from kagan.embedding.settings import EmbeddingSettings
 from kagan.errors import RunError
@@ -27,7 +27,9 @@ class Embedding:
     raw_relations: Floats
 
 
-def embed_both(task: Task, settings: EmbeddingSettings, seed: int, cache: Cache) -> tuple[Embedding, Embedding]:
+def embed_both(
+    task: Task, settings: EmbeddingSettings, seed: int, cache: Cache
+) -> tuple[Embedding, Embedding]:
     """Standardised source and target embeddings, trained side by side or taken from the cache."""
 
     def embed(side: int) -> Embedding:
@@ -38,7 +40,9 @@ def embed_both(task: Task, settings: EmbeddingSettings, seed: int, cache: Cache)
             entities, relations = train(graph, settings, np.random.default_rng([seed, side]))
             return {"entities": entities, "relations": relations}
 
-        key = digest(_ALGORITHM_VERSION, graph.fingerprint, settings.model_dump(exclude={"whitening"}), seed, side)
+        key = digest(
+            _ALGORITHM_VERSION, graph.fingerprint, settings.model_dump(exclude={"whitening"}), seed, side
+        )
         raw = cache.fetch(f"embedding-{key}", compute)
         return standardise(raw["entities"], raw["relations"], settings.whitening)
 
@@ -53,12 +57,13 @@ def train(graph: Structure, settings: EmbeddingSettings, rng: np.random.Generato
     entities = random_table(graph.n_entities, settings.dim, 0.3 if is_product else 0.01, rng)
     relations = random_table(graph.n_relations, settings.dim, settings.dim**0.5 if is_product else 0.01, rng)
     normals = unit_rows(random_table(graph.n_relations, settings.dim, 1, rng))
-    by_relation = graph.triples[np.argsort(graph.triples[:, 1], kind="stable")]
-    starts = np.searchsorted(by_relation[:, 1], np.arange(graph.n_relations + 1))
+    grouped = group_by_relation(graph.triples, graph.n_relations)
     model, margin = MODELS[settings.model], np.float32(settings.margin)
     for epoch in range(settings.epochs):
-        triples = shuffle_in_runs(by_relation, starts, kernel_seed(rng))
-        negatives = draw_negatives(triples, graph.n_entities, settings.negatives, settings.typed_share, kernel_seed(rng))
+        triples = shuffle_in_runs(*grouped, kernel_seed(rng))
+        negatives = draw_negatives(
+            triples, graph.n_entities, settings.negatives, settings.typed_share, kernel_seed(rng)
+        )
         rate = np.float32(settings.lr * (1 - epoch / settings.epochs))
         train_epoch(model, entities, relations, normals, triples, negatives, margin, rate)
     if not (np.isfinite(entities).all() and np.isfinite(relations).all()):
@@ -76,7 +81,9 @@ def standardise(raw_entities: Floats, raw_relations: Floats, whitening: float) -
     variances, axes = np.linalg.eigh((entities.T @ entities).astype(np.float64))
     scales = np.maximum(variances / max(variances[-1], 1e-12), 1e-4) ** (-whitening / 2)
     transform = ((axes * scales) @ axes.T).astype(np.float32)
-    return Embedding(unit_rows(entities @ transform), unit_rows(raw_relations @ transform), raw_entities, raw_relations)
+    return Embedding(
+        unit_rows(entities @ transform), unit_rows(raw_relations @ transform), raw_entities, raw_relations
+    )
 
 
 def random_table(rows: int, dim: int, length: float, rng: np.random.Generator) -> Floats:

@@ -33,7 +33,9 @@ def _height(entities: Floats, normals: Floats, h: int, r: int, t: int) -> np.flo
 
 
 @inlined
-def energy(model: int, entities: Floats, relations: Floats, normals: Floats, h: int, r: int, t: int) -> np.float32:
+def energy(
+    model: int, entities: Floats, relations: Floats, normals: Floats, h: int, r: int, t: int
+) -> np.float32:
     if model == TRANSE:
         return translation_gap(entities, relations, h, r, t)
     total = _TINY

@@ -9,7 +9,9 @@ from kagan.matching.scorer import Scorer
 
 _TRIPLE_SAMPLE = 2000
 _COLLAPSE_SAMPLE = 500
-FAILED_AGREEMENT = 0.2
+# Even a wrong matching can keep about one edge for each entity, by following a tree.
+_FREE_EDGES_PER_ENTITY = 1.3
+_LEAST_BAR, _MOST_BAR = 0.15, 0.6
 _FAILED_HITS = 0.1
 
 
@@ -26,7 +28,9 @@ def agreement(task: Task, scorer: Scorer) -> float:
     sources, position = np.unique(ends, return_inverse=True)
     heads, tails = scorer.top(sources, 1)[0][position, 0].T
     edges = _undirected(task.target.triples[:, 0], task.target.triples[:, 2])
-    kept, by_chance = ((np.isin(_undirected(heads, t), edges) & (heads != t)).mean() for t in (tails, np.roll(tails, 1)))
+    kept, by_chance = (
+        (np.isin(_undirected(heads, t), edges) & (heads != t)).mean() for t in (tails, np.roll(tails, 1))
+    )
     return float((kept - by_chance) / max(1 - by_chance, 1e-9))
 
 
@@ -45,10 +49,16 @@ def busiest_targets(scorer: Scorer, count: int = 100) -> Ints:
 def failure_warnings(task: Task, scorer: Scorer, valid: Metrics | None) -> tuple[str, ...]:
     """A warning if the alignment looks to have failed: by validation if there is any, else by `agreement`."""
     if valid is not None:
-        failed, sign = valid.hits_at_1 < _FAILED_HITS, f"{valid.hits_at_1:.0%} of the validation pairs are found"
+        failed, sign = (
+            valid.hits_at_1 < _FAILED_HITS,
+            f"{valid.hits_at_1:.0%} of the validation pairs are found",
+        )
     else:
         kept = agreement(task, scorer)
-        failed, sign = kept < FAILED_AGREEMENT, f"its matches keep {max(kept, 0):.0%} of the source graph's edges"
+        bar = np.clip(
+            _FREE_EDGES_PER_ENTITY * task.source.n_entities / len(task.source.triples), _LEAST_BAR, _MOST_BAR
+        )
+        failed, sign = kept < bar, f"its matches keep {max(kept, 0):.0%} of the source graph's edges"
     advice = "Do not rely on the matches or their scores. Add known pairs: a few hundred well-connected entities help most."
     return (f"The alignment has probably failed: only {sign}. {advice}",) if failed else ()
 

@@ -54,12 +54,17 @@ def _describe(graph: Structure, count: int) -> tuple[Ints, Floats, Floats]:
 def _signatures(graph: Structure, hubs: Ints, neighbours: list[Ints]) -> Floats:
     """Degree, quantiles of the neighbours' degrees, and the largest per-relation counts out and in."""
     size = np.log((graph.degrees + 1e-3) / graph.degrees.mean())
-    parts = [2 * size[hubs, None], np.array([np.quantile(size[ids] if len(ids) else 0, _QUANTILES) for ids in neighbours])]
+    parts = [
+        2 * size[hubs, None],
+        np.array([np.quantile(size[ids] if len(ids) else 0, _QUANTILES) for ids in neighbours]),
+    ]
     for end in (0, 2):
         cells = graph.triples[:, end], graph.triples[:, 1]
         shape = graph.n_entities, graph.n_relations + _BUSIEST_RELATIONS
         counts = sparse.csr_array((np.ones(len(graph.triples)), cells), shape=shape)[hubs].toarray()
-        parts.append(np.log1p(-np.sort(-counts, axis=1)[:, :_BUSIEST_RELATIONS] * _COMMON_SIZE / len(graph.triples)))
+        parts.append(
+            np.log1p(-np.sort(-counts, axis=1)[:, :_BUSIEST_RELATIONS] * _COMMON_SIZE / len(graph.triples))
+        )
     signatures = np.hstack(parts)
     return signatures - signatures.mean(axis=0)
 

@@ -1,14 +1,13 @@
 """Orthogonal Procrustes with self-learning (Artetxe et al. 2017), and CSLS (Conneau et al. 2017)."""
 
-
 import numpy as np
 from pydantic import Field
 
 from kagan.arrays import Floats, Ints, unit_rows
 from kagan.data.dataset import Task
 from kagan.data.graph import Structure
-from kagan.matching.scorer import Scorer
 from kagan.matching.neighbours import nearest, nearest_both_ways
+from kagan.matching.scorer import Scorer
 from kagan.settings import Settings
 
 _CSLS_NEIGHBOURS = 10
@@ -29,13 +28,12 @@ def solve(source: Floats, target: Floats, pairs: Ints) -> Floats:
     return (left @ right).astype(np.float32)
 
 
-def self_learn(task: Task, source: Floats, target: Floats, start: Ints, settings: MappingSettings) -> Floats:
-    """θ from the pairs `start`, solved again each round from the seeds and the mutual nearest neighbours."""
-    theta = solve(source, target, start)
+def refine(task: Task, source: Floats, target: Floats, theta: Floats, settings: MappingSettings) -> Floats:
+    """Self-learning: solve θ again each round, from the seeds and its own mutual nearest neighbours."""
     rows = best_connected(task.source, settings.pool, without=task.seeds[:, 0])
     columns = best_connected(task.target, settings.pool, without=task.seeds[:, 1])
     for _ in range(settings.rounds if len(rows) and len(columns) else 0):
-        found, _ = mutual_neighbours(source[rows] @ theta, target[columns])
+        found = mutual_neighbours(source[rows] @ theta, target[columns])
         induced = np.stack([rows[found[:, 0]], columns[found[:, 1]]], axis=1)
         theta = solve(source, target, np.concatenate([task.seeds, induced]))
     return theta
@@ -47,8 +45,8 @@ def best_connected(graph: Structure, count: int, without: Ints | None = None) ->
     return (order if without is None else order[~np.isin(order, without)])[:count]
 
 
-def mutual_neighbours(source: Floats, target: Floats) -> tuple[Ints, Floats]:
-    """The (n, 2) pairs of rows that are each other's best by CSLS, and their CSLS."""
+def mutual_neighbours(source: Floats, target: Floats) -> Ints:
+    """The (n, 2) pairs of rows that are each other's best by CSLS."""
     forward, backward = nearest_both_ways(source, target, _CSLS_NEIGHBOURS, _CSLS_NEIGHBOURS)
     source_crowding, target_crowding = forward.scores.mean(axis=1), backward.scores.mean(axis=1)
     ahead = 2 * forward.scores - target_crowding[forward.ids]
@@ -56,7 +54,7 @@ def mutual_neighbours(source: Floats, target: Floats) -> tuple[Ints, Floats]:
     best_target = forward.ids[np.arange(len(source)), ahead.argmax(axis=1)]
     best_source = backward.ids[np.arange(len(target)), back.argmax(axis=1)]
     rows = np.flatnonzero(best_source[best_target] == np.arange(len(source)))
-    return np.stack([rows, best_target[rows]], axis=1), (ahead.max(axis=1) - source_crowding)[rows]
+    return np.stack([rows, best_target[rows]], axis=1)
 
 
 def mapped_scorer(source: Floats, target: Floats, theta: Floats, *, csls: bool) -> Scorer:

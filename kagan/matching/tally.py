@@ -16,7 +16,7 @@ _VOTE_WEIGHT = 5.0
 # Log shares are cut off at -_DEPTH and lifted above any cosine, so voted targets always rank first.
 _DEPTH, _LIFT = 25.0, 30.0
 # Typical of fits on validation pairs; it is used as it is when there are none.
-TALLY_CALIBRATION = Calibration(sharpness=0.6, none=_LIFT + 1)
+TALLY_CALIBRATION = Calibration(sharpness=0.85, none=_LIFT + 2.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +46,14 @@ class Tally:
     def scorer(self, seeds: Ints, source: Floats, target: Floats) -> Scorer:
         """Seeds, then voted targets, then all others by the inner product of `source` and `target`."""
         rows, places = np.nonzero(self.shares)
-        voted = _LIFT + np.maximum(np.log(self.shares[rows, places]) + _VOTE_WEIGHT * self.votes[rows, places], -_DEPTH)
+        voted = _LIFT + np.maximum(
+            np.log(self.shares[rows, places]) + _VOTE_WEIGHT * self.votes[rows, places], -_DEPTH
+        )
         values = np.concatenate([voted, np.full(len(seeds), 2 * _LIFT)]).astype(np.float32)
-        cells = np.concatenate([rows, seeds[:, 0]]), np.concatenate([self.candidates[rows, places], seeds[:, 1]])
+        cells = (
+            np.concatenate([rows, seeds[:, 0]]),
+            np.concatenate([self.candidates[rows, places], seeds[:, 1]]),
+        )
         bonus = sparse.csr_array((values, cells), shape=(len(source), len(target)))
         return Scorer(source, target, np.zeros(len(target), np.float32), bonus)
 

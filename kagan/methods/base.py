@@ -1,9 +1,11 @@
 """The contract that every method keeps: it can step, save, restore and score."""
 
 import math
+import socket
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -13,7 +15,8 @@ from kagan.data.dataset import Task
 from kagan.errors import InputError, unknown_name
 from kagan.evaluation.label_free import agreement, collapse
 from kagan.evaluation.ranking import Metrics, evaluate, require_finite
-from kagan.matching.alignment import Alignment
+from kagan.matching.alignment import Alignment, calibrate
+from kagan.matching.calibration import COSINE_CALIBRATION
 from kagan.matching.scorer import Scorer
 from kagan.settings import Choice, Range, Settings
 from kagan.storage import ArrayFormat
@@ -41,17 +44,17 @@ class Progress:
     score: float
     current: float
     curves: dict[str, float]
-    done: bool
+    time: float
+    host: str
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """What a step hands in: a scorer to judge, and the arrays from which the method can build it again."""
+    """What a step hands in: the arrays from which `_scorer` builds a model, and the step's training curves."""
 
     stage: str
-    scorer: Scorer
     arrays: Arrays
-    curves: Mapping[str, float]
+    curves: Mapping[str, float] = field(default_factory=dict)
 
 
 class Method(ABC, Generic[S]):
@@ -69,7 +72,7 @@ class Method(ABC, Generic[S]):
     def __init__(self, task: Task, settings: S, *, seed: int, cache: Cache, device: str = "cpu") -> None:
         self.check(task)
         self.task, self.settings, self.seed, self.cache, self.device = task, settings, seed, cache, device
-        self.steps = 0
+        self.history: list[Progress] = []
         self.done = False
         self.stages: list[Stage] = []
         self._best_arrays: Arrays = {}
@@ -103,8 +106,8 @@ class Method(ABC, Generic[S]):
         """Do one step's work."""
 
     @abstractmethod
-    def _finish(self, best: Arrays) -> Alignment:
-        """The alignment to ship, from the arrays of the best candidate."""
+    def _scorer(self, arrays: Arrays) -> Scorer:
+        """The model that a candidate's arrays stand for."""
 
     @property
     def first_telling_step(self) -> int:
@@ -128,22 +131,39 @@ class Method(ABC, Generic[S]):
         """The last stage that was kept. There is one after the first step."""
         return next(stage for stage in reversed(self.stages) if stage.kept)
 
+    @property
+    def steps(self) -> int:
+        return len(self.history)
+
     def step(self) -> Progress:
         """Train a little and score the result. Raises `RunError` if training has diverged."""
         candidate = self._advance()
-        require_finite(candidate.scorer)
-        valid = evaluate(candidate.scorer, self.task.valid)
-        score = valid.mrr if valid else agreement(self.task, candidate.scorer)
+        scorer = self._scorer(candidate.arrays)
+        require_finite(scorer)
+        valid = evaluate(scorer, self.task.valid)
+        score = valid.mrr if valid else agreement(self.task, scorer)
         self._record(Stage(candidate.stage, score, valid, kept=False), candidate.arrays)
-        self.steps += 1
+        curves = (
+            {f"valid_{name}": value for name, value in asdict(valid).items()}
+            if valid
+            else {"agreement": score}
+        )
+        curves |= {"collapse": collapse(scorer), **candidate.curves}
+        when_and_where = time.time(), socket.gethostname()
+        self.history.append(
+            Progress(self.steps + 1, candidate.stage, self.best.score, score, curves, *when_and_where)
+        )
         self.done = self.steps >= self.max_steps or self._steps_since_gain >= self._patience
-        curves = {f"valid_{name}": value for name, value in asdict(valid).items()} if valid else {"agreement": score}
-        curves |= {"collapse": collapse(candidate.scorer), **candidate.curves}
-        return Progress(self.steps, candidate.stage, self.best.score, score, curves, self.done)
+        return self.history[-1]
+
+    def scorer(self) -> Scorer:
+        """The best model so far, as it was validated."""
+        return self._scorer(self._best_arrays)
 
     def finish(self) -> Alignment:
         """The best model so far, calibrated. Nothing is left to choose, so it may use the validation pairs."""
-        return self._finish(self._best_arrays)
+        scorer = self.scorer()
+        return Alignment.build(self.task, scorer, calibrate(self.task, scorer, COSINE_CALIBRATION))
 
     def _record(self, result: Stage, arrays: Arrays) -> None:
         if not self.stages or result.score > self.best.score:
@@ -161,7 +181,7 @@ class Method(ABC, Generic[S]):
         facts = {
             "run": self._identity(),
             "settings": self.settings.flat(),
-            "steps": self.steps,
+            "history": [asdict(progress) for progress in self.history],
             "done": self.done,
             "steps_since_gain": self._steps_since_gain,
             "stages": [asdict(stage) for stage in self.stages],
@@ -177,9 +197,11 @@ class Method(ABC, Generic[S]):
         # Only the saved names are compared, so a checkpoint outlives the addition of a setting.
         if facts["run"] != self._identity() or not facts["settings"].items() <= self.settings.flat().items():
             raise InputError(f"The checkpoint {path} was made with another method, data, seed or settings.")
-        self.steps, self.done, self._steps_since_gain = facts["steps"], facts["done"], facts["steps_since_gain"]
+        self.history = [Progress(**progress) for progress in facts["history"]]
+        self.done, self._steps_since_gain = facts["done"], facts["steps_since_gain"]
         self.stages = [
-            Stage(**{**stage, "valid": stage["valid"] and Metrics(**stage["valid"])}) for stage in facts["stages"]
+            Stage(**{**stage, "valid": stage["valid"] and Metrics(**stage["valid"])})
+            for stage in facts["stages"]
         ]
         self._best_arrays = unnest("best", arrays)
         self._load_state(unnest("state", arrays))

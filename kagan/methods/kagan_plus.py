@@ -63,19 +63,22 @@ class KaganPlus(Method[KaganPlusSettings]):
 
     def _advance(self) -> Candidate:
         if self.steps == 0:
-            return self._candidate("voting", self._voted, {})
+            return Candidate("voting", self._voted)
         if self.steps == 1:
-            return self._candidate("procrustes", self._joined, {})
+            return Candidate("procrustes", self._joined)
         curves = self._loop.run_round(first=self.steps == 2)
         arrays = {**self._joined, "theta": self._loop.theta()}
         arrays["weight"] = np.array(self.settings.join.adversarial_weight, np.float32)
-        return self._candidate("adversarial", self._settled(arrays, self.task.seeds), curves)
+        return Candidate("adversarial", self._settled(arrays, self.task.seeds), curves)
 
-    def _finish(self, best: Arrays) -> Alignment:
-        task = self.task
-        calibration = calibrate(task, self._scorer(best, task.seeds), TALLY_CALIBRATION)
+    def finish(self) -> Alignment:
+        """The validation pairs first calibrate the scores, and then vote as seeds."""
+        task, best = self.task, self._best_arrays
+        calibration = calibrate(task, self.scorer(), TALLY_CALIBRATION)
         final = self._settled(best, task.labelled) if len(task.valid) else best
-        return Alignment.build(task, self._scorer(final, task.labelled), calibration)
+        return Alignment.build(
+            task, Tally.from_arrays(final).scorer(task.labelled, *self._vectors(final)), calibration
+        )
 
     @cached_property
     def _voting(self) -> Voting:
@@ -88,7 +91,9 @@ class KaganPlus(Method[KaganPlusSettings]):
     @cached_property
     def _voted(self) -> Arrays:
         key = digest(_ALGORITHM_VERSION, self.task.fingerprint, self.settings.voting)
-        return self.cache.fetch(f"voting-{key}", lambda: self._voting.spread(self.task.seeds, self._start()).to_arrays())
+        return self.cache.fetch(
+            f"voting-{key}", lambda: self._voting.spread(self.task.seeds, self._start()).to_arrays()
+        )
 
     def _start(self) -> Tally | None:
         """With few seeds or none, the best-supported of several starts that add guessed pairs of hubs."""
@@ -111,10 +116,20 @@ class KaganPlus(Method[KaganPlusSettings]):
 
         def compute() -> Arrays:
             theta = solve(source.entities, target.entities, np.concatenate([seeds, voted.pairs(0.5)[0]]))
-            arrays = {"theta": theta, "nominees": self._nominees(theta), "weight": np.array(settings.join.weight, np.float32)}
+            arrays = {
+                "theta": theta,
+                "nominees": self._nominees(theta),
+                "weight": np.array(settings.join.weight, np.float32),
+            }
             return arrays | self._voting.spread(seeds, voted, self._similarity(arrays)).to_arrays()
 
-        inputs = self.task.fingerprint, source.entities, target.entities, settings.voting, settings.join.weight
+        inputs = (
+            self.task.fingerprint,
+            source.entities,
+            target.entities,
+            settings.voting,
+            settings.join.weight,
+        )
         return self.cache.fetch(f"joined-{digest(_ALGORITHM_VERSION, *inputs)}", compute)
 
     @cached_property
@@ -122,7 +137,9 @@ class KaganPlus(Method[KaganPlusSettings]):
         from kagan.adversarial.loop import AdversarialLoop
 
         settings = self.settings.adversarial
-        return AdversarialLoop(self.task, *self._embeddings, self._joined["theta"], settings, self.seed, self.device)
+        return AdversarialLoop(
+            self.task, *self._embeddings, self._joined["theta"], settings, self.seed, self.device
+        )
 
     def _nominees(self, theta: Floats) -> Ints:
         """(sources, k) nearest targets that no seed has taken, so that a source with no votes has candidates."""
@@ -146,18 +163,17 @@ class KaganPlus(Method[KaganPlusSettings]):
 
     def _settled(self, arrays: Arrays, seeds: Ints) -> Arrays:
         """`arrays` with its tally brought up to date with its map and with `seeds`."""
-        tally = self._voting.refine(seeds, Tally.from_arrays(arrays), self._similarity(arrays), _SETTLING_ROUNDS)
+        tally = self._voting.refine(
+            seeds, Tally.from_arrays(arrays), self._similarity(arrays), _SETTLING_ROUNDS
+        )
         return arrays | tally.to_arrays()
 
-    def _scorer(self, arrays: Arrays, seeds: Ints) -> Scorer:
-        return Tally.from_arrays(arrays).scorer(seeds, *self._vectors(arrays))
-
-    def _candidate(self, stage: str, arrays: Arrays, curves: dict[str, float]) -> Candidate:
-        return Candidate(stage, self._scorer(arrays, self.task.seeds), arrays, curves)
+    def _scorer(self, arrays: Arrays) -> Scorer:
+        return Tally.from_arrays(arrays).scorer(self.task.seeds, *self._vectors(arrays))
 
     def _state(self) -> Arrays:
-        return self._loop.state() if self.steps > 2 and not self.done else {}
+        return self._loop.parts.to_arrays() if self.steps > 2 and not self.done else {}
 
     def _load_state(self, state: Arrays) -> None:
         if state:
-            self._loop.load_state(state)
+            self._loop.parts.load(state)

@@ -8,11 +8,9 @@ from kagan.cache import digest
 from kagan.embedding.pretrain import Embedding, embed_both
 from kagan.embedding.settings import EmbeddingSettings
 from kagan.mapping.hubs import match_hubs
-from kagan.mapping.procrustes import MappingSettings, mapped_scorer, self_learn
-from kagan.matching.alignment import Alignment, calibrate
-from kagan.matching.calibration import COSINE_CALIBRATION
+from kagan.mapping.procrustes import MappingSettings, mapped_scorer, refine, solve
 from kagan.matching.scorer import Scorer
-from kagan.methods.base import Candidate, Method
+from kagan.methods.base import Method
 from kagan.settings import Settings
 
 _ALGORITHM_VERSION = 1
@@ -41,18 +39,14 @@ class MappedMethod(Method[M]):
 
         def compute() -> Arrays:
             start = task.seeds if len(task.seeds) else match_hubs(task.source, task.target)
-            return {"theta": self_learn(task, source.entities, target.entities, start, settings.mapping)}
+            theta = solve(source.entities, target.entities, start)
+            return {"theta": refine(task, source.entities, target.entities, theta, settings.mapping)}
 
         key = digest(_ALGORITHM_VERSION, task.fingerprint, source.entities, target.entities, settings.mapping)
         return self.cache.fetch(f"procrustes-{key}", compute)["theta"]
 
-    def _candidate(self, stage: str, theta: Floats, curves: dict[str, float] | None = None) -> Candidate:
-        return Candidate(stage, self._scorer(theta), {"theta": theta}, curves or {})
-
-    def _scorer(self, theta: Floats) -> Scorer:
+    def _scorer(self, arrays: Arrays) -> Scorer:
         source, target = self._embeddings
-        return mapped_scorer(source.entities, target.entities, theta, csls=self.settings.mapping.csls)
-
-    def _finish(self, best: Arrays) -> Alignment:
-        scorer = self._scorer(best["theta"])
-        return Alignment.build(self.task, scorer, calibrate(self.task, scorer, COSINE_CALIBRATION))
+        return mapped_scorer(
+            source.entities, target.entities, arrays["theta"], csls=self.settings.mapping.csls
+        )

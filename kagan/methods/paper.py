@@ -36,17 +36,19 @@ class Kagan(MappedMethod[KaganSettings]):
         from kagan.adversarial.loop import AdversarialLoop
 
         settings = self.settings.adversarial
-        return AdversarialLoop(self.task, *self._embeddings, self._procrustes, settings, self.seed, self.device)
+        return AdversarialLoop(
+            self.task, *self._embeddings, self._procrustes, settings, self.seed, self.device
+        )
 
     def _advance(self) -> Candidate:
         if self.steps == 0:
-            return self._candidate("procrustes", self._procrustes)
+            return Candidate("procrustes", {"theta": self._procrustes})
         curves = self._loop.run_round(first=self.steps == 1)
-        return self._candidate("adversarial", self._loop.theta(), curves)
+        return Candidate("adversarial", {"theta": self._loop.theta()}, curves)
 
     def _state(self) -> Arrays:
-        return self._loop.state() if self.steps > 1 and not self.done else {}
+        return self._loop.parts.to_arrays() if self.steps > 1 and not self.done else {}
 
     def _load_state(self, state: Arrays) -> None:
         if state:
-            self._loop.load_state(state)
+            self._loop.parts.load(state)

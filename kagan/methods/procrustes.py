@@ -17,4 +17,4 @@ class Procrustes(MappedMethod[MappedSettings]):
     max_steps = 1
 
     def _advance(self) -> Candidate:
-        return self._candidate("procrustes", self._procrustes)
+        return Candidate("procrustes", {"theta": self._procrustes})

@@ -1,0 +1,72 @@
+"""A dataset from its name or its folder."""
+
+import re
+from os import PathLike
+from pathlib import Path
+
+from kagan.data.catalog import CATALOG, load_named
+from kagan.data.dataset import Dataset
+from kagan.data.id_layout import read_id_layout
+from kagan.data.user_files import ROLES, Options, read_dataset_files
+from kagan.errors import InputError
+
+
+def dataset_name(dataset: str | PathLike[str], fold: int = 1) -> str:
+    """The name under which runs and models are filed. It needs no data to be read."""
+    if isinstance(dataset, str) and dataset in CATALOG:
+        return dataset
+    name = re.sub(r"[^\w.-]+", "_", Path(dataset).resolve().name).strip(".") or "dataset"
+    return name if fold == 1 else f"{name}-fold{fold}"
+
+
+def load_dataset(dataset: str | PathLike[str], *, fold: int = 1, options: Options = None) -> Dataset:
+    """A named dataset, or a folder in OpenEA's layout, DBP15K's, or as `source.*`, `target.*` and `links.*`."""
+    folder, name = Path(dataset), dataset_name(dataset, fold)
+    is_named = isinstance(dataset, str) and (
+        dataset in CATALOG or (not folder.exists() and folder.name == dataset)
+    )
+    if not is_named and (folder / "rel_triples_1").exists():
+        return read_dataset_files(name, _openea_files(folder, fold), options)
+    if fold != 1:
+        raise InputError(f"--fold is for folders in OpenEA's layout, and {dataset} is not one.")
+    if is_named:
+        return load_named(str(dataset))
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder. For two triple files, use `kagan align`.")
+    if (folder / "ent_ids_1").exists():
+        has_seeds, has_names = (folder / "sup_ent_ids").exists(), (folder / "rel_ids_1").exists()
+        return read_id_layout(name, folder.joinpath, has_seeds=has_seeds, has_relation_names=has_names)
+    return read_dataset_files(name, _plain_files(folder), options)
+
+
+def _openea_files(folder: Path, fold: int) -> dict[str, Path]:
+    files = {"source": folder / "rel_triples_1", "target": folder / "rel_triples_2"}
+    folds = {path.parent.name: path.parent for path in sorted(folder.glob("*fold/*/train_links"))}
+    if not folds and fold == 1:
+        return files | {"links": path for path in folder.glob("ent_links")}
+    if str(fold) not in folds:
+        raise InputError(f"{folder} has no fold {fold}. Its folds: {', '.join(folds) or 'none'}.")
+    parts = {"links": "train_links", "valid": "valid_links", "test": "test_links"}
+    return files | {role: folds[str(fold)] / part for role, part in parts.items()}
+
+
+def _plain_files(folder: Path) -> dict[str, Path]:
+    files = {}
+    for role in ROLES:
+        found = sorted(
+            path
+            for path in folder.iterdir()
+            if path.is_file() and path.name.lower().partition(".")[0] == role
+        )
+        if len(found) > 1:
+            raise InputError(
+                f"{folder} has several {role} files: {', '.join(path.name for path in found)}. Keep one."
+            )
+        if found:
+            files[role] = found[0]
+        elif role in ("source", "target"):
+            raise InputError(
+                f"{folder} has no {role}.* file. A dataset folder holds source.*, target.* and optionally links.* "
+                "and test.*, or is in OpenEA's or DBP15K's layout."
+            )
+    return files

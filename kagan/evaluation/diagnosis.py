@@ -1,0 +1,44 @@
+"""Where a model goes wrong, for the report."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from kagan.data.dataset import Dataset
+from kagan.evaluation.label_free import busiest_targets
+from kagan.evaluation.ranking import rank_pairs
+from kagan.matching.scorer import Scorer
+
+_DEGREE_EDGES = (0, 3, 6, 11, 21, 51, 101, 1 << 62)
+_SAMPLE_ERRORS = 15
+
+
+def diagnose(dataset: Dataset, scorer: Scorer) -> dict[str, Any]:
+    """Accuracy by degree, sample errors and the collapse counts, as plain values.
+
+    It looks at the validation pairs, so that reading it tells nothing about the test pairs.
+    """
+    pairs, source, target = dataset.valid, dataset.source, dataset.target
+    ranks, degrees = rank_pairs(scorer, pairs), source.structure.degrees[pairs[:, 0]]
+    by_degree = [
+        {
+            "degree": f"{low}+" if high == _DEGREE_EDGES[-1] else f"{max(low, 1)}–{high - 1}",
+            "pairs": int(within.sum()),
+            "hits_at_1": float((ranks[within] <= 1).mean()),
+        }
+        for low, high in pairwise(_DEGREE_EDGES)
+        if (within := (low <= degrees) & (degrees < high)).any()
+    ]
+    wrong = np.flatnonzero(ranks > 1)[:_SAMPLE_ERRORS]
+    errors = [
+        {
+            "source": source.entities[pairs[index, 0]],
+            "degree": int(degrees[index]),
+            "chosen": target.entities[chosen],
+            "right": target.entities[pairs[index, 1]],
+            "rank": float(ranks[index]),
+        }
+        for index, chosen in zip(wrong, scorer.top(pairs[wrong, 0], 1)[0][:, 0], strict=True)
+    ]
+    return {"by_degree": by_degree, "errors": errors, "busiest_targets": busiest_targets(scorer).tolist()}

@@ -1,0 +1,1 @@
+"""Reading triples and links as people save them, and writing matches."""

@@ -1,0 +1,186 @@
+"""Delimited text, as editors, databases and spreadsheets save it."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from functools import cache
+from itertools import islice
+
+from kagan.data.graph import clean_label
+from kagan.errors import InputError
+from kagan.files.rows import ReadOptions, Rows, Shape
+from kagan.files.text import MAX_LINE_BYTES
+
+Record = tuple[int, list[str]]
+_DELIMITERS = ("\t", "@@@", ",", ";", "|", " ")
+_ALWAYS_QUOTED = (",", ";")
+_SAMPLE = 200
+_MOST_TITLE_LINES = 5
+_EXCEL_HINT = re.compile(r'"?sep=(.)"?[\r\n]')
+_QUOTED_FIELD = r' *"((?:[^"]|"")*+)" *'
+
+
+def read_delimited(text: str, origin: str, shape: Shape, options: ReadOptions) -> Rows:
+    delimiter = options.delimiter
+    if hint := _EXCEL_HINT.match(text):
+        text, delimiter = text[hint.end() - 1 :], delimiter or hint[1]
+    delimiter = delimiter or _detect_delimiter(text, origin, shape)
+    quoting = options.quoting if options.quoting is not None else is_quoted(text, delimiter)
+    records = list(_records(text, delimiter, quoting, origin))
+    title_lines = _count_title_lines(records, shape, options)
+    notes = [f"{origin}, line {number}: skipped as a title." for number, _ in records[:title_lines]]
+    records = records[title_lines:]
+    if quoting and options.quoting is None and delimiter not in _ALWAYS_QUOTED:
+        notes.append(
+            f"{origin}: double quotes were read as a spreadsheet's; --quoting no keeps them in the labels."
+        )
+    columns, has_header = _layout(records, origin, shape, options)
+    # Without a header, only the first columns are expected. Spreadsheets drop or add empty cells at the end.
+    most = len(records[0][1]) if has_header or options.columns else max(columns) + 1
+    for number, fields in records[has_header:]:
+        if not max(columns) < len(fields) <= most:
+            raise InputError(
+                f"{origin}, line {number}: expected {most} fields ({', '.join(shape.roles)}) "
+                f"separated by {delimiter!r}, found {len(fields)}. "
+                "If the file is laid out in another way, use --delimiter, --quoting or --columns."
+            )
+    rows = [tuple([fields[column] for column in columns]) for _, fields in records[has_header:]]
+    numbers = [number for number, _ in records[has_header:]]
+    return Rows(
+        origin, rows, numbers, notes=notes, may_start_with_header=not has_header and options.header is None
+    )
+
+
+def is_quoted(text: str, delimiter: str) -> bool:
+    """Whether quotes wrap fields. They do in CSV; elsewhere only if they are just as a spreadsheet puts them."""
+    if delimiter in _ALWAYS_QUOTED:
+        return _parses_as_csv(text, delimiter)
+    if '"' not in text or len(delimiter) > 1:
+        return False
+    wrapped, bare = 0, 0
+    needless = False
+    for match in _fields(delimiter).finditer(text):
+        inside, plain = match.groups()
+        if inside is not None:
+            wrapped += 1
+            needless |= not re.search(r'[",;\t\r\n]|^\s|\s$', inside)
+        elif '"' in plain:
+            return False
+        elif plain.strip(" +-.0123456789"):
+            bare += 1
+    return bool(wrapped) and not (needless and bare)
+
+
+def _parses_as_csv(text: str, delimiter: str) -> bool:
+    """False for a file that was joined with commas and has a stray quote where a field starts."""
+    return '"' not in text or not any(
+        (plain or "").lstrip(" ").startswith('"')
+        for _, plain in (m.groups() for m in _fields(delimiter).finditer(text))
+    )
+
+
+@cache
+def _fields(delimiter: str) -> re.Pattern[str]:
+    end = f"{re.escape(delimiter)}\\r\\n"
+    return re.compile(f"{_QUOTED_FIELD}(?=[{end}]|\\Z)|([^{end}]+)")
+
+
+def _records(text: str, delimiter: str, quoting: bool, origin: str) -> Iterator[Record]:
+    """The rows that are not blank, each with the line it starts on and without empty cells at its end."""
+    lines, clean = io.StringIO(text, newline=""), cache(clean_label)
+    reader = None
+    if quoting:
+        if len(delimiter) > 1:
+            raise InputError(f"{origin}: --quoting needs a delimiter of one character.")
+        csv.field_size_limit(MAX_LINE_BYTES)
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    number = 0
+    try:
+        for cells in reader or (line.split(None if delimiter == " " else delimiter) for line in lines):
+            fields = list(map(clean, cells))
+            while fields and not fields[-1]:
+                fields.pop()
+            if fields:
+                yield number + 1, fields
+            number = reader.line_num if reader else number + 1
+    except csv.Error as error:
+        raise InputError(
+            f"{origin}, line {number + 1}: {error}. If quotes belong to the labels, use --quoting no."
+        ) from None
+
+
+def _detect_delimiter(text: str, origin: str, shape: Shape) -> str:
+    """The delimiter that cuts most of the first rows to the right width, or to that of a header."""
+    start = text[: 1 << 20]
+    fits = {}
+    for delimiter in _DELIMITERS:
+        sample = [
+            fields
+            for _, fields in islice(_records(start, delimiter, is_quoted(start, delimiter), origin), _SAMPLE)
+        ]
+        headers = (fields for fields in sample[: _MOST_TITLE_LINES + 1] if shape.named_columns(fields))
+        width = len(next(headers, shape.roles))
+        exact = sum(sum(map(bool, fields)) == width for fields in sample)
+        fits[delimiter] = (exact + 0.6 * sum(len(fields) > 1 for fields in sample)) / max(len(sample), 1)
+    # Tabs and @@@ are hardly ever part of a label, and spaces very often are.
+    best = next((d for d in ("\t", "@@@") if fits[d] > 0.3), None) or max(
+        (",", ";", "|"), key=fits.__getitem__
+    )
+    if not fits[best] and fits[" "] > 1.2:
+        return " "
+    if best == "," and fits[","] == fits[";"] > 1:
+        raise InputError(
+            f"{origin}: commas and semicolons both fit. Say which separates the fields with --delimiter."
+        )
+    return best if fits[best] else "\t"
+
+
+def _count_title_lines(records: list[Record], shape: Shape, options: ReadOptions) -> int:
+    """Lines above a header that names the columns; else lines of one cell above the table."""
+    opening = [fields for _, fields in records[: _MOST_TITLE_LINES + 1]]
+    count = next((index for index, fields in enumerate(opening) if sum(map(bool, fields)) > 1), 0)
+    if options.header is not False:
+        for index, fields in enumerate(opening):
+            if _is_header(fields, shape) and all(
+                sum(map(bool, above)) < len(shape.roles) for above in opening[:index]
+            ):
+                return index
+    return count
+
+
+def _is_header(fields: list[str], shape: Shape) -> bool:
+    """One known name is no proof, so a file of two columns needs both."""
+    return bool(shape.named_columns(fields)) and sum(shape.role_of(name) is not None for name in fields) > 1
+
+
+def _layout(records: list[Record], origin: str, shape: Shape, options: ReadOptions) -> tuple[list[int], bool]:
+    """The column of each role, and whether the first record is a header."""
+    if not records:
+        raise InputError(f"{origin}, line 1: the file is empty.")
+    first = records[0][1]
+    if options.columns:
+        by_name = all(name in first for name in options.columns) and not all(
+            map(str.isdecimal, options.columns)
+        )
+        has_header = by_name or (_is_header(first, shape) if options.header is None else options.header)
+        header = first if has_header else [""] * len(first)
+        return shape.chosen_columns(options.columns, header, f"{origin}, line {records[0][0]}"), has_header
+    # Short names such as `s p t` or `h r t` could be a triple, and then the relation would come up again.
+    has_header = options.header
+    if has_header is None:
+        has_header = _is_header(first, shape) and not _recurs(first, records[1:])
+    margin = min(next(i for i, cell in enumerate(fields) if cell) for _, fields in records)
+    in_order = list(range(margin, margin + len(shape.roles)))
+    if has_header and not shape.named_columns(first) and len(first) != in_order[-1] + 1:
+        raise InputError(
+            f"{origin}: cannot tell which of {first} are the {', '.join(shape.roles)}. Use --columns."
+        )
+    return (shape.named_columns(first) if has_header else None) or in_order, has_header
+
+
+def _recurs(first: list[str], rest: list[Record]) -> bool:
+    """Whether all cells of a would-be header of a triple file also stand in its rows."""
+    return len(first) == 3 and set(first) <= {
+        cell for _, fields in rest if fields != first for cell in fields
+    }

@@ -1,0 +1,62 @@
+"""Why two entities were matched: the neighbours that they have in common."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from kagan.data.graph import Graph
+from kagan.matching.alignment import Alignment
+
+_LEAST_CHANCE = 0.2
+
+
+@dataclass(frozen=True)
+class Support:
+    """A source triple and a target triple whose other ends match each other, with the chance that they do."""
+
+    source_triple: tuple[str, str, str]
+    target_triple: tuple[str, str, str]
+    score: float
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """A candidate, with one entry in `support` for each matched neighbour, the surest first."""
+
+    target: str
+    score: float
+    support: tuple[Support, ...]
+
+
+def explain(source: Graph, target: Graph, alignment: Alignment, entity: int, k: int) -> list[Explanation]:
+    around = _triples_by_neighbour(source, entity)
+    partners, chances = (
+        column[:, 0].tolist() for column in alignment.top(np.array(list(around), np.int32), 1)
+    )
+    explanations = []
+    for candidate, chance in zip(
+        *(row[0].tolist() for row in alignment.top(np.array([entity]), k)), strict=True
+    ):
+        if candidate < 0:
+            break
+        theirs, support = _triples_by_neighbour(target, candidate), []
+        for ours, partner, sureness in zip(around.values(), partners, chances, strict=True):
+            if partner in theirs and sureness >= _LEAST_CHANCE:
+                both = ((a, b) for a in ours for b in theirs[partner])
+                a, b = max(both, key=lambda pair: alignment.relations[pair[0][1], pair[1][1]])
+                support.append(Support(_labels(source, a), _labels(target, b), sureness))
+        support.sort(key=lambda entry: -entry.score)
+        explanations.append(Explanation(target.entities[candidate], chance, tuple(support)))
+    return explanations
+
+
+def _triples_by_neighbour(graph: Graph, entity: int) -> dict[int, list[list[int]]]:
+    triples, around = graph.structure.triples, defaultdict(list)
+    for triple in triples[(triples[:, 0] == entity) != (triples[:, 2] == entity)].tolist():
+        around[triple[2] if triple[0] == entity else triple[0]].append(triple)
+    return around
+
+
+def _labels(graph: Graph, triple: list[int]) -> tuple[str, str, str]:
+    return graph.entities[triple[0]], graph.relations[triple[1]], graph.entities[triple[2]]

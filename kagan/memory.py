@@ -1,0 +1,44 @@
+"""Refusing a job that cannot fit in memory before it starts."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from kagan.data.dataset import Task
+from kagan.errors import InputError
+
+_GIB = 1 << 30
+
+
+def bytes_needed(task: Task, settings: Mapping[str, Any]) -> int:
+    """A rough peak for one run with these flat settings: libraries, edges, copies of the vectors, relation pairs."""
+    entities = task.source.n_entities + task.target.n_entities
+    triples = len(task.source.triples) + len(task.target.triples)
+    dim = (
+        settings.get("embedding.dim", settings.get("dim", 0)) if settings.get("join.embeddings", True) else 0
+    )
+    relation_pairs = 4 * task.source.n_relations * task.target.n_relations
+    return _GIB // 2 + 150 * triples + entities * (1500 + 32 * dim) + 6 * relation_pairs
+
+
+def bytes_available() -> int:
+    """The machine's memory, or its container's limit if that is lower."""
+    limit = Path("/sys/fs/cgroup/memory.max")
+    text = limit.read_text().strip() if limit.exists() else ""
+    return min(psutil.virtual_memory().total, int(text) if text.isdecimal() else 1 << 62)
+
+
+def check_memory(task: Task, settings: Mapping[str, Any], available: int | None = None) -> None:
+    needed, available = bytes_needed(task, settings), available or bytes_available()
+    if needed > available:
+        sizes = " and ".join(
+            f"{graph.n_entities:,} entities with {graph.n_relations:,} relations"
+            for graph in (task.source, task.target)
+        )
+        raise InputError(
+            f"This job needs about {needed / _GIB:.1f} GiB of memory and there is {available / _GIB:.1f} GiB ({sizes}). "
+            "Use a lower dimension, --preset fast or a larger machine. If the relations are that many by mistake, "
+            "check the order of the columns."
+        )

@@ -1,0 +1,57 @@
+"""`aligne`: BootEA's embedding model, without the bootstrapping."""
+
+from typing import Annotated, TypeVar
+
+import numpy as np
+from pydantic import Field
+
+from kagan.arrays import Floats, Ints
+from kagan.embedding.joint import limit_epoch
+from kagan.embedding.pretrain import kernel_seed
+from kagan.methods.joint import JointMethod, JointSettings
+from kagan.settings import Range
+
+
+class AlignESettings(JointSettings):
+    positive_limit: float = Field(0.01, ge=0)
+    """γ1: triples are pulled until |h + r - t|² is under this."""
+    negative_limit: Annotated[float, Range(0.5, 3.0)] = Field(2.0, gt=0)
+    """γ2: corruptions are pushed until it is over this."""
+    negative_weight: Annotated[float, Range(0.05, 1.0, log=True)] = Field(0.2, ge=0)
+    """μ1: the weight of the push."""
+    negatives: int = Field(10, ge=1)
+    """Corruptions for each triple."""
+    near_share: float = Field(0.1, ge=0.005, le=1)
+    """1 - ε: corruptions come from this nearest share of the entities."""
+
+
+A = TypeVar("A", bound=AlignESettings)
+
+
+class AlignE(JointMethod[A]):
+    """AlignE (Sun et al. 2018): a limit-based loss, ε-truncated negatives and parameter swapping.
+
+    Departures: SGD a triple at a time replaces AdaGrad on batches; relations are not normalised; and the
+    nearest share is sampled each round, not listed in full.
+    """
+
+    defaults = AlignESettings()
+
+    def _train_round(self, rates: Floats, rng: np.random.Generator) -> dict[str, float]:
+        self._train_with(self.task.seeds, rates, rng)
+        return {}
+
+    def _train_with(self, pairs: Ints, rates: Floats, rng: np.random.Generator) -> None:
+        settings, graph = self.settings, self._graph
+        entities, relations = self._tables["entities"], self._tables["relations"]
+        triples = np.concatenate([graph.triples, graph.swapped(pairs)[0]])
+        near = graph.near_entities(entities, settings.near_share, rng)
+        limits = settings.positive_limit, settings.negative_limit
+        for rate in rates:
+            shuffled, both_rates = (
+                triples[rng.permutation(len(triples))],
+                (rate, rate * np.float32(settings.negative_weight)),
+            )
+            limit_epoch(
+                entities, relations, shuffled, near, settings.negatives, limits, both_rates, kernel_seed(rng)
+            )

@@ -1,0 +1,101 @@
+"""What the baselines share that train both graphs' embeddings together with the alignment."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Annotated, TypeVar
+
+import numpy as np
+from pydantic import Field
+
+from kagan.arrays import Arrays, Floats, Ints, unit_rows
+from kagan.embedding.joint import JointGraph
+from kagan.embedding.pretrain import random_table
+from kagan.embedding.settings import DIMENSIONS
+from kagan.matching.neighbours import Neighbours, nearest
+from kagan.matching.scorer import Scorer
+from kagan.methods.base import Candidate, Method
+from kagan.settings import Range, Settings
+
+
+class JointSettings(Settings):
+    dim: Annotated[int, DIMENSIONS] = Field(128, ge=2, le=4096)
+    """Length of a vector."""
+    lr: Annotated[float, Range(0.003, 0.2, log=True)] = Field(0.03, gt=0)
+    """First SGD rate; it falls linearly to 0."""
+    rounds: int = Field(10, ge=1)
+    """Rounds. Each ends with validation and a checkpoint."""
+    epochs_per_round: int = Field(10, ge=1)
+    """Passes over the triples in a round."""
+
+
+J = TypeVar("J", bound=JointSettings)
+
+
+class JointMethod(Method[J]):
+    """`_tables` holds all that is learnt, at least the joint graph's `entities` and `relations`."""
+
+    needs_seeds = True
+    _first_length = 1.0
+
+    @property
+    def max_steps(self) -> int:
+        return self.settings.rounds
+
+    @property
+    def first_telling_step(self) -> int:
+        return (self.settings.rounds + 2) // 3
+
+    @abstractmethod
+    def _train_round(self, rates: Floats, rng: np.random.Generator) -> dict[str, float]:
+        """Train one epoch at each of `rates`. Returns any curves."""
+
+    @cached_property
+    def _graph(self) -> JointGraph:
+        return JointGraph.of(self.task)
+
+    @cached_property
+    def _tables(self) -> Arrays:
+        return self._first_tables(np.random.default_rng(self.seed))
+
+    def _first_tables(self, rng: np.random.Generator) -> Arrays:
+        sizes = {"entities": self._graph.n_entities, "relations": self._graph.n_relations}
+        return {
+            name: random_table(size, self.settings.dim, self._first_length, rng)
+            for name, size in sizes.items()
+        }
+
+    def _vectors(self) -> tuple[Floats, Floats]:
+        """Unit source and target vectors whose inner product is the score."""
+        entities = unit_rows(self._tables["entities"])
+        return entities[: self._graph.offset], entities[self._graph.offset :]
+
+    def _nearest_unseeded(self, k: int) -> tuple[Ints, Neighbours]:
+        """The sources that are in no seed, and their `k` nearest such targets."""
+        source, target = self._vectors()
+        rows, columns = (
+            np.setdiff1d(np.arange(len(side)), self.task.seeds[:, i])
+            for i, side in enumerate((source, target))
+        )
+        if not (len(rows) and len(columns)):
+            return rows[:0], Neighbours.empty(0, k)
+        found = nearest(source[rows], target[columns], k)
+        return rows, Neighbours(columns[found.ids], found.scores)
+
+    def _advance(self) -> Candidate:
+        epochs, rounds = self.settings.epochs_per_round, self.settings.rounds
+        rates = self.settings.lr * (1 - (self.steps + np.arange(epochs) / epochs) / rounds)
+        # A generator per round leaves no random state to checkpoint.
+        curves = self._train_round(
+            rates.astype(np.float32), np.random.default_rng([self.seed, self.steps + 1])
+        )
+        source, target = self._vectors()
+        return Candidate("training", {"source": source, "target": target}, curves)
+
+    def _scorer(self, arrays: Arrays) -> Scorer:
+        return Scorer.from_vectors(arrays["source"], arrays["target"])
+
+    def _state(self) -> Arrays:
+        return {} if self.done else self._tables
+
+    def _load_state(self, state: Arrays) -> None:
+        self._tables = state
