@@ -9,7 +9,7 @@ from kagan.data.load import load_dataset
 from kagan.data.user_files import Options, read_dataset_files
 from kagan.files.read import Source
 from kagan.methods import DEFAULT_METHOD, method_class
-from kagan.result import Result, conclude, run_to_end, start
+from kagan.result import Result, conclude, start
 from kagan.settings import Settings
 
 
@@ -50,5 +50,6 @@ def train(
 
 def _run(name: str, dataset: Dataset, settings: Settings, seed: int) -> Result:
     method = start(name, dataset, settings, seed)
-    run_to_end(method)
+    while not method.done:
+        method.step()
     return conclude(name, method, dataset)

@@ -30,8 +30,9 @@ def bytes_available() -> int:
     return min(psutil.virtual_memory().total, int(text) if text.isdecimal() else 1 << 62)
 
 
-def check_memory(task: Task, settings: Mapping[str, Any], available: int | None = None) -> None:
-    needed, available = bytes_needed(task, settings), available or bytes_available()
+def check_memory(task: Task, settings: Mapping[str, Any], at_once: int = 1) -> None:
+    """Raise `InputError` unless `at_once` such runs fit on this machine."""
+    needed, available = at_once * bytes_needed(task, settings), bytes_available()
     if needed > available:
         sizes = " and ".join(
             f"{graph.n_entities:,} entities with {graph.n_relations:,} relations"
@@ -39,6 +40,6 @@ def check_memory(task: Task, settings: Mapping[str, Any], available: int | None 
         )
         raise InputError(
             f"This job needs about {needed / _GIB:.1f} GiB of memory and there is {available / _GIB:.1f} GiB ({sizes}). "
-            "Use a lower dimension, --preset fast or a larger machine. If the relations are that many by mistake, "
+            "Use a lower dimension, --preset fast, fewer trials at once (--max-concurrent) or a larger machine. If the relations are that many by mistake, "
             "check the order of the columns."
         )

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from kagan.arrays import Floats, Ints, nest, unnest
+from kagan.arrays import Floats, Ints, nest, pair_keys, unnest
+from kagan.data.dataset import Dataset
 from kagan.data.graph import Graph, Structure, clean_label
 from kagan.errors import InputError
 from kagan.matching.alignment import Alignment
@@ -122,12 +123,15 @@ class Model:
         return np.array([ids[label if label in ids else clean_label(label)] for label in labels], np.int32)
 
 
-def was_trained_on(model: Model, source: Graph, target: Graph) -> bool:
-    """Whether these are the very graphs that `model` answers for."""
-    return all(
+def answers_for(model: Model, dataset: Dataset) -> bool:
+    """Whether `model` was trained on these very graphs, and knew all of the dataset's labelled pairs."""
+    same_graphs = all(
         (ours.entities, ours.relations, ours.structure.fingerprint)
         == (theirs.entities, theirs.relations, theirs.structure.fingerprint)
-        for ours, theirs in ((model._source, source), (model._target, target))
+        for ours, theirs in ((model._source, dataset.source), (model._target, dataset.target))
+    )
+    return same_graphs and bool(
+        np.isin(pair_keys(*dataset.task.labelled.T), pair_keys(*model._alignment.known.T)).all()
     )
 
 

@@ -1,6 +1,5 @@
 """Running a method to its end: the one place where a model meets the test pairs."""
 
-from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -11,7 +10,7 @@ from kagan.evaluation.label_free import failure_warnings
 from kagan.evaluation.ranking import Metrics, evaluate
 from kagan.memory import check_memory
 from kagan.methods import method_class
-from kagan.methods.base import Method, Progress, Stage
+from kagan.methods.base import Method, Stage
 from kagan.model import Model
 from kagan.settings import Settings
 
@@ -36,13 +35,6 @@ def start(name: str, dataset: Dataset, settings: Settings, seed: int) -> Method[
         raise InputError(f"The seed must be from 0 to {MAX_SEED}, not {seed}.")
     check_memory(dataset.task, settings.flat())
     return method_class(name)(dataset.task, settings, seed=seed, cache=DiskCache())
-
-
-def run_to_end(method: Method[Any], on_step: Callable[[Progress], None] | None = None) -> None:
-    while not method.done:
-        progress = method.step()
-        if on_step:
-            on_step(progress)
 
 
 def conclude(name: str, method: Method[Any], dataset: Dataset) -> Result:

@@ -22,6 +22,7 @@ def limit_threads(count: int) -> None:
     global _threads
     _threads = max(1, count)
     threadpool_limits(_threads)
+    os.environ["OMP_NUM_THREADS"] = str(_threads)  # For libraries that are loaded later.
     if "torch" in sys.modules:
         sys.modules["torch"].set_num_threads(_threads)
 

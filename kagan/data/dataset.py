@@ -86,11 +86,6 @@ class Dataset:
         return Task(self.source.structure, self.target.structure, self.train, self.valid)
 
     @cached_property
-    def fingerprint(self) -> str:
-        """Changes with any triple or pair."""
-        return digest(self.task.fingerprint, self.test)
-
-    @cached_property
     def validation_fingerprint(self) -> str:
         """Equal for two datasets exactly when their validation scores can be compared."""
         return digest(self.source.structure.fingerprint, self.target.structure.fingerprint, self.valid)

@@ -68,19 +68,21 @@ def _squared_gap(entities: Floats, relations: Floats, h: int, r: int, t: int, ga
 def _widen(
     entities: Floats, relations: Floats, h: int, r: int, t: int, gap: Floats, step: np.float32
 ) -> None:
-    """Ascend |h + r - t|² (descend, if `step` is negative), keeping entities on the unit sphere."""
+    """Ascend |h + r - t|² (descend, if `step` is negative), keeping every vector on the unit sphere."""
     rescale(entities, h, move(entities, h, gap, 0, step + step))
     rescale(entities, t, move(entities, t, gap, 0, -step - step))
-    move(relations, r, gap, 0, step + step)
+    rescale(relations, r, move(relations, r, gap, 0, step + step))
 
 
 @kernel
 def pull(entities: Floats, relations: Floats, triples: Ints, rates: Floats) -> None:
-    """One SGD step on |h + r - t|² for each triple, at its own rate, with no negatives."""
+    """One SGD step on |h + r - t|² for each triple, at its own rate. It has no negatives and moves only entities."""
     gap = np.empty((1, entities.shape[1]), np.float32)
     for i in range(len(triples)):
-        _squared_gap(entities, relations, triples[i, 0], triples[i, 1], triples[i, 2], gap)
-        _widen(entities, relations, triples[i, 0], triples[i, 1], triples[i, 2], gap, -rates[i])
+        h, r, t = triples[i, 0], triples[i, 1], triples[i, 2]
+        _squared_gap(entities, relations, h, r, t, gap)
+        rescale(entities, h, move(entities, h, gap, 0, -rates[i] - rates[i]))
+        rescale(entities, t, move(entities, t, gap, 0, rates[i] + rates[i]))
 
 
 @kernel

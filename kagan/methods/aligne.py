@@ -31,7 +31,7 @@ A = TypeVar("A", bound=AlignESettings)
 class AlignE(JointMethod[A]):
     """AlignE (Sun et al. 2018): a limit-based loss, ε-truncated negatives and parameter swapping.
 
-    Departures: SGD a triple at a time replaces AdaGrad on batches; relations are not normalised; and the
+    Departures: SGD a triple at a time replaces AdaGrad on batches; and the
     nearest share is sampled each round, not listed in full.
     """
 

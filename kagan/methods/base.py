@@ -86,9 +86,9 @@ class Method(ABC, Generic[S]):
         return cls.defaults.updated(cls.presets[preset] if preset else {}).updated(changes or {})
 
     @classmethod
-    def search_space(cls) -> dict[str, Choice | Range]:
+    def search_space(cls, settings: S) -> dict[str, Choice | Range]:
         """The ranges declared beside the settings, and those that only this method tunes."""
-        return {**cls.defaults.search_space(), **cls.extra_space}
+        return {**settings.search_space(), **cls.extra_space}
 
     @classmethod
     def check(cls, task: Task) -> None:

@@ -20,7 +20,7 @@ from kagan.matching.scorer import Scorer, no_vectors
 from kagan.matching.tally import TALLY_CALIBRATION, Tally
 from kagan.matching.voting import Similarity, Voting, VotingSettings
 from kagan.methods.base import Candidate, Method
-from kagan.settings import Range, Settings
+from kagan.settings import Choice, Range, Settings
 
 if TYPE_CHECKING:
     from kagan.adversarial.loop import AdversarialLoop
@@ -52,6 +52,15 @@ class KaganPlus(Method[KaganPlusSettings]):
     defaults = KaganPlusSettings()
     presets = {"fast": {"join.embeddings": False}}
     first_telling_step = 3
+
+    @classmethod
+    def search_space(cls, settings: KaganPlusSettings) -> dict[str, Choice | Range]:
+        """Voting alone is searched by its own settings; with embeddings it is one stage that all trials share."""
+        voting = {
+            "voting.temperature": Range(0.02, 0.1, log=True),
+            "voting.candidates": Range(8, 64, log=True),
+        }
+        return super().search_space(settings) if settings.join.embeddings else dict(voting)
 
     @property
     def max_steps(self) -> int:

@@ -1,0 +1,55 @@
+# An example for AWS. It passes Ray's schema check and has never been launched. It costs money until `ray down`.
+#   pip install boto3 && ray up cluster.aws.yaml
+#   python tune/search.py --cluster cluster.aws.yaml --dataset wk15k_de2en --storage s3://your-bucket/kagan
+cluster_name: kagan-aws
+max_workers: 4
+
+provider:
+  type: aws
+  region: us-west-2
+  cache_stopped_nodes: false
+
+auth:
+  ssh_user: ubuntu
+
+head_node_type: head
+available_node_types:
+  head:
+    resources: {}
+    node_config: &machine
+      InstanceType: c7a.2xlarge
+      # Ubuntu 24.04, whichever image is current in the region.
+      ImageId: resolve:ssm:/aws/service/canonical/ubuntu/server/24.04/stable/current/amd64/hvm/ebs-gp3/ami-id
+      BlockDeviceMappings:
+        - {DeviceName: /dev/sda1, Ebs: {VolumeSize: 100}}
+  worker:
+    min_workers: 2
+    max_workers: 4
+    resources: {}
+    node_config: *machine
+
+file_mounts:
+  ~/kagan/kagan: kagan
+  ~/kagan/tracking: tracking
+  ~/kagan/tune: tune
+  ~/kagan/pyproject.toml: pyproject.toml
+  ~/kagan/constraints.txt: constraints.txt
+  ~/kagan/README.md: README.md
+  ~/kagan/LICENSE: LICENSE
+rsync_exclude: [__pycache__]
+
+setup_commands:
+  - sudo apt-get update -qq && sudo apt-get install -y -qq python3-venv
+  - cd ~/kagan && python3 -m venv .venv && .venv/bin/pip install -q -c constraints.txt -e . boto3
+  - grep -q kagan/.venv ~/.bashrc || echo 'export PATH=~/kagan/.venv/bin:$PATH' >> ~/.bashrc
+head_setup_commands: []
+worker_setup_commands: []
+
+head_start_ray_commands:
+  - ray stop
+  - >-
+    RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=nowhere ray start --head --port=6379
+    --dashboard-host=127.0.0.1 --autoscaling-config=~/ray_bootstrap_config.yaml
+worker_start_ray_commands:
+  - ray stop
+  - RAY_USAGE_STATS_ENABLED=0 ray start --address=$RAY_HEAD_IP:6379

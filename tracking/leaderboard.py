@@ -1,0 +1,42 @@
+"""The best runs in the store."""
+
+from typing import Any
+
+from mlflow import MlflowClient
+
+from kagan.errors import unknown_name
+from tracking.store import all_runs
+
+
+def leaderboard(
+    client: MlflowClient, dataset: str | None, name: str | None, limit: int
+) -> list[dict[str, Any]]:
+    """Trials and trainings, the best `limit` of each dataset. Those that did not complete come last."""
+    experiments = {experiment.name: experiment.experiment_id for experiment in client.search_experiments()}
+    if dataset is not None and dataset not in experiments:
+        raise unknown_name("dataset in this store", dataset, experiments.keys() - {"Default"})
+    aliases: dict[str, list[str]] = {}
+    for model in client.search_registered_models():
+        for alias, version in model.aliases.items():
+            aliases.setdefault(client.get_model_version(model.name, version).run_id or "", []).append(alias)
+    rows = []
+    for title in [dataset] if dataset else sorted(experiments):
+        runs = [run for run in all_runs(client, [experiments[title]]) if "kagan.state" in run.data.tags]
+        found = [
+            {
+                "dataset": title,
+                "name": run.data.tags["kagan.name"],
+                "trial": int(run.data.tags["kagan.trial"]) if "kagan.trial" in run.data.tags else None,
+                "method": run.data.params.get("method"),
+                "state": run.data.tags["kagan.state"],
+                "score": None if run.data.tags["kagan.state"] == "failed" else run.data.metrics.get("score"),
+                "valid_hits_at_1": run.data.metrics.get("best_valid_hits_at_1"),
+                "test_hits_at_1": run.data.metrics.get("test_hits_at_1"),
+                "aliases": sorted(aliases.get(run.info.run_id, [])),
+                "run_id": run.info.run_id,
+            }
+            for run in reversed(runs)
+            if name in (None, run.data.tags["kagan.name"])
+        ]
+        rows += sorted(found, key=lambda row: (row["state"] != "complete", -(row["score"] or 0)))[:limit]
+    return rows

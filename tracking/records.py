@@ -1,0 +1,58 @@
+"""Plain descriptions of runs, from which MLflow, the terminal and the report are all filled."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+State = Literal["running", "complete", "pruned", "failed", "interrupted"]
+
+
+@dataclass(frozen=True)
+class Heading:
+    """What the runs of one search or training have in common. `key` is unique to it."""
+
+    key: str
+    name: str
+    kind: Literal["search", "train", "reproduce"]
+    dataset: str
+    params: dict[str, Any]
+    tags: dict[str, str]
+
+
+@dataclass(frozen=True)
+class TrialRecord:
+    """`history` has one `Progress`, as a dict, for each step. `chosen` is the part of `params` that varies."""
+
+    number: int
+    state: State
+    params: dict[str, Any]
+    chosen: dict[str, Any] = field(default_factory=dict)
+    history: list[dict[str, Any]] = field(default_factory=list)
+    message: str = ""
+
+    @property
+    def score(self) -> float | None:
+        """The best score so far. A failed trial has none."""
+        return self.history[-1]["score"] if self.history and self.state != "failed" else None
+
+    @property
+    def best_curves(self) -> dict[str, float]:
+        """The curves' values at the step that gave `score`."""
+        return max(self.history, key=lambda step: step["current"])["curves"] if self.score is not None else {}
+
+    @property
+    def is_over(self) -> bool:
+        return self.state in ("complete", "pruned", "failed")
+
+
+def ranked(records: list[TrialRecord]) -> list[TrialRecord]:
+    """The trials that can win, best first. Of equals the earliest wins."""
+    return sorted((r for r in records if r.state == "complete"), key=lambda r: (-(r.score or 0), r.number))
+
+
+def short_settings(chosen: dict[str, Any]) -> str:
+    """Such as `dim=256 eta=20`."""
+    return " ".join(f"{name.rpartition('.')[2]}={short_value(value)}" for name, value in chosen.items())
+
+
+def short_value(value: object) -> str:
+    return f"{value:.3g}" if isinstance(value, float) else str(value)

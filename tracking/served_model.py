@@ -1,0 +1,46 @@
+"""The pyfunc model. MLflow copies this file into each model and runs it on load, so nothing is pickled."""
+
+from typing import Any
+
+import numba
+import pandas as pd
+from mlflow.models import set_model
+from mlflow.pyfunc import PythonModel, PythonModelContext
+
+from kagan.cache import cache_folder
+from kagan.data.graph import clean_label
+
+# Otherwise numba would write its machine code into the model's own folder.
+numba.config.CACHE_DIR = numba.config.CACHE_DIR or str(cache_folder() / "kernels")  # type: ignore[attr-defined]
+
+
+class Matcher(PythonModel):
+    """Source labels in, their best matches out. A label with no match gets one row that says why."""
+
+    def load_context(self, context: PythonModelContext) -> None:
+        from kagan.model import Model
+
+        self.model = Model.load(context.artifacts["model"])
+
+    def predict(self, context, model_input, params=None):  # type: ignore[no-untyped-def]
+        # MLflow reads type hints here as a schema, and the signature already gives one.
+        labels = model_input["source"].tolist()
+        known = [label for label in dict.fromkeys(labels) if isinstance(label, str) and label in self.model]
+        found: dict[str, list[dict[str, Any]]] = {}
+        for row in self.model.match(known, **(params or {})).to_pylist():
+            found.setdefault(row["source"], []).append(row | {"note": ""})
+        rows = []
+        for label in labels:
+            is_known = isinstance(label, str) and label in self.model
+            note = (
+                "no match reaches min_score"
+                if is_known
+                else "unknown label: not an entity of the source graph"
+            )
+            unmatched = [{"target": "", "score": 0.0, "rank": 0, "note": note}]
+            matches = found.get(label) or found.get(clean_label(label)) if is_known else None
+            rows += [row | {"source": label} for row in matches or unmatched]
+        return pd.DataFrame(rows, columns=["source", "target", "score", "rank", "note"])
+
+
+set_model(Matcher())

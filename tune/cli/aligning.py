@@ -1,0 +1,136 @@
+"""`kagan align` and `kagan explain`."""
+
+import logging
+import time
+from argparse import Namespace
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from kagan.data.dataset import Dataset
+from kagan.data.load import dataset_name
+from kagan.data.user_files import read_dataset_files
+from kagan.errors import InputError
+from kagan.files.write import check_destination, write_matches
+from kagan.methods import DEFAULT_METHOD, method_class
+from kagan.model import Model, answers_for
+from kagan.result import conclude, start, summarise
+from kagan.settings import Settings
+from tune.cli.console import decimal, say, show_scores, show_table
+from tune.cli.inputs import announce, check_folder, read_options, setting_changes
+from tune.cli.progress import train_with_progress
+
+_SHOWN_NEIGHBOURS = 10
+_log = logging.getLogger(__name__)
+
+
+def align(flags: Namespace) -> dict[str, Any]:
+    began = time.monotonic()
+    files = {role: path for role in ("source", "target", "links") if (path := getattr(flags, role))}
+    relations_out = flags.relations_out or flags.out.with_suffix(f".relations{flags.out.suffix}")
+    _check_outputs(flags, [flags.out, relations_out], list(files.values()))
+    model = _open_model(flags.model) if flags.model else None
+    name, settings = _method_and_settings(flags, model)
+    dataset = read_dataset_files("graphs", files, read_options(flags)).with_labels(flags.labels)
+    announce(dataset)
+    is_unchanged = (
+        model
+        and (name, settings.flat()) == (model.method, model.settings)
+        and flags.seed is None
+        and flags.labels is None
+    )
+    if model and is_unchanged and answers_for(model, dataset):
+        _log.info("The model was trained on these graphs, so it answers as it is.")
+        summary: dict[str, Any] = {"valid": None, "stages": [], "warnings": list(model.warnings)}
+        for warning in model.warnings:
+            _log.warning("%s", warning)
+    else:
+        if model:
+            _log.info(
+                "The graphs, links or flags are new to the model; training afresh from its method and settings."
+            )
+        model, summary = _train(name, dataset, settings, flags.seed or 0)
+    matches = model.match(top_k=flags.top_k, min_score=flags.min_score, one_to_one=flags.one_to_one)
+    relations = model.match_relations(top_k=flags.top_k, min_score=flags.min_score)
+    write_matches(matches, flags.out)
+    write_matches(relations, relations_out, relations=True)
+    if flags.save_model:
+        model.save(flags.save_model)
+    sure = int((matches["score"].to_numpy() >= 0.9).sum())
+    say(f"Wrote {len(matches):,} entity matches to {flags.out} ({sure:,} score 0.9 or more).")
+    say(f"Wrote {len(relations):,} relation matches to {relations_out}.")
+    outputs = {
+        "matches": len(matches),
+        "out": str(flags.out),
+        "relations_out": str(relations_out),
+        "notes": list(dataset.notes),
+    }
+    scores = {key: summary[key] for key in ("valid", "stages", "warnings")}
+    return {"method": name, **outputs, **scores, "seconds": time.monotonic() - began}
+
+
+def _check_outputs(flags: Namespace, outputs: list[Path], inputs: list[Path]) -> None:
+    for index, path in enumerate(outputs):
+        check_destination(path)
+        if path.resolve() in {other.resolve() for other in inputs + outputs[:index]}:
+            raise InputError(
+                f"Writing {path} would overwrite another file of this command. Choose another name."
+            )
+    if flags.save_model:
+        check_folder(flags.save_model)
+    if flags.one_to_one and flags.top_k > 1:
+        raise InputError("--one-to-one gives one target for each source, so it cannot go with --top-k.")
+
+
+def _method_and_settings(flags: Namespace, model: Model | None) -> tuple[str, Settings]:
+    if model is None:
+        name = flags.method or DEFAULT_METHOD
+        return name, method_class(name).configure(setting_changes(flags), flags.preset)
+    if flags.preset or flags.method not in (None, model.method):
+        raise InputError(
+            f"--model brings its own method ({model.method}) and settings; only --set and --config change them."
+        )
+    return model.method, method_class(model.method).configure({**model.settings, **setting_changes(flags)})
+
+
+def _train(name: str, dataset: Dataset, settings: Settings, seed: int) -> tuple[Model, dict[str, Any]]:
+    method = start(name, dataset, settings, seed)
+    train_with_progress(method)
+    result = conclude(name, method, dataset)
+    show_scores(summary := summarise(result))
+    return result.model, summary
+
+
+def _open_model(place: str) -> Model:
+    if ":/" not in place:
+        return Model.load(place)
+    from tracking.package import fetch_model
+
+    return fetch_model(place)
+
+
+def explain(flags: Namespace) -> dict[str, Any]:
+    place = flags.model
+    if place is None:
+        from tracking.registry import current_uri
+        from tracking.store import open_store
+
+        place = current_uri(
+            open_store(create=False), flags.dataset and dataset_name(flags.dataset, flags.fold)
+        )
+    candidates = _open_model(place).explain(flags.label, top_k=flags.top_k)
+    for rank, candidate in enumerate(candidates, 1):
+        say(
+            f"{rank}. {candidate.target}  (score {candidate.score:.4f}, {len(candidate.support)} matched neighbours)",
+            "bold",
+        )
+        if shown := candidate.support[:_SHOWN_NEIGHBOURS]:
+            rows = (
+                [" · ".join(s.source_triple), " · ".join(s.target_triple), decimal(s.score)] for s in shown
+            )
+            show_table(["source triple", "target triple", "neighbours' score"], rows)
+    return {
+        "source": flags.label,
+        "model": place,
+        "candidates": [asdict(candidate) for candidate in candidates],
+    }

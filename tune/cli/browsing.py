@@ -1,0 +1,119 @@
+"""`kagan runs`, `report`, `ui` and `datasets`."""
+
+from argparse import Namespace
+from typing import Any
+
+from kagan.data.catalog import CATALOG, cached_path
+from kagan.data.dataset import Dataset
+from kagan.data.load import dataset_name, load_dataset
+from kagan.errors import InputError
+from tracking.location import is_server, tracking_uri, without_password
+from tune.cli.console import decimal, percent, say, show_table
+from tune.cli.inputs import read_options
+
+
+def runs(flags: Namespace) -> dict[str, Any]:
+    from tracking.leaderboard import leaderboard
+    from tracking.store import open_store
+
+    rows = leaderboard(
+        open_store(create=False),
+        flags.dataset and dataset_name(flags.dataset, flags.fold),
+        flags.name,
+        flags.limit,
+    )
+    for dataset in dict.fromkeys(row["dataset"] for row in rows):
+        say(dataset, "bold")
+        show_table(
+            ["name", "trial", "method", "state", "score", "valid H@1", "test H@1", "alias"],
+            (
+                [
+                    *(row[column] for column in ("name", "trial", "method", "state")),
+                    decimal(row["score"]),
+                    percent(row["valid_hits_at_1"]),
+                    percent(row["test_hits_at_1"]),
+                    " ".join(row["aliases"]),
+                ]
+                for row in rows
+                if row["dataset"] == dataset
+            ),
+        )
+    if not rows:
+        say("No runs match.")
+    return {"runs": rows}
+
+
+def report(flags: Namespace) -> dict[str, Any]:
+    from tune.publishing import write_report
+    from tune.search_folder import SearchFolder
+
+    dataset = flags.dataset and dataset_name(flags.dataset, flags.fold)
+    folder = SearchFolder.named(flags.name) if flags.name else SearchFolder.latest(dataset)
+    plan = folder.read_plan()
+    if plan is None or not folder.study.exists():
+        raise InputError(
+            f"{folder.path} holds no trials. For a search on a distant cluster, fetch them with --resume."
+        )
+    if flags.out and flags.out.is_dir():
+        raise InputError(f"{flags.out} is a folder; give a file name.")
+    path = write_report(folder, plan, flags.out or folder.report)
+    say(f"Wrote {path}")
+    return {"name": plan.name, "report": str(path)}
+
+
+def ui(flags: Namespace) -> dict[str, Any]:
+    from tracking.store import open_store
+    from tracking.ui import serve
+
+    if is_server(uri := tracking_uri()):
+        say(f"The store is a tracking server, which has its own UI: {without_password(uri)}")
+        return {}
+    open_store(create=False)
+    say(f"Starting the MLflow UI at http://{flags.host}:{flags.port} (Ctrl-C stops it).")
+    serve(uri, flags.host, flags.port)
+
+
+def datasets(flags: Namespace) -> dict[str, Any]:
+    if not flags.names:
+        listed = [
+            {"name": name, "cached": cached_path(name).exists(), "credit": entry.credit}
+            for name, entry in CATALOG.items()
+        ]
+        show_table(
+            ["dataset", "cached", "from"],
+            ([row["name"], "yes" if row["cached"] else "", row["credit"]] for row in listed),
+        )
+        say("`kagan datasets NAME` fetches and describes one.")
+        return {"datasets": listed}
+    return {
+        "datasets": [
+            _describe(load_dataset(name, fold=flags.fold, options=read_options(flags)))
+            for name in flags.names
+        ]
+    }
+
+
+def _describe(dataset: Dataset) -> dict[str, Any]:
+    graphs = {
+        side: {
+            "entities": len(graph.entities),
+            "relations": len(graph.relations),
+            "triples": len(graph.structure.triples),
+        }
+        for side, graph in (("source", dataset.source), ("target", dataset.target))
+    }
+    pairs = {"seeds": len(dataset.train), "valid": len(dataset.valid), "test": len(dataset.test)}
+    show_table(
+        [dataset.name, "entities", "relations", "triples"],
+        ([side, *(f"{n:,}" for n in sizes.values())] for side, sizes in graphs.items()),
+    )
+    say(
+        "\n".join(
+            [
+                "{seeds:,} seed, {valid:,} validation and {test:,} test pairs.".format(**pairs),
+                *dataset.notes,
+                "",
+            ]
+        )
+    )
+    return {"name": dataset.name, **graphs, "pairs": pairs, "notes": list(dataset.notes)}

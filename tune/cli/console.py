@@ -1,0 +1,88 @@
+"""The terminal: results on stdout, messages on stderr. Users' text is never read as markup or control codes."""
+
+import logging
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+results = Console(markup=False, highlight=False, emoji=False)
+messages = Console(markup=False, highlight=False, emoji=False, stderr=True)
+_SPLITS = {
+    "valid": "validation",
+    "test": "test, against all targets",
+    "test_among_test_targets": "test, among test targets",
+}
+
+
+def printable(text: str) -> str:
+    return "".join(
+        character if character.isprintable() or character == "\n" else repr(character)[1:-1]
+        for character in text
+    )
+
+
+class MessageHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        style = {logging.WARNING: "yellow", logging.ERROR: "red"}.get(record.levelno)
+        messages.print(printable(record.getMessage()), style=style, soft_wrap=True)
+
+
+def say(text: str = "", style: str | None = None) -> None:
+    results.print(printable(text), style=style, soft_wrap=True)
+
+
+def show_table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for column in columns:
+        table.add_column(Text(printable(column)), overflow="fold")
+    for row in rows:
+        table.add_row(*(Text("" if cell is None else printable(str(cell))) for cell in row))
+    # A pipe or a file has no width to fit.
+    (results if results.is_terminal else Console(width=400)).print(table)
+    say()
+
+
+def percent(share: float | None) -> str | None:
+    return None if share is None else f"{share:.1%}"
+
+
+def decimal(score: float | None) -> str | None:
+    return None if score is None else f"{score:.4f}"
+
+
+def show_scores(summary: dict[str, Any]) -> None:
+    """The stages, the final scores and any warning, from `summarise`."""
+    say()
+    measures = ["validation MRR", "Hits@1"] if summary["valid"] else ["label-free agreement", ""]
+    show_table(
+        ["stage", *measures, ""],
+        (
+            [
+                stage["name"],
+                decimal(stage["score"]),
+                percent((stage["valid"] or {}).get("hits_at_1")),
+                "" if stage["kept"] else "not kept",
+            ]
+            for stage in summary["stages"]
+        ),
+    )
+    if scored := {title: summary[split] for split, title in _SPLITS.items() if summary[split]}:
+        show_table(
+            ["pairs", "Hits@1", "Hits@10", "MRR", "mean rank"],
+            (
+                [
+                    title,
+                    percent(m["hits_at_1"]),
+                    percent(m["hits_at_10"]),
+                    decimal(m["mrr"]),
+                    f"{m['mr']:.1f}",
+                ]
+                for title, m in scored.items()
+            ),
+        )
+    for warning in summary["warnings"]:
+        logging.getLogger(__name__).warning("%s", warning)

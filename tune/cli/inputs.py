@@ -1,0 +1,101 @@
+"""From flags to settings, read options and datasets."""
+
+import logging
+import shlex
+import sys
+from argparse import Namespace
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from kagan.data.dataset import Dataset
+from kagan.data.load import load_dataset
+from kagan.data.user_files import ROLES
+from kagan.errors import InputError
+from kagan.files.rows import ReadOptions
+from kagan.settings import flatten
+from tune.yaml_files import read_mapping
+
+_log = logging.getLogger(__name__)
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
+
+
+def setting_changes(flags: Namespace) -> dict[str, Any]:
+    """`--config`, then each `--set`."""
+    changes = flatten(read_mapping(flags.config)) if getattr(flags, "config", None) else {}
+    for assignment in flags.set:
+        name, has_value, value = assignment.partition("=")
+        if not has_value:
+            raise InputError(f"--set takes KEY=VALUE, such as embedding.dim=128, not {assignment!r}.")
+        changes[name.strip()] = value.strip()
+    return changes
+
+
+def read_options(flags: Namespace) -> dict[str, ReadOptions]:
+    chosen: dict[str, dict[str, Any]] = {role: {} for role in ROLES}
+    for option in ("encoding", "delimiter", "header", "quoting", "columns"):
+        for text in getattr(flags, option):
+            role, _, rest = text.partition("=")
+            roles, value = (
+                ([role], _option_value(option, rest))
+                if role in ROLES
+                else (ROLES, _option_value(option, text))
+            )
+            for each in roles:
+                # Three columns can only mean the triple files, and two the others.
+                if (
+                    option != "columns"
+                    or role in ROLES
+                    or (len(value) == 2) != (each in ("source", "target"))
+                ):
+                    chosen[each][option] = value
+    return {role: ReadOptions(**options) for role, options in chosen.items()}
+
+
+def _option_value(option: str, text: str) -> Any:
+    if option in ("header", "quoting"):
+        if text not in ("yes", "no"):
+            raise InputError(f"--{option} takes yes or no, not {text!r}.")
+        return text == "yes"
+    if not text:
+        raise InputError(f"--{option} needs a value.")
+    return (
+        [name.strip() for name in text.split(",")]
+        if option == "columns"
+        else _DELIMITER_NAMES.get(text, text)
+    )
+
+
+def open_dataset(flags: Namespace) -> Dataset:
+    return load_dataset(flags.dataset, fold=flags.fold, options=read_options(flags))
+
+
+def announce(dataset: Dataset) -> None:
+    sizes = (
+        f"{len(graph.entities):,} entities in {len(graph.structure.triples):,} triples"
+        for graph in (dataset.source, dataset.target)
+    )
+    pairs = (
+        f"{len(dataset.train):,} seed, {len(dataset.valid):,} validation and {len(dataset.test):,} test pairs"
+    )
+    _log.info("%s: %s; %s.", dataset.name, " to ".join(sizes), pairs)
+    for note in dataset.notes:
+        _log.warning("%s", note)
+
+
+def check_folder(path: Path) -> None:
+    """Refuse now a folder that could not be written after a long run."""
+    if not next(place for place in (path.absolute(), *path.absolute().parents) if place.exists()).is_dir():
+        raise InputError(f"{path} cannot be a folder: it, or part of its path, is a file.")
+
+
+def dataset_flags(flags: Namespace) -> str:
+    return shlex.join(["--dataset", flags.dataset, *(["--fold", str(flags.fold)] if flags.fold != 1 else [])])
+
+
+def resume_command(name: str, without: Collection[str] = ()) -> str:
+    """What was typed, as a command that goes on with it."""
+    program = ["python", sys.argv[0]] if sys.argv[0].endswith(".py") else ["kagan"]
+    typed = [word for word in sys.argv[1:] if word not in ("--resume", *without)]
+    is_named = any(word == "--name" or word.startswith("--name=") for word in typed)
+    return shlex.join([*program, *typed, *([] if is_named else ["--name", name]), "--resume"])

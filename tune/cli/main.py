@@ -1,0 +1,36 @@
+"""The entry point."""
+
+import importlib
+import json
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from tune.cli.console import MessageHandler
+from tune.cli.parser import build_parser
+from tune.exits import run_and_exit
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """A subcommand prints for people and returns its JSON object, in which `exit_status` may set the status."""
+    options = build_parser().parse_args(arguments)
+
+    def command() -> int:
+        json_output = _reserve_stdout() if getattr(options, "json", False) else None
+        module, _, function = options.handler.partition(":")
+        outcome = getattr(importlib.import_module(f"tune.cli.{module}"), function)(options)
+        status = outcome.pop("exit_status", 0)
+        if json_output is not None:
+            with os.fdopen(json_output, "w") as stream:
+                print(json.dumps(outcome, allow_nan=False), file=stream)
+        return status
+
+    run_and_exit(command, MessageHandler())
+
+
+def _reserve_stdout() -> int:
+    """Send all that anyone prints, child processes too, to stderr. Returns the real stdout."""
+    real = os.dup(sys.stdout.fileno())
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    return real

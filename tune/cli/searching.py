@@ -1,0 +1,186 @@
+"""`kagan search`."""
+
+import logging
+import time
+from argparse import Namespace
+from collections.abc import Callable
+from typing import Any
+
+from kagan.data.dataset import Dataset
+from kagan.errors import InputError
+from kagan.methods import DEFAULT_METHOD, method_class
+from kagan.settings import flatten
+from tracking.records import TrialRecord, ranked, short_value
+from tracking.session import tracked
+from tune.cli.console import decimal, percent, say, show_scores, show_table
+from tune.cli.inputs import announce, dataset_flags, open_dataset, resume_command, setting_changes
+from tune.cli.parser import DEFAULT_TRIALS
+from tune.cli.progress import UNLIMITED_TRIALS, trial_progress
+from tune.cli.running import fresh_folder, resumable, run_options, saved_plan, storage_location
+from tune.clusters.config import Cluster, read_cluster
+from tune.driver import Driver
+from tune.ledger import Ledger
+from tune.plan import Plan, RunOptions, TrialSpec, fingerprints, require_storage
+from tune.publishing import publish
+from tune.search_folder import SearchFolder, refuse_changes
+from tune.search_space import Space, default_space, parse_space
+from tune.yaml_files import read_mapping
+
+_SHOWN_TRIALS = 10
+_log = logging.getLogger(__name__)
+
+
+def search(flags: Namespace) -> dict[str, Any]:
+    began, cluster = time.monotonic(), read_cluster(flags.cluster)
+    if flags.detach and cluster.is_here:
+        raise InputError("--detach is for a cluster whose head is another machine. Here, use nohup or tmux.")
+    options, dataset = run_options(flags, cluster), open_dataset(flags)
+    if flags.name or flags.resume:
+        folder = SearchFolder.named(flags.name) if flags.name else SearchFolder.latest(dataset.name)
+    else:
+        _plan(flags, "", dataset, cluster, None)  # Bad flags must leave no folder behind.
+        folder = fresh_folder(dataset.name)
+    with folder.driving():
+        plan = _plan(flags, folder.path.name, dataset, cluster, saved_plan(folder, flags))
+        folder.write_plan(plan)
+        announce(dataset.with_labels(plan.spec(0, {}).labels))
+        _log.info("Search %s: %s, tuning %s.", plan.name, plan.spec(0, {}).method, ", ".join(plan.space))
+        with resumable(plan.name):
+            if cluster.is_here:
+                summary = _track(
+                    folder, plan, options, lambda tell: Driver(folder, plan, dataset, options, tell).search()
+                )
+            elif (summary := _submit(folder, plan, dataset, cluster, options, detach=flags.detach)).get(
+                "detached"
+            ):
+                say(
+                    f"It is running on the cluster. To attach: {resume_command(plan.name, without=['--detach'])}"
+                )
+                return summary
+    _show(Ledger(folder.study, plan).records(), summary, flags)
+    return summary | {"seconds": time.monotonic() - began}
+
+
+def _plan(flags: Namespace, name: str, dataset: Dataset, cluster: Cluster, saved: Plan | None) -> Plan:
+    """A new plan; or `saved`, provided that every flag that was given agrees with it."""
+    before = saved.base if saved else None
+    if saved and not before:
+        raise InputError(f"{name} is an experiment's grid, not a search. Choose another --name.")
+    base, space = _base_and_space(flags, before, saved.space if saved else None)
+    method_class(base.method).check(dataset.with_labels(base.labels).task)
+    storage = storage_location(flags, is_here=cluster.is_here) or (saved and saved.storage)
+    trials = flags.trials or (
+        saved.trials if saved else UNLIMITED_TRIALS if flags.time_budget else DEFAULT_TRIALS
+    )
+    plan = Plan(
+        name=name,
+        dataset=dataset.name,
+        fingerprints=fingerprints(dataset),
+        trials=trials,
+        base=base,
+        space=space,
+        storage=storage,
+        submitted=not cluster.is_here,
+    )
+    if cluster.nodes > 1 or cluster.can_grow:
+        require_storage(plan)
+    if not (saved and before):
+        return plan
+    if trials == UNLIMITED_TRIALS and not flags.time_budget:
+        raise InputError(f"{name} has no limit on its trials. Resume it with --time-budget or --trials.")
+    refuse_changes(name, "another dataset", {"the dataset": saved.dataset}, {"the dataset": plan.dataset})
+    refuse_changes(name, "other data. These have changed", saved.fingerprints, plan.fingerprints, show=False)
+    refuse_changes(name, "another space", saved.space, space)
+    refuse_changes(
+        name, "other settings", before.params(), {key: base.params()[key] for key in before.params()}
+    )
+    places = (
+        {"--storage": each.storage, "running on a distant cluster": each.submitted} for each in (saved, plan)
+    )
+    refuse_changes(name, "another place", *places)
+    return saved.model_copy(update={"trials": trials})
+
+
+def _base_and_space(
+    flags: Namespace, before: TrialSpec | None, space: Space | None
+) -> tuple[TrialSpec, Space]:
+    name = flags.method or (before.method if before else DEFAULT_METHOD)
+    if before:
+        refuse_changes("the search", "another method", {"--method": before.method}, {"--method": name})
+    method, changes = method_class(name), setting_changes(flags)
+    settings = method.configure(changes, flags.preset)
+    fixed = flatten(method.presets.get(flags.preset, {})) | changes
+    if before:
+        settings = method.configure(before.settings | fixed)
+    if flags.space:
+        space = parse_space(read_mapping(flags.space), settings)
+    elif space is None:
+        space = default_space(method, settings, changes)
+    if clash := changes.keys() & space.keys():
+        raise InputError(f"{', '.join(sorted(clash))} cannot be both fixed and searched.")
+    seed = flags.seed if flags.seed is not None else before.seed if before else 0
+    labels = flags.labels if flags.labels is not None else before.labels if before else None
+    return TrialSpec(method=name, settings=settings.flat(), seed=seed, labels=labels), space
+
+
+def _track(
+    folder: SearchFolder,
+    plan: Plan,
+    options: RunOptions,
+    run: Callable[[Callable[[TrialRecord], None]], None],
+) -> dict[str, Any]:
+    """Call `run` with a listener that shows and records trials, and then publish what it leaves in `folder`."""
+    with tracked(plan.heading(options.code_version)) as recorder:
+        with trial_progress(plan.trials, options.time_budget) as show:
+
+            def listener(record: TrialRecord) -> None:
+                show(record)
+                recorder.record(record)
+
+            run(listener)
+        return publish(recorder, folder, plan, and_promote=options.promote)
+
+
+def _submit(
+    folder: SearchFolder, plan: Plan, dataset: Dataset, cluster: Cluster, options: RunOptions, *, detach: bool
+) -> dict[str, Any]:
+    from tune.clusters.submission import Submission, head_can_track, jobs_api
+
+    assert cluster.file is not None
+    with jobs_api(cluster.file) as client:
+        submission = Submission(client, cluster.file, plan, folder)
+        job = submission.start(dataset, options)
+        if detach:
+            return {"dataset": plan.dataset, "name": plan.name, "job": job, "detached": True}
+        if not head_can_track():
+            return _track(folder, plan, options, lambda listener: submission.follow(job, listener))
+        # The job fills the store itself, so that nothing waits for this machine.
+        with trial_progress(plan.trials, options.time_budget) as show:
+            submission.follow(job, show)
+    with tracked(plan.heading(options.code_version)) as recorder:
+        return publish(recorder, folder, plan, and_promote=options.promote)
+
+
+def _show(records: list[TrialRecord], summary: dict[str, Any], flags: Namespace) -> None:
+    best = ranked(records)[:_SHOWN_TRIALS]
+    states = ", ".join(
+        f"{sum(r.state == state for r in records)} {state}" for state in ("complete", "pruned", "failed")
+    )
+    say(f"\n{len(records)} trials: {states}.\n", "bold")
+    show_table(
+        ["trial", "score", "Hits@1", *(name.rpartition(".")[2] for name in best[0].chosen)],
+        (
+            [
+                r.number,
+                decimal(r.score),
+                percent(r.best_curves.get("valid_hits_at_1")),
+                *map(short_value, r.chosen.values()),
+            ]
+            for r in best
+        ),
+    )
+    say(f"Trial {summary['best_trial']} won, and is registered as {summary['model_uri']}.", "bold")
+    show_scores(summary)
+    say(f"Report: {summary['report']}")
+    say("Compare the trials: kagan ui")
+    say(summary["promotion"] or f"Ship the winner: kagan promote {dataset_flags(flags)}")

@@ -1,0 +1,85 @@
+"""`kagan train`."""
+
+import json
+import tempfile
+import time
+import uuid
+from argparse import Namespace
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from kagan.files.write import write_matches
+from kagan.methods import DEFAULT_METHOD, method_class
+from kagan.result import conclude, start, summarise
+from kagan.storage import write_text
+from tracking.records import Heading, State, TrialRecord
+from tracking.registry import register
+from tracking.session import tracked
+from tracking.store import code_version
+from tune.cli.console import say, show_scores
+from tune.cli.inputs import announce, check_folder, dataset_flags, open_dataset, setting_changes
+from tune.cli.progress import train_with_progress
+from tune.plan import TrialSpec, fingerprints, run_tags
+
+
+def train(flags: Namespace) -> dict[str, Any]:
+    began, name = time.monotonic(), flags.method or DEFAULT_METHOD
+    settings = method_class(name).configure(setting_changes(flags), flags.preset)
+    if flags.out:
+        check_folder(flags.out)
+    whole = open_dataset(flags)
+    dataset, spec = (
+        whole.with_labels(flags.labels),
+        TrialSpec(method=name, settings=settings.flat(), seed=flags.seed or 0, labels=flags.labels),
+    )
+    announce(dataset)
+    method, key = start(name, dataset, settings, spec.seed), uuid.uuid4().hex[:12]
+    heading = Heading(
+        key,
+        f"{name}-{key[:6]}",
+        "train",
+        dataset.name,
+        spec.params(),
+        run_tags(fingerprints(whole), code_version()),
+    )
+    with tracked(heading) as recorder, tempfile.TemporaryDirectory() as scratch:
+
+        def record(state: State = "running") -> None:
+            recorder.record(
+                TrialRecord(0, state, spec.params(), history=[asdict(step) for step in method.history])
+            )
+
+        try:
+            train_with_progress(method, record)
+            result = conclude(name, method, dataset)
+        except BaseException as error:
+            record("failed" if isinstance(error, Exception) else "interrupted")
+            raise
+        record("complete")
+        summary = {
+            "dataset": dataset.name,
+            "method": name,
+            "run_id": recorder.run_id,
+            **summarise(result),
+            "config": spec.settings,
+        }
+        folder = flags.out or Path(scratch)
+        result.model.save(folder)
+        if flags.out:
+            write_matches(result.model.match(), folder / "matches.tsv")
+            write_matches(result.model.match_relations(), folder / "matches.relations.tsv", relations=True)
+            write_text(folder / "result.json", json.dumps(summary, indent=1))
+        recorder.flush()
+        recorder.log_outcome(recorder.run_id, summary)
+        uri = register(
+            recorder.client,
+            dataset.name,
+            recorder.run_id,
+            folder,
+            summary["score"],
+            dataset.validation_fingerprint,
+        )
+    show_scores(summary)
+    say(f"Registered as {uri}. To ship it: kagan promote {dataset_flags(flags)}")
+    return summary | {"model_uri": uri, "seconds": time.monotonic() - began}

@@ -1,0 +1,79 @@
+"""Connecting to the Ray cluster that runs on this machine, or starting one."""
+
+import logging
+import os
+import signal
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from kagan.errors import InputError, RunError
+from tune.clusters.config import is_loopback
+
+_QUIET_TUNE = {
+    "TUNE_DISABLE_SIGINT_HANDLER": "1",
+    "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",
+    "TUNE_DISABLE_STRICT_METRIC_CHECKING": "1",
+    "TUNE_GLOBAL_CHECKPOINT_S": "86400",
+    "TUNE_PRINT_ALL_TRIAL_ERRORS": "0",
+    "RAY_AIR_NEW_OUTPUT": "0",
+    "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
+}
+_log = logging.getLogger(__name__)
+
+
+def running_cluster() -> str | None:
+    """`RAY_ADDRESS`, else the cluster last started here by `ray up` or `ray start`, if it still answers.
+
+    Ray's own discovery would also find the private Ray of another search, which ends when that search does.
+    """
+    if (address := os.environ.get("RAY_ADDRESS", "auto")) != "auto":
+        if address != "local" and not answers(address):
+            raise InputError(
+                f"RAY_ADDRESS is {address}, and no Ray head answers there. It must be host:port, or unset."
+            )
+        return None if address == "local" else address
+    record = Path(
+        os.environ.get("RAY_TMPDIR") or os.environ.get("TMPDIR") or "/tmp", "ray", "ray_current_cluster"
+    )
+    address = record.read_text().strip() if record.exists() else ""
+    return address if answers(address) else None
+
+
+def answers(address: str) -> bool:
+    host, _, port = address.rpartition(":")
+    try:
+        socket.create_connection((host, int(port)), timeout=2).close()
+    except (OSError, ValueError):
+        return False
+    return True
+
+
+@contextmanager
+def connected() -> Iterator[None]:
+    """Ray must not have been imported yet, because it reads these variables on import."""
+    address = running_cluster()
+    os.environ.update(_QUIET_TUNE)
+    if address is None or is_loopback(address.rpartition(":")[0]):
+        os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = (
+            "0"  # On Linux too, this keeps every port on loopback.
+        )
+    import ray
+
+    _log.info(
+        f"Using the Ray cluster at {address}."
+        if address
+        else "No Ray cluster is running; starting one for this run."
+    )
+    own = {} if address else {"include_dashboard": False, "_node_ip_address": "127.0.0.1"}
+    on_terminate = signal.getsignal(signal.SIGTERM)
+    try:
+        try:
+            ray.init(address or "local", logging_level=logging.CRITICAL, log_to_driver=False, **own)
+        except (ConnectionError, ray.exceptions.RayError) as error:
+            raise RunError(f"Ray did not start or answer: {error}") from error
+        signal.signal(signal.SIGTERM, on_terminate)  # Ray has put in its own, which would skip our clean-up.
+        yield
+    finally:
+        ray.shutdown()

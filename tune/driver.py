@@ -1,0 +1,143 @@
+"""Taking a search from wherever it stands to a scored winner. Every part can be cut short and run again."""
+
+import logging
+import shutil
+from collections import Counter
+from typing import TYPE_CHECKING, Any
+
+from kagan.cache import DiskCache
+from kagan.data.dataset import Dataset
+from kagan.errors import InputError, RunError
+from kagan.evaluation.diagnosis import diagnose
+from kagan.methods import method_class
+from kagan.result import conclude, summarise
+from tracking.records import TrialRecord, ranked
+from tune.clusters.connection import connected
+from tune.ledger import Ledger
+from tune.plan import Plan, RunOptions
+from tune.search_folder import SearchFolder
+from tune.shared_storage import SharedStorage
+
+if TYPE_CHECKING:
+    from tune.scheduling import Listener
+    from tune.trainable import Workplace
+
+KEPT_CHECKPOINTS = 3
+_STUDY_COPY = "study.db"
+_log = logging.getLogger(__name__)
+
+
+class Driver:
+    """The caller holds the folder's lock. `listener` hears of every trial, the earlier ones first."""
+
+    def __init__(
+        self, folder: SearchFolder, plan: Plan, dataset: Dataset, options: RunOptions, listener: "Listener"
+    ) -> None:
+        self.folder, self.plan, self.dataset, self.options, self._listener = (
+            folder,
+            plan,
+            dataset,
+            options,
+            listener,
+        )
+        self._place = (plan.storage, f"{plan.name}-{plan.key}") if plan.storage else (str(folder.path), ".")
+        self.storage = SharedStorage(*self._place)
+        if plan.storage:
+            self._open_storage()
+        self.ledger = Ledger(folder.study, plan)
+        self._records: dict[int, TrialRecord] = {}
+        self._put_back_running_trials()
+
+    def _open_storage(self) -> None:
+        try:
+            self.storage.remove(self.storage.leave_marker())
+        except OSError as error:
+            raise InputError(f"Cannot write to --storage {self.plan.storage}: {error}") from error
+        if not self.folder.study.exists() and self.storage.has(_STUDY_COPY):
+            _log.info("This machine has lost the study; taking its copy from the storage.")
+            self.storage.get(_STUDY_COPY, self.folder.study)
+
+    def search(self) -> None:
+        """Run the open trials, then score the winner on the test pairs and save its model."""
+        if self.ledger.has_work():
+            with connected():
+                self.run_trials(self.workplace())
+        best = ranked(self.ledger.records())[:KEPT_CHECKPOINTS]
+        if not best:
+            raise RunError(no_winner(self.ledger.records()))
+        if self.folder.read_result(best[0].number) is None:
+            self._score_winner(best[0])
+        self._collect(best)
+
+    def workplace(self) -> "Workplace":
+        from tune.engine import prepare
+
+        return prepare(self.plan, self.dataset, self.options, self._place)
+
+    def run_trials(self, workplace: "Workplace") -> None:
+        from tune.engine import run_trials
+
+        try:
+            run_trials(self.ledger, workplace, self.options, self._on_trial)
+        finally:
+            self._put_back_running_trials()
+
+    def _put_back_running_trials(self) -> None:
+        self.ledger.interrupt()
+        for record in self.ledger.records():
+            if self._records.get(record.number) != record:
+                self._records[record.number] = record
+                self._listener(record)
+
+    def _on_trial(self, record: TrialRecord) -> None:
+        self._records[record.number] = record
+        self._listener(record)
+        if record.is_over and self.plan.storage:
+            self.storage.put(self.folder.study, _STUDY_COPY)
+        if record.is_over and self.plan.base:
+            records = list(self._records.values())
+            wanted = ranked(records)[:KEPT_CHECKPOINTS] + [other for other in records if not other.is_over]
+            self.storage.keep_only({other.number for other in wanted})
+
+    def _score_winner(self, winner: TrialRecord) -> None:
+        _log.info("Scoring trial %d, the winner.", winner.number)
+        spec = self.plan.spec(winner.number, winner.chosen)
+        dataset, kind = self.dataset.with_labels(spec.labels), method_class(spec.method)
+        method = kind(dataset.task, kind.configure(spec.settings), seed=spec.seed, cache=DiskCache())
+        self.storage.restore(winner.number, method)
+        # If the last checkpoint was damaged, the same steps are taken again.
+        while method.steps < len(winner.history) and not method.done:
+            method.step()
+            self.storage.save(winner.number, method)
+        result = conclude(spec.method, method, dataset)
+        result.model.save(self.folder.model_folder(winner.number))
+        summary: dict[str, Any] = {"trial": winner.number, "validation_split": dataset.validation_fingerprint}
+        self.folder.write_result(
+            winner.number, summary | summarise(result) | diagnose(dataset, method.scorer())
+        )
+
+    def _collect(self, best: list[TrialRecord]) -> None:
+        """Leave in `results/` the best checkpoints and the winner's model, and no others."""
+        wanted = {self.folder.kept_checkpoint(record.number): record.number for record in best}
+        for file, number in wanted.items():
+            if not file.exists():
+                self.storage.copy_newest(number, file)
+        model = self.folder.model_folder(best[0].number)
+        for entry in model.parent.iterdir():
+            if entry.is_dir() and entry != model:
+                shutil.rmtree(entry)
+            elif entry.suffix == ".npz" and entry not in wanted:
+                entry.unlink()
+
+
+def no_winner(records: list[TrialRecord]) -> str:
+    causes = Counter(record.message for record in records if record.state == "failed")
+    if not causes:
+        return "No trial ran to its end. Run more with --resume and a higher --trials."
+    cause, count = causes.most_common(1)[0]
+    failed = (
+        f"All {len(records)} trials"
+        if causes.total() == len(records)
+        else f"No trial completed, and {causes.total()}"
+    )
+    return f"{failed} failed, {count} of them because: {cause}"

@@ -1,0 +1,122 @@
+"""Running a plan's open trials on the Ray cluster that this process is connected to."""
+
+import logging
+import math
+import tempfile
+import time
+
+import ray
+from ray import tune
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+from kagan.cache import DiskCache
+from kagan.data.dataset import Dataset
+from kagan.errors import InputError
+from kagan.memory import check_memory
+from tune.ledger import Ledger
+from tune.plan import Plan, RunOptions, require_storage
+from tune.scheduling import LedgerScheduler, LedgerSearcher, Listener, slots
+from tune.search_space import largest
+from tune.shared_storage import credentials
+from tune.stage_sharing import start_broker
+from tune.trainable import Trial, Workplace
+
+_RETRIES = 3
+_log = logging.getLogger(__name__)
+
+
+def prepare(plan: Plan, dataset: Dataset, options: RunOptions, storage: tuple[str, str]) -> Workplace:
+    """Wait for the expected nodes, and refuse a cluster that could not run the trials."""
+    spans_machines = len(_nodes()) > 1 or options.can_grow or options.expected_nodes > 1
+    if spans_machines:
+        require_storage(plan)
+    _wait_for_nodes(options)
+    nodes = _nodes()
+    if not options.can_grow and not any(slots(options, node["Resources"]) for node in nodes):
+        most = {kind: max(node["Resources"].get(kind, 0) for node in nodes) for kind in ("CPU", "GPU")}
+        raise InputError(
+            f"No node has room for a trial of {options.cpus_per_trial} CPUs and {options.gpus_per_trial:g} GPUs: the "
+            f"largest has {most['CPU']:g} and {most['GPU']:g}. Lower --cpus-per-trial or --gpus-per-trial."
+        )
+    specs = [plan.spec(0, largest(plan.space))] if plan.base else [cell.spec for cell in plan.cells]
+    tasks = {spec.labels: dataset.with_labels(spec.labels).task for spec in specs}
+    for spec in specs if not spans_machines else []:
+        at_once = min(
+            slots(options, nodes[0]["Resources"]), options.max_concurrent or plan.trials, plan.trials
+        )
+        check_memory(tasks[spec.labels], spec.settings, at_once)
+    here, broker = ray.get_runtime_context().get_node_id(), start_broker() if spans_machines else None
+    workplace = Workplace(
+        tasks,
+        *storage,
+        credentials(),
+        here,
+        DiskCache().folder.absolute(),
+        broker,
+        options.cpus_per_trial,
+        options.gpus_per_trial > 0,
+    )
+    if plan.storage:
+        _check_storage(workplace, [node for node in nodes if node["NodeID"] != here])
+    return workplace
+
+
+def run_trials(ledger: Ledger, workplace: Workplace, options: RunOptions, listener: Listener) -> None:
+    deadline = time.monotonic() + (options.time_budget or math.inf)
+    # Tune's own snapshots would lag the ledger, so they are written where they will be thrown away.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        tune.run(
+            tune.with_parameters(Trial, workplace=workplace),
+            search_alg=LedgerSearcher(ledger, options, deadline, listener),
+            scheduler=LedgerScheduler(ledger, deadline, listener),
+            num_samples=-1,
+            resources_per_trial={"cpu": options.cpus_per_trial, "gpu": options.gpus_per_trial},
+            reuse_actors=True,
+            max_failures=_RETRIES,
+            raise_on_failed_trial=False,
+            storage_path=scratch,
+            trial_dirname_creator=lambda trial: trial.trial_id,
+            verbose=0,
+        )
+
+
+def _nodes() -> list[dict]:
+    return [node for node in ray.nodes() if node["Alive"]]
+
+
+def _wait_for_nodes(options: RunOptions) -> None:
+    if len(_nodes()) < options.expected_nodes:
+        _log.info("Waiting for workers: %d of %d nodes are up.", len(_nodes()), options.expected_nodes)
+    deadline = time.monotonic() + options.worker_wait
+    while len(_nodes()) < options.expected_nodes:
+        if time.monotonic() > deadline:
+            _log.warning(
+                "Going on with %d of %d nodes. Others are used if they join.",
+                len(_nodes()),
+                options.expected_nodes,
+            )
+            return
+        time.sleep(1)
+
+
+def _check_storage(workplace: Workplace, others: list[dict]) -> None:
+    @ray.remote(num_cpus=0)
+    def can_see(workplace: Workplace, marker: str) -> bool:
+        try:
+            return workplace.storage().has(marker)
+        except (InputError, OSError):
+            return False
+
+    storage = workplace.storage()
+    marker = storage.leave_marker()
+    pinned = [
+        can_see.options(scheduling_strategy=NodeAffinitySchedulingStrategy(node["NodeID"], soft=False))
+        for node in others
+    ]
+    seen = ray.get([task.remote(workplace, marker) for task in pinned])
+    storage.remove(marker)
+    if blind := [node["NodeManagerAddress"] for node, sees in zip(others, seen, strict=True) if not sees]:
+        raise InputError(
+            f"--storage {workplace.storage_location} is not shared with {', '.join(blind)}. "
+            "Give a folder that every node mounts at that path, or an S3 URI."
+        )

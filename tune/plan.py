@@ -1,0 +1,118 @@
+"""What a search is to do, fixed when it starts; and how one invocation may run it."""
+
+import uuid
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from kagan.cache import digest
+from kagan.data.dataset import Dataset
+from kagan.errors import InputError
+from tracking.records import Heading
+from tune.search_space import Space
+
+PLAN_FORMAT = 1
+
+
+class _Frozen(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class TrialSpec(_Frozen):
+    """All that decides a trial's result, besides the data. `settings` is flat and complete."""
+
+    method: str
+    settings: dict[str, Any]
+    seed: int
+    labels: int | None = None
+
+    def params(self) -> dict[str, Any]:
+        return {
+            "method": self.method,
+            "seed": self.seed,
+            "labels": "all" if self.labels is None else self.labels,
+            **self.settings,
+        }
+
+
+class Cell(_Frozen):
+    """One run of a grid."""
+
+    row: str
+    spec: TrialSpec
+
+
+class Plan(_Frozen):
+    """A search draws `space` on top of `base`. A grid has `cells` and no base."""
+
+    format: int = PLAN_FORMAT
+    key: str = Field(default_factory=lambda: uuid.uuid4().hex[:12])
+    name: str
+    dataset: str
+    fingerprints: dict[str, str]
+    trials: int
+    base: TrialSpec | None = None
+    space: Space = {}
+    cells: list[Cell] = []
+    storage: str | None = None
+    submitted: bool = False
+    """Whether it runs as a job on another machine, which then holds its state."""
+
+    def spec(self, number: int, drawn: dict[str, Any]) -> TrialSpec:
+        if self.base is None:
+            return self.cells[number].spec
+        return self.base.model_copy(update={"settings": self.base.settings | drawn})
+
+    def chosen(self, number: int, drawn: dict[str, Any]) -> dict[str, Any]:
+        """What sets the trial apart from the others, in a steady order."""
+        if self.base is None:
+            return {"row": self.cells[number].row, "seed": self.cells[number].spec.seed}
+        return {name: drawn[name] for name in self.space}
+
+    def heading(self, code_version: str) -> Heading:
+        params = (
+            self.base.params() | {name: f"searched: {bounds}" for name, bounds in self.space.items()}
+            if self.base
+            else {}
+        )
+        kind: Literal["search", "reproduce"] = "search" if self.base else "reproduce"
+        return Heading(
+            self.key, self.name, kind, self.dataset, params, run_tags(self.fingerprints, code_version)
+        )
+
+
+class RunOptions(_Frozen):
+    """These may differ each time a search is resumed."""
+
+    cpus_per_trial: int = 1
+    gpus_per_trial: float = 0
+    max_concurrent: int | None = None
+    time_budget: float | None = None
+    worker_wait: float = 600
+    expected_nodes: int = 1
+    can_grow: bool = False
+    promote: bool = False
+    code_version: str = ""
+
+
+def fingerprints(dataset: Dataset) -> dict[str, str]:
+    """A hash of each part, so that a difference can be named."""
+    return {
+        "source graph": digest(dataset.source.structure.fingerprint, dataset.source.entities),
+        "target graph": digest(dataset.target.structure.fingerprint, dataset.target.entities),
+        "labelled pairs": digest(dataset.train, dataset.valid),
+        "test pairs": digest(dataset.test),
+    }
+
+
+def run_tags(parts: dict[str, str], code_version: str) -> dict[str, str]:
+    return {"kagan.dataset_fingerprint": digest(parts), "kagan.code_version": code_version}
+
+
+def require_storage(plan: Plan) -> None:
+    """For a cluster of several machines."""
+    if plan.storage is None:
+        raise InputError(
+            "This cluster has several machines, and they need one place for checkpoints. "
+            "Add --storage s3://bucket/prefix, or --storage with a folder that every node mounts."
+        )

@@ -1,0 +1,128 @@
+"""A search's results in MLflow: runs, checkpoints, the report and the registered winner."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+import optuna
+from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+
+from kagan.storage import write_text
+from tracking.location import tracking_uri
+from tracking.recorder import Recorder
+from tracking.records import ranked
+from tracking.registry import promote, register
+from tracking.report import Chart, render
+from tracking.store import all_runs
+from tune.ledger import Ledger
+from tune.plan import Plan
+from tune.search_folder import SearchFolder
+
+_log = logging.getLogger(__name__)
+
+
+def publish(recorder: Recorder, folder: SearchFolder, plan: Plan, *, and_promote: bool) -> dict[str, Any]:
+    """Log and register a search that has its winner, and return its summary. Doing it again adds nothing."""
+    ledger, client = Ledger(folder.study, plan), recorder.client
+    records = ledger.records()
+    for record in records:
+        recorder.record(record)
+    recorder.flush()
+    best = ranked(records)
+    result, winner_id = folder.read_result(best[0].number) or {}, recorder.child_id(best[0].number)
+    if client.get_run(recorder.run_id).data.tags.get("kagan.winner") != winner_id:
+        for run_id in (winner_id, recorder.run_id):
+            recorder.log_outcome(run_id, result)
+        client.set_tag(recorder.run_id, "kagan.winner", winner_id)
+    kept = {recorder.child_id(record.number): folder.kept_checkpoint(record.number) for record in best}
+    _log_checkpoints(recorder, {run_id: file for run_id, file in kept.items() if file.exists()})
+    client.log_artifact(recorder.run_id, str(write_report(folder, plan, folder.report)))
+    _log.info("Registering the winner.")
+    uri = register(
+        client,
+        plan.dataset,
+        winner_id,
+        folder.model_folder(best[0].number),
+        result["score"],
+        result["validation_split"],
+    )
+    decision = promote(client, plan.dataset, uri.rpartition("/")[2]) if and_promote else None
+    return {
+        "dataset": plan.dataset,
+        "method": best[0].params["method"],
+        "name": plan.name,
+        "run_id": recorder.run_id,
+        "trials": len(records),
+        "best_trial": best[0].number,
+        "best_run_id": winner_id,
+        "best_config": plan.spec(best[0].number, best[0].chosen).settings,
+        "model_uri": uri,
+        "report": str(folder.report),
+        "promotion": decision and decision.reason,
+        **{
+            key: result[key]
+            for key in ("score", "valid", "test", "test_among_test_targets", "stages", "warnings")
+        },
+    }
+
+
+def _log_checkpoints(recorder: Recorder, files: dict[str, Path]) -> None:
+    """Exactly the runs in `files` end up with a checkpoint, so a search that is extended takes no more room."""
+    client, condition = (
+        recorder.client,
+        f"tags.`kagan.key` = '{recorder.heading.key}' and tags.`kagan.checkpoint` = 'kept'",
+    )
+    logged = {
+        run.info.run_id: run.info.artifact_uri
+        for run in all_runs(client, [recorder.experiment_id], condition)
+    }
+    for run_id in files.keys() - logged.keys():
+        client.log_artifact(run_id, str(files[run_id]), "checkpoint")
+        client.set_tag(run_id, "kagan.checkpoint", "kept")
+    for run_id in logged.keys() - files.keys():
+        get_artifact_repository(logged[run_id], tracking_uri()).delete_artifacts("checkpoint")
+        client.delete_tag(run_id, "kagan.checkpoint")
+
+
+def write_report(folder: SearchFolder, plan: Plan, path: Path) -> Path:
+    """The report on the search as it stands, finished or not."""
+    ledger = Ledger(folder.study, plan)
+    records = ledger.records()
+    winner = next((folder.read_result(record.number) for record in ranked(records)), None)
+    write_text(path, render(plan.heading(""), records, winner, _optuna_charts(ledger)))
+    return path
+
+
+def _optuna_charts(ledger: Ledger) -> list[Chart]:
+    """Pruned trials count here with their last score; they are most of a search, and what it learnt from."""
+    short = {name: name.removeprefix("adversarial.") for name in ledger.plan.space}
+    study = optuna.create_study(direction="maximize")
+    for trial in ledger.study.trials:
+        if trial.state.is_finished() and trial.value is not None:
+            params = {short[name]: value for name, value in trial.params.items()}
+            distributions = {short[name]: value for name, value in trial.distributions.items()}
+            study.add_trial(
+                optuna.create_trial(params=params, distributions=distributions, value=trial.value)
+            )
+    if (
+        len({trial.value for trial in study.trials}) < 2
+        or len({str(trial.params) for trial in study.trials}) < 2
+    ):
+        return []
+    importances = optuna.visualization.plot_param_importances(study, target_name="score")
+    coordinates = optuna.visualization.plot_parallel_coordinate(study, target_name="score")
+    coordinates.update_traces(labelangle=0, labelside="top").update_layout(
+        margin={"l": 70, "r": 70, "t": 50, "b": 30}
+    )
+    for axis in coordinates.data[0].dimensions:
+        # Optuna cuts long names short.
+        axis.label = next(
+            (name for name in short.values() if name.startswith(axis.label.rstrip("."))), axis.label
+        )
+    importances.update_traces(marker_color="#2563eb").update_layout(
+        yaxis_title=None, xaxis_title="Importance"
+    )
+    return [
+        Chart("Parallel coordinates", coordinates, wide=True),
+        Chart("Parameter importances", importances),
+    ]

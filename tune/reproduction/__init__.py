@@ -1,0 +1,1 @@
+"""Experiments declared as data: grids of runs, and their tables and plots."""

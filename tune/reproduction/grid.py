@@ -1,0 +1,73 @@
+"""Running one dataset's part of an experiment. Nothing is chosen among the runs, so each meets the test pairs."""
+
+import logging
+from collections.abc import Callable
+from typing import Any
+
+import ray
+
+from kagan.data.dataset import Dataset
+from kagan.evaluation.label_free import busiest_targets
+from kagan.result import conclude, summarise
+from kagan.threads import limit_threads
+from tracking.records import TrialRecord
+from tracking.session import tracked
+from tune.driver import Driver
+from tune.plan import Plan, RunOptions, TrialSpec
+from tune.search_folder import SearchFolder
+from tune.trainable import Workplace
+
+_log = logging.getLogger(__name__)
+
+
+def run_grid(
+    folder: SearchFolder,
+    plan: Plan,
+    dataset: Dataset,
+    options: RunOptions,
+    show: Callable[[TrialRecord], None],
+) -> list[TrialRecord]:
+    """Train and score whichever cells are still open. Ray must be connected."""
+    with tracked(plan.heading(options.code_version)) as recorder:
+
+        def listener(record: TrialRecord) -> None:
+            show(record)
+            recorder.record(record)
+
+        driver = Driver(folder, plan, dataset, options, listener)
+        workplace = driver.workplace()
+        if driver.ledger.has_work():
+            driver.run_trials(workplace)
+        records = driver.ledger.records()
+        complete = [record.number for record in records if record.state == "complete"]
+        _score_cells(folder, plan, [n for n in complete if folder.read_result(n) is None], dataset, workplace)
+        driver.storage.keep_only(set())
+        recorder.flush()
+        for number in complete:
+            recorder.log_outcome(recorder.child_id(number), folder.read_result(number) or {})
+    return records
+
+
+def _score_cells(
+    folder: SearchFolder, plan: Plan, numbers: list[int], dataset: Dataset, workplace: Workplace
+) -> None:
+    if numbers:
+        _log.info("Scoring %d runs on the test pairs.", len(numbers))
+    score, shared = (
+        ray.remote(_score).options(num_cpus=workplace.cpus),
+        (ray.put(dataset), ray.put(workplace)),
+    )
+    waiting = {score.remote(number, plan.cells[number].spec, *shared): number for number in numbers}
+    while waiting:
+        (done,), _ = ray.wait(list(waiting))
+        folder.write_result(waiting.pop(done), ray.get(done))
+
+
+def _score(number: int, spec: TrialSpec, dataset: Dataset, workplace: Workplace) -> dict[str, Any]:
+    limit_threads(workplace.cpus)
+    method = workplace.method(spec)
+    workplace.storage().restore(number, method)
+    while not method.done:  # Only if the last checkpoint was damaged.
+        method.step()
+    result = conclude(spec.method, method, dataset.with_labels(spec.labels))
+    return summarise(result) | {"busiest_targets": busiest_targets(method.scorer()).tolist()}

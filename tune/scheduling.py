@@ -1,0 +1,107 @@
+"""Tune's searcher and scheduler. Neither has state of its own: both read and write the ledger."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import ray
+from ray.tune.experiment import Trial
+from ray.tune.schedulers import FIFOScheduler
+from ray.tune.search import Searcher
+
+from kagan.errors import RunError
+from tracking.records import TrialRecord
+from tune.ledger import Ledger
+from tune.plan import RunOptions
+
+Listener = Callable[[TrialRecord], None]
+
+
+def slots(options: RunOptions, resources: dict[str, float]) -> int:
+    """How many trials fit in `resources` at once."""
+    by_cpu = resources.get("CPU", 0) / options.cpus_per_trial
+    return int(
+        min(by_cpu, resources.get("GPU", 0) / options.gpus_per_trial) if options.gpus_per_trial else by_cpu
+    )
+
+
+class LedgerSearcher(Searcher):
+    """Draws a trial only when it can start, so that the sampler knows as much as it can."""
+
+    def __init__(self, ledger: Ledger, options: RunOptions, deadline: float, listener: Listener) -> None:
+        super().__init__()
+        self._ledger, self._options, self._deadline, self._listener = ledger, options, deadline, listener
+        self._running: set[str] = set()
+        self._started = 0
+
+    def suggest(self, trial_id: str) -> Any:
+        if len(self._running) >= self._room():
+            return None
+        if not self._ledger.has_work() or (self._started and time.monotonic() > self._deadline):
+            return Searcher.FINISHED
+        record = self._ledger.start()
+        self._running.add(trial_id)
+        self._started += 1
+        self._listener(record)
+        # As JSON, because Tune would read dotted names and lists as a space of its own.
+        return {
+            "number": record.number,
+            "spec": self._ledger.plan.spec(record.number, record.chosen).model_dump_json(),
+        }
+
+    def on_trial_complete(self, trial_id: str, result: Any = None, error: bool = False) -> None:
+        self._running.discard(trial_id)
+
+    def _room(self) -> int:
+        # A trial that waits is what makes an autoscaling cluster add a node.
+        fits = sum(slots(self._options, node["Resources"]) for node in ray.nodes() if node["Alive"])
+        return min(max(1, fits + self._options.can_grow), self._options.max_concurrent or 1 << 30)
+
+    def set_search_properties(self, metric: Any, mode: Any, config: Any, **spec: Any) -> bool:
+        return True
+
+    def save(self, checkpoint_path: str) -> None:
+        """The ledger is always saved."""
+
+
+class LedgerScheduler(FIFOScheduler):
+    """Writes each result to the ledger, and stops the trials that its pruner gives up on."""
+
+    def __init__(self, ledger: Ledger, deadline: float, listener: Listener) -> None:
+        super().__init__()
+        self._ledger, self._deadline, self._listener = ledger, deadline, listener
+        self._ended: set[int] = set()
+
+    def on_trial_result(self, tune_controller: Any, trial: Trial, result: dict[str, Any]) -> str:
+        number = trial.config["number"]
+        if result.get("is_machine_fault"):
+            raise RunError(f"Trial {number} could not use its disk or storage. {result['error']}")
+        if "error" in result:
+            return self._end(number, "failed", result["error"])
+        is_behind = self._ledger.add_steps(number, result["history"], result["first_telling_step"])
+        if result["done"]:
+            return self._end(number, "complete")
+        if is_behind:
+            return self._end(number, "pruned")
+        if time.monotonic() > self._deadline:
+            return self._end(number, "complete", "Cut short by the time budget.")
+        self._listener(self._ledger.record(number))
+        return self.CONTINUE
+
+    def on_trial_complete(self, tune_controller: Any, trial: Trial, result: dict[str, Any]) -> None:
+        if trial.config["number"] not in self._ended:
+            self.on_trial_result(tune_controller, trial, result)
+
+    def on_trial_error(self, tune_controller: Any, trial: Trial) -> None:
+        lines = [line for line in str(trial.get_error() or "").splitlines() if line.strip()]
+        self._end(
+            trial.config["number"],
+            "failed",
+            f"Its process died again and again. {' '.join(lines[-2:])[:500]}",
+        )
+
+    def _end(self, number: int, state: Any, message: str = "") -> str:
+        self._ledger.end(number, state, message)
+        self._ended.add(number)
+        self._listener(self._ledger.record(number))
+        return self.STOP

@@ -1,0 +1,106 @@
+"""`runs/<name>/`: one search's plan, study, checkpoints and results."""
+
+import json
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from kagan.errors import DamagedFileError, InputError
+from kagan.storage import write_text
+from tune.plan import PLAN_FORMAT, Plan
+
+RUNS = Path("runs")
+
+
+@dataclass(frozen=True)
+class SearchFolder:
+    path: Path
+
+    @classmethod
+    def named(cls, name: str) -> "SearchFolder":
+        if not re.fullmatch(r"\w[\w.-]{0,119}", name):
+            raise InputError(
+                f"The name {name!r} must be letters, digits, '_', '-' and '.', and start with a letter or digit."
+            )
+        return cls((RUNS / name).absolute())
+
+    @classmethod
+    def latest(cls, dataset: str | None) -> "SearchFolder":
+        """The search that was last started or resumed here, on `dataset` if one is given."""
+        for file in sorted(RUNS.glob("*/plan.json"), key=lambda file: -file.stat().st_mtime):
+            folder = cls(file.parent.absolute())
+            if (plan := folder.read_plan()) and dataset in (None, plan.dataset):
+                return folder
+        raise InputError(f"There is no search{f' on {dataset}' if dataset else ''} in {RUNS.absolute()}.")
+
+    @property
+    def study(self) -> Path:
+        return self.path / "study.db"
+
+    @property
+    def report(self) -> Path:
+        return self.path / "report.html"
+
+    def model_folder(self, number: int) -> Path:
+        return self.path / "results" / str(number)
+
+    def kept_checkpoint(self, number: int) -> Path:
+        return self.path / "results" / f"checkpoint-{number}.npz"
+
+    @contextmanager
+    def driving(self) -> Iterator[None]:
+        """Be the search's only driver. The system frees the lock if the process is killed."""
+        self.path.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(self.path / "driver.lock")
+        try:
+            lock.acquire(timeout=1)
+        except Timeout:
+            raise InputError(f"Another process is already running the search in {self.path}.") from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def read_plan(self) -> Plan | None:
+        saved = self._read("plan.json")
+        if saved and saved["format"] > PLAN_FORMAT:
+            raise InputError(f"{self.path} was written by a newer kagan. Upgrade kagan-align.")
+        return Plan.model_validate(saved) if saved else None
+
+    def write_plan(self, plan: Plan) -> None:
+        write_text(self.path / "plan.json", plan.model_dump_json(indent=1))
+
+    def read_result(self, number: int) -> dict[str, Any] | None:
+        """The trial's scores, if it has met the test pairs."""
+        return self._read(f"results/{number}.json")
+
+    def write_result(self, number: int, summary: dict[str, Any]) -> None:
+        write_text(self.path / "results" / f"{number}.json", json.dumps(summary, indent=1))
+
+    def _read(self, name: str) -> dict[str, Any] | None:
+        try:
+            return json.loads((self.path / name).read_text("utf-8"))
+        except FileNotFoundError:
+            return None
+        except ValueError as error:
+            raise DamagedFileError(f"{self.path / name} is damaged: {error}") from None
+
+
+def refuse_changes(
+    name: str, what: str, before: dict[str, Any], now: dict[str, Any], *, show: bool = True
+) -> None:
+    """A search can only go on with what it began with."""
+    changed = [key for key in {**before, **now} if before.get(key) != now.get(key)]
+    if changed:
+        details = (
+            f"{key} was {before.get(key, 'absent')} and is now {now.get(key, 'absent')}" if show else key
+            for key in changed
+        )
+        raise InputError(
+            f"Cannot resume {name} with {what}: {'; '.join(details)}. Start a new one with another --name."
+        )

@@ -1,0 +1,77 @@
+"""Search spaces, in the plain form that `--space` files and saved searches use.
+
+A setting maps to a list of choices, or to `{low, high, log}`.
+"""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import asdict
+from typing import Any
+
+from kagan.errors import InputError, unknown_name
+from kagan.methods.base import Method
+from kagan.settings import Choice, Settings
+
+Space = dict[str, list[Any] | dict[str, Any]]
+
+
+def default_space(method: type[Method[Any]], settings: Settings, fixed: Collection[str]) -> Space:
+    """The method's own space, less the settings that the user has `fixed`."""
+    space: Space = {
+        name: list(bounds.values) if isinstance(bounds, Choice) else asdict(bounds)
+        for name, bounds in method.search_space(settings).items()
+        if name not in fixed
+    }
+    if not space:
+        raise InputError("Every searched setting is fixed, so there is nothing to search. Use `kagan train`.")
+    return space
+
+
+def parse_space(written: Mapping[str, Any], settings: Settings) -> Space:
+    """A checked space, with each choice and bound converted as its setting converts it."""
+
+    def accepted(name: str, value: Any) -> Any:
+        return settings.updated({name: value}).flat()[name]
+
+    space: Space = {}
+    for name, bounds in _entries(written):
+        if name not in settings.flat():
+            raise unknown_name("setting in the search space", name, settings.flat())
+        if isinstance(bounds, list) and bounds:
+            space[name] = list(dict.fromkeys(accepted(name, value) for value in bounds))
+            continue
+        if not isinstance(bounds, dict) or bounds.keys() - {"log"} != {"low", "high"}:
+            raise InputError(
+                f"In the search space, {name} must be a list of choices or {{low: …, high: …, log: true}}."
+            )
+        low, high, log = (
+            accepted(name, bounds["low"]),
+            accepted(name, bounds["high"]),
+            bounds.get("log", False),
+        )
+        if isinstance(low, bool | str) or not isinstance(log, bool) or low > high or (log and low <= 0):
+            raise InputError(
+                f"In the search space, {name} needs numbers with low ≤ high, and low > 0 if log is true."
+            )
+        space[name] = {"low": low, "high": high, "log": log}
+    if not space:
+        raise InputError("The search space is empty.")
+    return space
+
+
+def contains(bounds: list[Any] | dict[str, Any], value: Any) -> bool:
+    return value in bounds if isinstance(bounds, list) else bounds["low"] <= value <= bounds["high"]
+
+
+def largest(space: Space) -> dict[str, Any]:
+    """Each searched setting at its upper end."""
+    return {
+        name: max(bounds) if isinstance(bounds, list) else bounds["high"] for name, bounds in space.items()
+    }
+
+
+def _entries(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in tree.items():
+        if isinstance(value, dict) and value and not value.keys() & {"low", "high"}:
+            yield from _entries(value, f"{prefix}{name}.")
+        else:
+            yield f"{prefix}{name}", value

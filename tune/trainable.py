@@ -1,0 +1,92 @@
+"""The one Tune trainable, which runs any method."""
+
+import copy
+import os
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import ray
+from ray import tune
+
+from kagan.cache import Cache, DiskCache
+from kagan.data.dataset import Task
+from kagan.methods import method_class
+from kagan.methods.base import Method
+from kagan.threads import limit_threads
+from tune.failures import describe
+from tune.plan import TrialSpec
+from tune.shared_storage import SharedStorage
+from tune.stage_sharing import ClusterCache
+
+
+@dataclass(frozen=True)
+class Workplace:
+    """What a trial gets from the driver. `tasks` is keyed by the number of labels, and has no test pairs."""
+
+    tasks: dict[int | None, Task]
+    storage_location: str
+    storage_prefix: str
+    credentials: dict[str, str]
+    driver_node: str
+    driver_cache: Path
+    broker: Any
+    cpus: int
+    use_gpu: bool
+
+    def storage(self) -> SharedStorage:
+        os.environ.update(self.credentials)
+        return SharedStorage(self.storage_location, self.storage_prefix)
+
+    def method(self, spec: TrialSpec) -> Method[Any]:
+        """A fresh run of `spec` in this process."""
+        kind = method_class(spec.method)
+        # The copy is writable, unlike Ray's arrays, for which the kernels would be compiled all over again.
+        task = copy.deepcopy(self.tasks[spec.labels])
+        return kind(
+            task, kind.configure(spec.settings), seed=spec.seed, cache=self._cache(), device=self._device()
+        )
+
+    def _cache(self) -> Cache:
+        local = DiskCache(
+            self.driver_cache if ray.get_runtime_context().get_node_id() == self.driver_node else None
+        )
+        return ClusterCache(local, self.broker) if self.broker else local
+
+    def _device(self) -> str:
+        return "cuda" if self.use_gpu and ray.get_gpu_ids() else "cpu"
+
+
+class Trial(tune.Trainable):
+    """Each step ends with a checkpoint, and a trial always starts from its newest one.
+
+    So the same path serves a lost node, a killed driver and `--resume`. A result carries the whole
+    history, because the driver may have missed a step that was saved.
+    """
+
+    def setup(self, config: dict[str, Any], workplace: Workplace) -> None:  # type: ignore[override]
+        self._workplace = workplace
+        limit_threads(workplace.cpus)
+        self.reset_config(config)
+
+    def reset_config(self, new_config: dict[str, Any]) -> bool:
+        self._number, self._spec = new_config["number"], TrialSpec.model_validate_json(new_config["spec"])
+        self._method: Method[Any] | None = None
+        return True
+
+    def step(self) -> dict[str, Any]:
+        try:
+            if self._method is None:
+                self._shared, self._method = self._workplace.storage(), self._workplace.method(self._spec)
+                self._shared.restore(self._number, self._method)
+            method = self._method
+            if not method.done:
+                method.step()
+                self._shared.save(self._number, method)
+        except ray.exceptions.RayError:
+            raise
+        except Exception as error:
+            # Raising would make Tune try again, which helps only when a process or a node was lost.
+            return {"done": True, "error": describe(error), "is_machine_fault": isinstance(error, OSError)}
+        history = [asdict(progress) for progress in method.history]
+        return {"done": method.done, "history": history, "first_telling_step": method.first_telling_step}
