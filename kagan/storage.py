@@ -60,7 +60,9 @@ class ArrayFormat:
             header = json.loads(arrays.pop(_HEADER).tobytes())
         except FileNotFoundError:
             raise InputError(f"There is no {self.kind} at {path}.") from None
-        except (zipfile.BadZipFile, EOFError, KeyError, ValueError, NotImplementedError) as error:
+        except (PermissionError, NotADirectoryError, IsADirectoryError) as error:
+            raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+        except (zipfile.BadZipFile, EOFError, KeyError, ValueError, RuntimeError, OSError) as error:
             raise DamagedFileError(f"{path} is damaged or is not a {self.kind}: {error}") from error
         if header["kind"] != self.kind:
             raise InputError(f"{path} holds a {header['kind']}, not a {self.kind}.")

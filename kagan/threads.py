@@ -8,6 +8,9 @@ from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
+# Torch reads this when it loads. Its idle threads would otherwise spin, and slow other work many times over.
+os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
+
 T = TypeVar("T")
 R = TypeVar("R")
 _threads = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+import warnings
 from importlib.metadata import version
 from pathlib import Path
 
@@ -38,7 +39,8 @@ _SIGNATURE = ModelSignature(
 
 def build_package(model_folder: Path, destination: Path) -> None:
     """Package the model saved in `model_folder`, with a copy of the code that reads it."""
-    with tempfile.TemporaryDirectory() as scratch:
+    # MLflow warns of missing type hints and examples, from which it would infer the signature that it is given.
+    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore"):
         code, data = Path(scratch, "kagan"), Path(scratch, "model")
         shutil.copytree(Path(kagan.__file__).parent, code, ignore=shutil.ignore_patterns("__pycache__"))
         data.mkdir()

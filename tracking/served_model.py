@@ -22,8 +22,9 @@ class Matcher(PythonModel):
 
         self.model = Model.load(context.artifacts["model"])
 
-    def predict(self, context, model_input, params=None):  # type: ignore[no-untyped-def]
-        # MLflow reads type hints here as a schema, and the signature already gives one.
+    def predict(
+        self, context: PythonModelContext, model_input: pd.DataFrame, params: dict[str, Any] | None = None
+    ) -> pd.DataFrame:
         labels = model_input["source"].tolist()
         known = [label for label in dict.fromkeys(labels) if isinstance(label, str) and label in self.model]
         found: dict[str, list[dict[str, Any]]] = {}

@@ -95,7 +95,8 @@ def write_report(folder: SearchFolder, plan: Plan, path: Path) -> Path:
 
 def _optuna_charts(ledger: Ledger) -> list[Chart]:
     """Pruned trials count here with their last score; they are most of a search, and what it learnt from."""
-    short = {name: name.removeprefix("adversarial.") for name in ledger.plan.space}
+    leaves = {name: name.rpartition(".")[2] for name in ledger.plan.space}
+    short = leaves if len(set(leaves.values())) == len(leaves) else {name: name for name in leaves}
     study = optuna.create_study(direction="maximize")
     for trial in ledger.study.trials:
         if trial.state.is_finished() and trial.value is not None:
@@ -111,14 +112,7 @@ def _optuna_charts(ledger: Ledger) -> list[Chart]:
         return []
     importances = optuna.visualization.plot_param_importances(study, target_name="score")
     coordinates = optuna.visualization.plot_parallel_coordinate(study, target_name="score")
-    coordinates.update_traces(labelangle=0, labelside="top").update_layout(
-        margin={"l": 70, "r": 70, "t": 50, "b": 30}
-    )
-    for axis in coordinates.data[0].dimensions:
-        # Optuna cuts long names short.
-        axis.label = next(
-            (name for name in short.values() if name.startswith(axis.label.rstrip("."))), axis.label
-        )
+    coordinates.update_layout(margin={"l": 60, "r": 60, "t": 20, "b": 40})
     importances.update_traces(marker_color="#2563eb").update_layout(
         yaxis_title=None, xaxis_title="Importance"
     )

@@ -11,6 +11,7 @@ from kagan.adversarial import critics, torch_state
 from kagan.adversarial.policy import AlignmentFunction, Draw
 from kagan.adversarial.settings import AdversarialSettings
 from kagan.arrays import Floats
+from kagan.cache import Cache
 from kagan.data.dataset import Task
 from kagan.embedding.pretrain import Embedding
 
@@ -29,6 +30,7 @@ class AdversarialLoop:
         theta: Floats,
         settings: AdversarialSettings,
         seed: int,
+        cache: Cache,
         device: str = "cpu",
     ) -> None:
         def tensor(array: np.ndarray) -> Tensor:
@@ -38,7 +40,7 @@ class AdversarialLoop:
         self.generator = torch.Generator(device).manual_seed(seed)
         self.source_triples, self.target_triples = tensor(task.source.triples), tensor(task.target.triples)
         self.source_degrees, self.target_degrees = tensor(task.source.degrees), tensor(task.target.degrees)
-        start = tensor(theta), settings.eta, settings.shortlist
+        start = tensor(theta), settings.eta, settings.shortlist, cache
         self.entities = AlignmentFunction(tensor(source.entities), tensor(target.entities), *start)
         self.relations = AlignmentFunction(tensor(source.relations), tensor(target.relations), *start)
         # T sees sources through the starting map, so that its hint compares like with like.

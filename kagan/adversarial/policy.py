@@ -6,11 +6,13 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from kagan.arrays import Floats
+from kagan.cache import Cache, digest
 from kagan.errors import RunError
-from kagan.matching.neighbours import nearest
+from kagan.matching.neighbours import nearest, rescored
 
-# With the full softmax, this many targets of each source stand in for it when arrivals are counted.
-_NEARLY_ALL = 16
+_ALGORITHM_VERSION = 1
+_POOL = 32
 
 
 @dataclass(frozen=True)
@@ -29,20 +31,25 @@ class AlignmentFunction(nn.Module):
     With unit targets, -η |m - v|² is 2η m · v plus a constant that the softmax drops.
     """
 
-    def __init__(self, source: Tensor, target: Tensor, theta: Tensor, eta: float, shortlist: int) -> None:
+    def __init__(
+        self, source: Tensor, target: Tensor, theta: Tensor, eta: float, shortlist: int, cache: Cache
+    ) -> None:
         super().__init__()
         self.source, self.target, self.eta, self.shortlist = source, target, eta, shortlist
         self.theta = nn.Parameter(theta.clone())
+        # θ moves little, so one search from its start, shared by all trials, finds every likely candidate.
+        mapped, targets, size = self._mapped(), target.cpu().numpy(), max(_POOL, 2 * shortlist)
+        key = f"candidates-{digest(_ALGORITHM_VERSION, mapped, targets, size)}"
+        self._pool = cache.fetch(key, lambda: {"ids": nearest(mapped, targets, size).ids})["ids"]
 
-    @torch.no_grad()
     def refresh(self) -> None:
-        """Find each source's nearest targets under the present θ."""
-        mapped = (self.source @ self.theta).cpu().numpy()
-        found = nearest(mapped, self.target.cpu().numpy(), self.shortlist or _NEARLY_ALL)
-        self._nearest = torch.from_numpy(found.ids).to(self.target.device, torch.int64)
-        self._chances = torch.softmax(
-            2 * self.eta * torch.from_numpy(found.scores).to(self.target.device), dim=1
-        )
+        """Rank each source's candidates under the present θ."""
+        found, kept = rescored(self._mapped(), self.target.cpu().numpy(), self._pool), self.shortlist or _POOL
+        self._nearest = torch.tensor(found.ids[:, :kept], dtype=torch.int64, device=self.target.device)
+        self._chances = torch.softmax(2 * self.eta * self.target.new_tensor(found.scores[:, :kept]), dim=1)
+
+    def _mapped(self) -> Floats:
+        return self.source.cpu().numpy() @ self.theta.detach().cpu().numpy()
 
     def arrivals(self, weights: Tensor) -> Tensor:
         """(targets,) Σ_s weights[s] · p(t | s), as of the last `refresh`."""
@@ -54,7 +61,7 @@ class AlignmentFunction(nn.Module):
         mapped = 2 * self.eta * self.source.index_select(0, sources) @ self.theta
         if self.shortlist:
             candidates = self._nearest[sources]
-            logits = (mapped[:, None] * functional.embedding(candidates, self.target)).sum(dim=2)
+            logits = (mapped[:, None] @ functional.embedding(candidates, self.target).mT)[:, 0]
         else:
             candidates = torch.arange(len(self.target), device=sources.device).expand(len(sources), -1)
             logits = mapped @ self.target.T

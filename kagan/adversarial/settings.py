@@ -10,7 +10,7 @@ Reward = Literal["x", "log", "logit", "odds", "none"]
 
 
 class AdversarialSettings(Settings):
-    eta: Annotated[float, Range(5.0, 40.0, log=True)] = Field(20.0, gt=0)
+    eta: Annotated[float, Range(5.0, 60.0, log=True)] = Field(20.0, gt=0)
     """The temperature η of the alignment functions."""
     reward: Annotated[Reward, Choice(("x", "log", "logit", "odds"))] = "logit"
     """R(x): `x`, `log` x, `logit` = log(x / (1 - x)), `odds` = x / (1 - x), or `none`."""
@@ -41,7 +41,7 @@ class AdversarialSettings(Settings):
     batch_size: int = Field(256, ge=2)
     """Triples in a batch."""
     shortlist: int = Field(8, ge=0)
-    """The softmax covers this many nearest targets, found anew each round; 0 covers all."""
+    """The softmax covers this many nearest targets, ranked anew each round; 0 covers all."""
     rounds: int = Field(8, ge=0)
     """Most rounds. Each ends with validation and a checkpoint."""
     steps_per_round: int = Field(50, ge=1)
@@ -68,7 +68,7 @@ PAPER_VALUES = {
 
 
 class VectorGanSettings(Settings):
-    map_lr: Annotated[float, Range(0.01, 1.0, log=True)] = Field(0.1, ge=0)
+    map_lr: Annotated[float, Range(0.05, 5.0, log=True)] = Field(2.0, ge=0)
     """SGD rate of the map."""
     discriminator_lr: Annotated[float, Range(1e-4, 1e-2, log=True)] = Field(1e-3, ge=0)
     """Adam rate of the discriminator."""
@@ -76,7 +76,7 @@ class VectorGanSettings(Settings):
     """Hidden units of the discriminator."""
     batch_size: int = Field(128, ge=1)
     """Vectors from each side in a batch."""
-    rounds: int = Field(5, ge=1)
+    rounds: int = Field(6, ge=1)
     """Adversarial rounds before the refinement."""
     steps_per_round: int = Field(1000, ge=1)
     """Batches in a round."""

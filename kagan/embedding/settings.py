@@ -12,7 +12,7 @@ DIMENSIONS = Choice((64, 128, 256, 512))
 class EmbeddingSettings(Settings):
     model: Literal["transe", "transh", "distmult"] = "transe"
     """The scoring function."""
-    dim: Annotated[int, DIMENSIONS] = Field(256, ge=2, le=4096)
+    dim: Annotated[int, DIMENSIONS] = Field(512, ge=2, le=4096)
     """Length of a vector."""
     epochs: int = Field(60, ge=1)
     """Passes over the triples."""

@@ -2,10 +2,11 @@
 
 import csv
 import io
+import math
 import re
 from collections.abc import Iterator
 from functools import cache
-from itertools import islice
+from itertools import islice, takewhile
 
 from kagan.data.graph import clean_label
 from kagan.errors import InputError
@@ -14,10 +15,11 @@ from kagan.files.text import MAX_LINE_BYTES
 
 Record = tuple[int, list[str]]
 _DELIMITERS = ("\t", "@@@", ",", ";", "|", " ")
-_ALWAYS_QUOTED = (",", ";")
+_CSV_DELIMITERS = (",", ";")
 _SAMPLE = 200
 _MOST_TITLE_LINES = 5
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[\r\n]')
+_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^\s|\s$')
 _QUOTED_FIELD = r' *"((?:[^"]|"")*+)" *'
 
 
@@ -31,9 +33,13 @@ def read_delimited(text: str, origin: str, shape: Shape, options: ReadOptions) -
     title_lines = _count_title_lines(records, shape, options)
     notes = [f"{origin}, line {number}: skipped as a title." for number, _ in records[:title_lines]]
     records = records[title_lines:]
-    if quoting and options.quoting is None and delimiter not in _ALWAYS_QUOTED:
+    if quoting and options.quoting is None and delimiter not in _CSV_DELIMITERS:
         notes.append(
             f"{origin}: double quotes were read as a spreadsheet's; --quoting no keeps them in the labels."
+        )
+    if not quoting and options.quoting is None and delimiter in _CSV_DELIMITERS and f'{delimiter}"' in text:
+        notes.append(
+            f"{origin}: its double quotes do not pair up as CSV's do, so they were kept in the labels."
         )
     columns, has_header = _layout(records, origin, shape, options)
     # Without a header, only the first columns are expected. Spreadsheets drop or add empty cells at the end.
@@ -53,31 +59,34 @@ def read_delimited(text: str, origin: str, shape: Shape, options: ReadOptions) -
 
 
 def is_quoted(text: str, delimiter: str) -> bool:
-    """Whether quotes wrap fields. They do in CSV; elsewhere only if they are just as a spreadsheet puts them."""
-    if delimiter in _ALWAYS_QUOTED:
-        return _parses_as_csv(text, delimiter)
+    """Whether quotes wrap fields. In CSV they do if they can; elsewhere only if they are as a spreadsheet puts them."""
     if '"' not in text or len(delimiter) > 1:
         return False
-    wrapped, bare = 0, 0
-    needless = False
+    is_csv = delimiter in _CSV_DELIMITERS
+    wrapped = bare = needless = spanning = False
     for match in _fields(delimiter).finditer(text):
         inside, plain = match.groups()
         if inside is not None:
-            wrapped += 1
-            needless |= not re.search(r'[",;\t\r\n]|^\s|\s$', inside)
-        elif '"' in plain:
+            wrapped = True
+            needless = needless or not _NEEDS_QUOTES.search(inside)
+            spanning = spanning or bool(re.search(rf"[\r\n]|^\s*{re.escape(delimiter)}", inside))
+        elif plain.lstrip(" ").startswith('"') or ('"' in plain and not is_csv):
             return False
-        elif plain.strip(" +-.0123456789"):
-            bare += 1
-    return bool(wrapped) and not (needless and bare)
+        else:
+            bare = bare or bool(plain.strip(" +-.0123456789"))
+    # Two stray quotes look like one long field. Then the table is already whole without them.
+    if spanning and _is_table_as_it_stands(text, delimiter):
+        return False
+    return wrapped and (is_csv or not (needless and bare))
 
 
-def _parses_as_csv(text: str, delimiter: str) -> bool:
-    """False for a file that was joined with commas and has a stray quote where a field starts."""
-    return '"' not in text or not any(
-        (plain or "").lstrip(" ").startswith('"')
-        for _, plain in (m.groups() for m in _fields(delimiter).finditer(text))
-    )
+def _is_table_as_it_stands(text: str, delimiter: str) -> bool:
+    widths = [sum(map(bool, fields)) for _, fields in _records(text, delimiter, False, "")]
+    titles = len(list(takewhile(lambda width: width == 1, widths[:_MOST_TITLE_LINES])))
+    # Commas are common inside quotes, so with them an even width is not enough: it must be ours.
+    most = 3 if delimiter in _CSV_DELIMITERS else math.inf
+    is_even = len(set(widths[titles:])) == 1 and 2 <= widths[-1] <= most
+    return is_even and not any('"' in line for line in text.split("\n", titles)[:titles])
 
 
 @cache
@@ -111,7 +120,7 @@ def _records(text: str, delimiter: str, quoting: bool, origin: str) -> Iterator[
 
 
 def _detect_delimiter(text: str, origin: str, shape: Shape) -> str:
-    """The delimiter that cuts most of the first rows to the right width, or to that of a header."""
+    """The delimiter that shows a header, else the one that cuts most of the first rows to the right width."""
     start = text[: 1 << 20]
     fits = {}
     for delimiter in _DELIMITERS:
@@ -119,9 +128,9 @@ def _detect_delimiter(text: str, origin: str, shape: Shape) -> str:
             fields
             for _, fields in islice(_records(start, delimiter, is_quoted(start, delimiter), origin), _SAMPLE)
         ]
-        headers = (fields for fields in sample[: _MOST_TITLE_LINES + 1] if shape.named_columns(fields))
-        width = len(next(headers, shape.roles))
-        exact = sum(sum(map(bool, fields)) == width for fields in sample)
+        if delimiter != " " and any(_is_header(fields, shape) for fields in sample[: _MOST_TITLE_LINES + 1]):
+            return delimiter
+        exact = sum(sum(map(bool, fields)) == len(shape.roles) for fields in sample)
         fits[delimiter] = (exact + 0.6 * sum(len(fields) > 1 for fields in sample)) / max(len(sample), 1)
     # Tabs and @@@ are hardly ever part of a label, and spaces very often are.
     best = next((d for d in ("\t", "@@@") if fits[d] > 0.3), None) or max(

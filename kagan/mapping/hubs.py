@@ -1,4 +1,4 @@
-"""First guesses with no labels: match the two graphs' best-connected entities.
+"""First guesses with few labels or none: match the two graphs' best-connected entities.
 
 Hubs are compared by their own statistics, and by how they share neighbours with other hubs. The second
 needs a matching, so it is sharpened step by step (graduated assignment, Gold and Rangarajan 1996).
@@ -9,9 +9,11 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from kagan.arrays import Floats, Ints, unit_rows
+from kagan.data.dataset import Task
 from kagan.data.graph import Structure
 from kagan.mapping.procrustes import best_connected
 
+_ENOUGH_SEEDS = 100
 _BUSIEST_RELATIONS = 12
 _QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9)
 _SIGNATURE_WEIGHT = 0.3
@@ -20,7 +22,18 @@ _TEMPERATURES = np.geomspace(0.05, 0.02, 30)
 _COMMON_SIZE = 200_000
 
 
-def match_hubs(source: Structure, target: Structure, count: int = 300) -> Ints:
+def needs_guesses(task: Task) -> bool:
+    return len(task.seeds) < _ENOUGH_SEEDS
+
+
+def seeds_and_guesses(task: Task, count: int = 300) -> Ints:
+    """The seeds, and the matched hubs that contradict none of them; never empty."""
+    guesses = _match_hubs(task.source, task.target, count)
+    free = ~np.isin(guesses[:, 0], task.seeds[:, 0]) & ~np.isin(guesses[:, 1], task.seeds[:, 1])
+    return np.concatenate([task.seeds, guesses[free]])
+
+
+def _match_hubs(source: Structure, target: Structure, count: int) -> Ints:
     """(n, 2) likely pairs among each graph's `count` best-connected entities; never empty."""
     source_hubs, source_signatures, source_ties = _describe(source, count)
     target_hubs, target_signatures, target_ties = _describe(target, count)

@@ -15,13 +15,13 @@ from kagan.settings import Range
 class AlignESettings(JointSettings):
     positive_limit: float = Field(0.01, ge=0)
     """γ1: triples are pulled until |h + r - t|² is under this."""
-    negative_limit: Annotated[float, Range(0.5, 3.0)] = Field(2.0, gt=0)
+    negative_limit: Annotated[float, Range(0.5, 3.0)] = Field(1.0, gt=0)
     """γ2: corruptions are pushed until it is over this."""
     negative_weight: Annotated[float, Range(0.05, 1.0, log=True)] = Field(0.2, ge=0)
     """μ1: the weight of the push."""
     negatives: int = Field(10, ge=1)
     """Corruptions for each triple."""
-    near_share: float = Field(0.1, ge=0.005, le=1)
+    near_share: Annotated[float, Range(0.005, 0.2, log=True)] = Field(0.02, ge=0.005, le=1)
     """1 - ε: corruptions come from this nearest share of the entities."""
 
 
@@ -35,7 +35,7 @@ class AlignE(JointMethod[A]):
     nearest share is sampled each round, not listed in full.
     """
 
-    defaults = AlignESettings()
+    defaults = AlignESettings(lr=0.05)
 
     def _train_round(self, rates: Floats, rng: np.random.Generator) -> dict[str, float]:
         self._train_with(self.task.seeds, rates, rng)

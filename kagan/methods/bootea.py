@@ -28,7 +28,7 @@ class BootEA(AlignE[BootEASettings]):
     the likelihood of the labels.
     """
 
-    defaults = BootEASettings()
+    defaults = BootEASettings(lr=0.05)
 
     def _first_tables(self, rng: np.random.Generator) -> Arrays:
         return super()._first_tables(rng) | {"labelled": NO_PAIRS}

@@ -16,7 +16,7 @@ from kagan.settings import Range
 
 
 class ITransESettings(JointSettings):
-    margin: Annotated[float, Range(0.1, 1.5, log=True)] = Field(0.4, gt=0)
+    margin: Annotated[float, Range(0.1, 1.5, log=True)] = Field(0.8, gt=0)
     """TransE's margin."""
     negatives: int = Field(4, ge=1)
     """Corruptions drawn for each triple; the hardest is trained on."""

@@ -11,7 +11,7 @@ from kagan.arrays import Arrays, Floats, Ints, unit_rows
 from kagan.cache import digest
 from kagan.embedding.pretrain import Embedding, embed_both
 from kagan.embedding.settings import EmbeddingSettings
-from kagan.mapping.hubs import match_hubs
+from kagan.mapping.hubs import needs_guesses, seeds_and_guesses
 from kagan.mapping.procrustes import solve
 from kagan.matching.alignment import Alignment, calibrate
 from kagan.matching.calibration import CANDIDATES
@@ -33,9 +33,9 @@ _SETTLING_ROUNDS = 2
 class JoinSettings(Settings):
     embeddings: bool = True
     """Go on from voting to the embedding stages."""
-    weight: float = Field(0.6, ge=0)
+    weight: float = Field(0.8, ge=0)
     """Weight of the Procrustes cosine beside the votes."""
-    adversarial_weight: Annotated[float, Range(0.2, 2.0, log=True)] = Field(0.6, ge=0)
+    adversarial_weight: Annotated[float, Range(0.3, 3.0, log=True)] = Field(1.2, ge=0)
     """Weight of the adversarial map's cosine beside the votes."""
 
 
@@ -43,7 +43,9 @@ class KaganPlusSettings(Settings):
     voting: VotingSettings = VotingSettings()
     join: JoinSettings = JoinSettings()
     embedding: EmbeddingSettings = EmbeddingSettings()
-    adversarial: AdversarialSettings = AdversarialSettings(rounds=4, patience=2)
+    adversarial: AdversarialSettings = AdversarialSettings(
+        eta=30, alignment_lr=0.03, pretrain_steps=25, steps_per_round=25, rounds=4, patience=2
+    )
 
 
 class KaganPlus(Method[KaganPlusSettings]):
@@ -107,14 +109,12 @@ class KaganPlus(Method[KaganPlusSettings]):
     def _start(self) -> Tally | None:
         """With few seeds or none, the best-supported of several starts that add guessed pairs of hubs."""
         task, voting = self.task, self._voting
-        if len(task.seeds) >= _HUB_COUNTS[0]:
+        if not needs_guesses(task):
             return None
         starts = [voting.start(task.seeds)] if len(task.seeds) else []
         for count in _HUB_COUNTS:
-            guesses = match_hubs(task.source, task.target, count)
-            free = ~np.isin(guesses[:, 0], task.seeds[:, 0]) & ~np.isin(guesses[:, 1], task.seeds[:, 1])
             # Guesses are held fixed at first, or they would fade before they had any support.
-            held = voting.start(np.concatenate([task.seeds, guesses[free]]))
+            held = voting.start(seeds_and_guesses(task, count))
             starts.append(voting.restart(task.seeds, held))
         return max(starts, key=lambda tally: tally.support)
 
@@ -147,7 +147,7 @@ class KaganPlus(Method[KaganPlusSettings]):
 
         settings = self.settings.adversarial
         return AdversarialLoop(
-            self.task, *self._embeddings, self._joined["theta"], settings, self.seed, self.device
+            self.task, *self._embeddings, self._joined["theta"], settings, self.seed, self.cache, self.device
         )
 
     def _nominees(self, theta: Floats) -> Ints:

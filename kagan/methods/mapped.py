@@ -7,7 +7,7 @@ from kagan.arrays import Arrays, Floats
 from kagan.cache import digest
 from kagan.embedding.pretrain import Embedding, embed_both
 from kagan.embedding.settings import EmbeddingSettings
-from kagan.mapping.hubs import match_hubs
+from kagan.mapping.hubs import needs_guesses, seeds_and_guesses
 from kagan.mapping.procrustes import MappingSettings, mapped_scorer, refine, solve
 from kagan.matching.scorer import Scorer
 from kagan.methods.base import Method
@@ -17,7 +17,7 @@ _ALGORITHM_VERSION = 1
 
 
 class MappedSettings(Settings):
-    embedding: EmbeddingSettings = EmbeddingSettings(dim=512)
+    embedding: EmbeddingSettings = EmbeddingSettings()
     mapping: MappingSettings = MappingSettings()
 
 
@@ -33,12 +33,12 @@ class MappedMethod(Method[M]):
 
     @cached_property
     def _procrustes(self) -> Floats:
-        """The self-learnt map, started from the seeds or, with none, from matched hubs."""
+        """The self-learnt map, started from the seeds and, if they are few, from matched hubs."""
         task, settings = self.task, self.settings
         source, target = self._embeddings
 
         def compute() -> Arrays:
-            start = task.seeds if len(task.seeds) else match_hubs(task.source, task.target)
+            start = seeds_and_guesses(task) if needs_guesses(task) else task.seeds
             theta = solve(source.entities, target.entities, start)
             return {"theta": refine(task, source.entities, target.entities, theta, settings.mapping)}
 

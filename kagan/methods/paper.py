@@ -37,7 +37,7 @@ class Kagan(MappedMethod[KaganSettings]):
 
         settings = self.settings.adversarial
         return AdversarialLoop(
-            self.task, *self._embeddings, self._procrustes, settings, self.seed, self.device
+            self.task, *self._embeddings, self._procrustes, settings, self.seed, self.cache, self.device
         )
 
     def _advance(self) -> Candidate:

@@ -9,7 +9,7 @@ class Procrustes(MappedMethod[MappedSettings]):
     """Orthogonal Procrustes with self-learning (Artetxe et al. 2017), on pre-trained embeddings.
 
     Departures: self-learning keeps only mutual nearest neighbours by CSLS, among the best-connected
-    entities; and with no seeds it starts from matched hubs.
+    entities; and with few seeds or none it also starts from matched hubs.
     """
 
     defaults = MappedSettings()

@@ -27,7 +27,7 @@ class Uwt(MappedMethod[UwtSettings]):
     """
 
     defaults = UwtSettings(
-        embedding=EmbeddingSettings(dim=64, whitening=0.3),
+        embedding=EmbeddingSettings(dim=256, whitening=0.3),
         mapping=MappingSettings(csls=True, rounds=20, pool=4000),
     )
 

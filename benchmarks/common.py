@@ -1,0 +1,46 @@
+"""Running the `kagan` command as a user does, and printing Markdown tables."""
+
+import json
+import os
+import sys
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+
+def kagan(folder: Path, *arguments: object, cache: Path | None = None) -> dict[str, Any]:
+    """The command's JSON, with its `wall` seconds and the `peak_gb` of all its processes together."""
+    folder.mkdir(parents=True, exist_ok=True)
+    environment = {name: value for name, value in os.environ.items() if name != "MLFLOW_TRACKING_URI"}
+    if mirror := environment.get("KAGAN_DATA_MIRROR"):
+        environment["KAGAN_DATA_MIRROR"] = mirror if "://" in mirror else str(Path(mirror).absolute())
+    if cache:
+        environment["KAGAN_CACHE"] = str(cache)
+    command = [str(Path(sys.executable).with_name("kagan")), *map(str, arguments), "--json"]
+    began, peak = time.perf_counter(), 0
+    with (folder / "log").open("w") as log, (folder / "json").open("w") as output:
+        process = psutil.Popen(command, cwd=folder, env=environment, stdout=output, stderr=log)
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak = max(
+                    peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)])
+                )
+                process.wait(0.25)
+    wall = time.perf_counter() - began
+    if not (text := (folder / "json").read_text()):
+        sys.exit((folder / "log").read_text())
+    return json.loads(text) | {"wall": wall, "peak_gb": peak / 1e9}
+
+
+def print_header(*columns: str) -> None:
+    print()
+    print_row(columns)
+    print("|---" * len(columns) + "|")
+
+
+def print_row(cells: Iterable[object]) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)

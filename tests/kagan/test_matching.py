@@ -1,0 +1,199 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import linalg, optimize, sparse, special, stats
+
+from kagan.arrays import unit_rows
+from kagan.data.dataset import NO_PAIRS, Task
+from kagan.data.graph import Structure
+from kagan.errors import RunError
+from kagan.evaluation.label_free import agreement, collapse
+from kagan.evaluation.ranking import Metrics, evaluate, rank_pairs
+from kagan.mapping.procrustes import mutual_neighbours, solve
+from kagan.matching import neighbours, voting
+from kagan.matching.assignment import assign
+from kagan.matching.calibration import Calibration
+from kagan.matching.edges import Edges
+from kagan.matching.relations import relation_matches
+from kagan.matching.scorer import Scorer
+from kagan.matching.sinkhorn import soft_matching
+from samples import small
+
+rngs = st.integers(0, 10**6).map(np.random.default_rng)
+
+
+def vectors(rng, count, dim=8):
+    return unit_rows(rng.normal(size=(count, dim)))
+
+
+def tied_scorer(rng):
+    """Small whole numbers, so that ties are common and sums are exact. Returns it with all its scores."""
+    source, target, bias = (rng.integers(-1, 2, shape).astype(np.float32) for shape in ((9, 2), (14, 2), 14))
+    bonus = (rng.choice([1, 9, 10], (9, 14)) * (rng.random((9, 14)) < 0.4)).astype(np.float32)
+    return Scorer(source, target, bias, sparse.csr_array(bonus)), source @ target.T + bias + bonus
+
+
+def mapping_scorer(partner, n_targets):
+    cells = np.arange(len(partner)), partner
+    return Scorer.from_sparse(
+        sparse.csr_array((np.ones(len(partner), np.float32), cells), (len(partner), n_targets))
+    )
+
+
+@given(rngs)
+def test_procrustes_is_scipys(rng):
+    source, target, pairs = vectors(rng, 30), vectors(rng, 40), rng.integers(0, 30, (25, 2))
+    expected, _ = linalg.orthogonal_procrustes(source[pairs[:, 0]], target[pairs[:, 1]])
+    np.testing.assert_allclose(solve(source, target, pairs), expected, atol=1e-3)
+
+
+@given(rngs)
+def test_mutual_neighbours_are_those_of_full_csls(rng):
+    source, target = vectors(rng, 10), vectors(rng, 9)
+    cosines = source @ target.T
+    csls = 2 * cosines - cosines.mean(axis=0) - cosines.mean(axis=1, keepdims=True)
+    expected = [[x, y] for x, y in enumerate(csls.argmax(axis=1)) if csls[:, y].argmax() == x]
+    assert mutual_neighbours(source, target).tolist() == expected
+
+
+@given(rngs, st.integers(1, 300), st.integers(1, 12))
+def test_nearest_neighbours_are_those_of_a_full_sort(rng, count, k):
+    source, target = vectors(rng, 70), vectors(rng, count)
+    products = source @ target.T
+    for found, scores in zip(
+        neighbours.nearest_both_ways(source, target, k, k), (products, products.T), strict=True
+    ):
+        np.testing.assert_allclose(found.scores, -np.sort(-scores, axis=1)[:, :k], atol=1e-6)
+        np.testing.assert_allclose(np.take_along_axis(scores, found.ids, axis=1), found.scores, atol=1e-6)
+
+
+@pytest.mark.parametrize("shortcut", ["_COARSE_FROM", "APPROXIMATE_FROM"])
+def test_the_shortcuts_for_large_graphs_find_clear_neighbours(shortcut, monkeypatch):
+    monkeypatch.setattr(neighbours, shortcut, 1000)
+    rng = np.random.default_rng(0)
+    keys = vectors(rng, 8000, 32)
+    queries = unit_rows(keys + 0.3 * vectors(rng, 8000, 32))
+    found = neighbours.nearest(queries, keys, 4)
+    assert (found.ids[:, 0] == np.arange(8000)).mean() > 0.95
+    np.testing.assert_allclose(found.scores[:, 0], (queries * keys[found.ids[:, 0]]).sum(axis=1), atol=1e-5)
+
+
+@given(rngs, st.integers(1, 20))
+def test_a_scorers_top_is_that_of_its_full_matrix(rng, k):
+    scorer, full = tied_scorer(rng)
+    targets, scores = scorer.top(np.arange(9), k)
+    np.testing.assert_array_equal(scores, -np.sort(-full, axis=1)[:, :k])
+    np.testing.assert_array_equal(np.take_along_axis(full, targets, axis=1), scores)
+
+
+@given(rngs, st.booleans())
+def test_ranks_are_scipys_mean_ranks_without_the_other_right_answers(rng, among_own):
+    scorer, full = tied_scorer(rng)
+    pairs = np.unique(rng.integers(0, (9, 14), (12, 2)), axis=0)
+    pool = np.unique(pairs[:, 1]) if among_own else np.arange(14)
+    expected = []
+    for source, target in pairs:
+        rivals = np.setdiff1d(pool, pairs[pairs[:, 0] == source, 1])
+        expected.append(stats.rankdata(-full[source, [target, *rivals]])[0])
+    assert rank_pairs(scorer, pairs, pool if among_own else None).tolist() == expected
+
+
+def test_metrics_of_known_ranks():
+    assert Metrics.of(np.array([1, 1.5, 10, 20])) == Metrics(
+        0.25, 0.75, 8.125, pytest.approx((1 + 2 / 3 + 0.15) / 4)
+    )
+
+
+@pytest.mark.parametrize("part", ["source", "target", "bias", "bonus"])
+def test_a_nan_anywhere_is_a_failure_and_never_rank_one(part):
+    scorer, _ = tied_scorer(np.random.default_rng(0))
+    (scorer.bonus.data if part == "bonus" else getattr(scorer, part))[0] = np.nan
+    with pytest.raises(RunError, match="NaN"):
+        evaluate(scorer, np.array([[0, 0]]))
+
+
+@given(rngs)
+def test_assignment_is_as_good_as_the_hungarian_method(rng):
+    candidates, chances = np.array([rng.permutation(7)[:3] for _ in range(9)]), rng.random((9, 3))
+    dense = np.zeros((9, 7))
+    np.put_along_axis(dense, candidates, chances, axis=1)
+    targets, kept = assign(candidates, chances)
+    assert len(set(targets[targets >= 0])) == (targets >= 0).sum()
+    assert kept.sum() == pytest.approx(dense[optimize.linear_sum_assignment(-dense)].sum())
+
+
+@given(rngs)
+def test_soft_matching_is_dense_sinkhorn_with_slack(rng):
+    logits = 3 * rng.normal(size=(5, 6))
+    rows, columns = np.ones(5), np.ones(6)
+    for _ in range(300):
+        rows = 1 / (1 + np.exp(logits) @ columns)
+        columns = 1 / (1 + rows @ np.exp(logits))
+    shares = soft_matching(np.tile(np.arange(6, dtype=np.int32), (5, 1)), logits, 6, passes=300)
+    np.testing.assert_allclose(shares, rows[:, None] * np.exp(logits) * columns, atol=1e-3)
+
+
+@given(rngs)
+def test_votes_are_the_sum_over_pairs_of_edges(rng):
+    graphs = [
+        Structure(7, 2, np.unique(rng.integers(0, (7, 2, 7), (15, 3), np.int32), axis=0)) for _ in range(2)
+    ]
+    ballot = voting.Voting(*graphs, voting.VotingSettings())
+    ours, theirs, fans = ballot.source, ballot.target, ballot.fans
+    matching = (rng.uniform(0.2, 1, (8, 8)) * (rng.random((8, 8)) < 0.3)).astype(np.float32)
+    alike, soft = rng.uniform(0.1, 1, (4, 4)).astype(np.float32), sparse.csr_array(matching)
+    each = matching[ours.neighbour][:, theirs.neighbour] * alike[ours.relation][:, theirs.relation]
+    expected = np.zeros((8, 8))
+    np.add.at(expected, (ours.entity[:, None], theirs.entity), each * ours.weight[:, None] * theirs.weight)
+
+    found = neighbours.Neighbours.empty(7, 8)
+    voting._count_votes(
+        np.arange(7),
+        (ours.starts, ours.relation, ours.neighbour, ours.weight),
+        (soft.indptr, soft.indices, soft.data),
+        alike,
+        (fans.of_node, fans.relation, fans.starts, fans.entity, fans.weight),
+        np.ones(8, np.float32),
+        found.ids,
+        found.scores,
+    )
+    np.testing.assert_allclose(np.maximum(found.scores, 0), -np.sort(-expected[:7], axis=1), rtol=1e-5)
+
+
+def test_relations_match_even_when_stated_backwards():
+    source = Structure(4, 2, np.array([[0, 0, 1], [2, 0, 3], [1, 1, 2]], np.int32))
+    target = Structure(4, 2, np.array([[1, 1, 0], [3, 1, 2], [1, 0, 2]], np.int32))
+    same = np.stack([np.arange(4)] * 2, axis=1)
+    overlap = relation_matches(Edges.of(source), Edges.of(target), same, np.ones(4))
+    np.testing.assert_allclose(overlap.toarray(), [[0, 2 / 3], [1 / 2, 0]], rtol=1e-6)
+
+
+def test_calibration_recovers_the_chances_that_made_the_data():
+    rng = np.random.default_rng(0)
+    scores = -np.sort(-rng.normal(size=(6000, 8)), axis=1)
+    chances = special.softmax(np.column_stack([3 * (scores - 1), np.zeros(6000)]), axis=1)
+    correct = rng.multinomial(1, chances)[:, :8].astype(bool)
+    fitted = Calibration(1, 0).fitted(scores, correct, rng.normal(size=(6000, 8)).max(axis=1))
+    assert np.abs(fitted.chances(scores) - chances[:, :8]).max() < 0.05
+
+
+def test_calibration_doubts_low_scores_that_validation_sources_never_have():
+    rng = np.random.default_rng(0)
+    scores = np.column_stack([rng.normal(5, 1, 500), np.zeros(500)])
+    others = np.concatenate([rng.normal(5, 1, 500), rng.normal(2, 0.5, 500)])
+    fitted = Calibration(1, 0).fitted(scores, np.tile([True, False], (500, 1)), others)
+    high, low = fitted.chances(np.array([[5.5, 0], [2, 0]]))[:, 0]
+    assert high > 0.95 and low < 0.3
+
+
+def test_agreement_rewards_the_truth_and_not_collapse_onto_hubs():
+    graph = small().source.structure
+    task, count = Task(graph, graph, NO_PAIRS, NO_PAIRS), graph.n_entities
+    truth, shuffled = np.arange(count), np.random.default_rng(0).permutation(count)
+    onto_an_edge = graph.triples[0, [0, 2]][truth % 2]
+    scores = [agreement(task, mapping_scorer(partner, count)) for partner in (truth, shuffled, onto_an_edge)]
+    assert scores == pytest.approx([1, 0, 0], abs=0.08)
+    assert [collapse(mapping_scorer(p, count)) for p in (truth, onto_an_edge)] == pytest.approx(
+        [0, 1], abs=0.01
+    )
