@@ -1,6 +1,7 @@
 """The registered model of a dataset, and its `challenger` and `champion`."""
 
 import json
+import logging
 import tempfile
 import time
 from collections.abc import Iterator
@@ -182,6 +183,8 @@ def _exclusive(client: MlflowClient, name: str) -> Iterator[None]:
     """MLflow has no compare-and-swap, but model names are unique: a placeholder model is a lock for all machines."""
     lock, holder, since = f"lock-{name}", None, time.monotonic()
     while not _create_if_missing(client, lock, "Exists only while a promotion is in progress."):
+        if holder is None:
+            logging.getLogger(__name__).info("Waiting for another promotion of %s to end.", name)
         with suppress(MlflowException):
             created = client.get_registered_model(lock).creation_timestamp
             if created != holder:

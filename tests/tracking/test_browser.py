@@ -1,0 +1,87 @@
+"""The report and the real MLflow UI, in headless Chromium. Screenshots are left in the test's folder."""
+
+import os
+import re
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from harness import BIN, free_port, server
+from tracking.report import render
+from tune.ledger import Ledger
+from tune.search_folder import SearchFolder
+
+CHROMIUM = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
+pytestmark = [pytest.mark.ray, pytest.mark.skipif(not CHROMIUM, reason="needs chromium on PATH, or CHROMIUM")]
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture
+def page():
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=CHROMIUM, args=["--disable-gpu", "--disable-quic"]
+        )
+        yield browser.new_page(viewport={"width": 1400, "height": 900})
+
+
+def test_the_report_draws_every_chart_offline_with_no_console_error(searched, page, tmp_path):
+    problems, requests = [], []
+    page.on("console", lambda message: message.type == "error" and problems.append(message.text))
+    page.on("pageerror", lambda error: problems.append(error))
+    page.on("request", lambda request: requests.append(request.url))
+    searched[0].run("report", "--out", tmp_path / "report.html")
+    page.goto((tmp_path / "report.html").as_uri())
+    titles = (
+        "Best score",
+        "Learning curves",
+        "Parallel coordinates",
+        "Parameter importances",
+        "Gain by stage",
+        "entity degree",
+        "Mode collapse",
+    )
+    for title in titles:
+        expect(page.locator("section", has_text=title).locator(".trace").first).to_be_attached()
+    expect(page.locator("section", has_text="Leaderboard").locator("tr")).to_have_count(1 + 8)
+    page.screenshot(path=tmp_path / "report.png", full_page=True)
+    assert problems == [] and len(requests) == 1
+
+
+def test_labels_in_the_report_stay_text(searched, page):
+    folder, label = (
+        SearchFolder(searched[0].path / "runs/first"),
+        "</td></script><img src=x onerror=alert(1)>&amp;",
+    )
+    plan, winner = folder.read_plan(), folder.read_result(searched[1]["best_trial"])
+    winner["errors"] = [{"source": label, "chosen": label, "right": label, "degree": 1, "rank": 2}]
+    page.set_content(render(plan.heading(""), Ledger(folder.study, plan).records(), winner, []))
+    expect(page.get_by_role("cell", name=label, exact=True)).to_have_count(3)
+    expect(page.locator("img")).to_have_count(0)
+
+
+def test_a_user_opens_the_search_compares_two_trials_and_finds_the_champion(searched, page, tmp_path):
+    (place, summary), port = searched, free_port()
+    parent, children = place.runs("first")
+    command, home = [BIN / "kagan", "ui", "--port", str(port)], f"http://127.0.0.1:{port}"
+    with server(command, f"{home}/health", tmp_path / "ui.log", cwd=place.path, env=place.environment):
+        page.goto(f"{home}/#/experiments/{parent.info.experiment_id}/runs")
+        expect(page.get_by_role("link", name="first", exact=True)).to_be_visible()
+        page.screenshot(path=tmp_path / "experiment.png")
+        page.locator("[id^=expander-], .ag-row:has-text('first') button").first.click()
+        for run in children[-2:]:
+            page.locator(".ag-row", has_text=run.info.run_name).get_by_role("checkbox").first.check()
+        page.screenshot(path=tmp_path / "trials.png")
+        page.get_by_role("button", name="Compare", exact=True).click()
+        expect(page.get_by_text(re.compile("Comparing 2 Runs"))).to_be_visible()
+        for name in ("adversarial.eta", "best_valid_hits_at_1"):
+            expect(page.get_by_text(name, exact=True).first).to_be_attached()
+        page.screenshot(path=tmp_path / "compare.png")
+
+        page.goto(f"{home}/#/models")
+        page.get_by_role("link", name="kagan-small").click()
+        expect(page.get_by_text("champion").first).to_be_visible()
+        page.screenshot(path=tmp_path / "champion.png")
+        page.get_by_role("link", name="Version 1").first.click()
+        expect(page.get_by_role("link", name=children[summary["best_trial"]].info.run_name)).to_be_visible()

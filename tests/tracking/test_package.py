@@ -1,0 +1,97 @@
+import json
+import sys
+import urllib.request
+
+import mlflow
+import pandas as pd
+import pytest
+
+from harness import BIN, free_port, server
+from kagan.methods import METHODS, method_class
+from kagan.result import conclude, start
+from samples import pair_rows, quick_settings, small, trained
+from tracking.package import build_package
+
+ASKED = [source for source, _ in pair_rows(small(), small().test)]
+# Forgets the installed kagan, so that only the copy inside the model can answer.
+LOAD_ELSEWHERE = """
+import json, sys, mlflow, pandas
+sys.meta_path = [finder for finder in sys.meta_path if "kagan" not in repr(finder)]
+model = mlflow.pyfunc.load_model("models:/kagan-small@champion")
+answers = model.predict(pandas.DataFrame({"source": sys.argv[1:]}))
+print(json.dumps([sys.modules["kagan"].__file__, "torch" in sys.modules, answers["target"].tolist()]))
+"""
+
+
+@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_every_methods_model_is_served_without_pickle(name, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    method = trained(start(name, small(), method_class(name).configure(quick_settings(name)), 0))
+    model = conclude(name, method, small()).model
+    model.save(tmp_path)
+    build_package(tmp_path, tmp_path / "package")
+    assert {file.suffix for file in (tmp_path / "package").rglob("*")} <= {
+        "",
+        ".py",
+        ".npz",
+        ".txt",
+        ".yaml",
+        ".typed",
+    }
+    served = mlflow.pyfunc.load_model(tmp_path / "package").predict(
+        pd.DataFrame({"source": ASKED}), {"top_k": 2}
+    )
+    assert served.drop(columns="note").to_dict("records") == model.match(ASKED, top_k=2).to_pylist()
+
+
+@pytest.mark.ray
+def test_the_champion_gives_the_reported_accuracy_in_another_process_and_folder(searched, workspace):
+    place, summary = searched
+    workspace.environment["MLFLOW_TRACKING_URI"] = place.tracking_uri
+    code, has_torch, targets = json.loads(
+        workspace.run("-c", LOAD_ELSEWHERE, *ASKED, program="python").stdout
+    )
+    assert "/model/code/kagan/" in code and not has_torch
+    right = [
+        target == answer
+        for target, (_, answer) in zip(targets, pair_rows(small(), small().test), strict=True)
+    ]
+    assert sum(right) / len(right) == summary["test"]["hits_at_1"] > 0.3
+
+
+@pytest.mark.ray
+def test_the_champion_answers_over_http_with_a_row_for_an_unknown_label(searched, tmp_path):
+    (place, _), port = searched, free_port()
+    command = [
+        BIN / "mlflow",
+        "models",
+        "serve",
+        "-m",
+        "models:/kagan-small@champion",
+        "--env-manager",
+        "local",
+        "-p",
+        str(port),
+    ]
+    known, answer = pair_rows(small(), small().train)[0]
+    query = {
+        "dataframe_records": [{"source": label} for label in (known, "<nobody>", ASKED[0])],
+        "params": {"top_k": 2},
+    }
+    request = urllib.request.Request(
+        f"http://127.0.0.1:{port}/invocations",
+        json.dumps(query).encode(),
+        {"Content-Type": "application/json"},
+    )
+    with server(
+        command, f"http://127.0.0.1:{port}/ping", tmp_path / "log", cwd=place.path, env=place.environment
+    ):
+        given, unknown, *candidates = json.load(urllib.request.urlopen(request))["predictions"]
+    assert given == {"source": known, "target": answer, "score": 1.0, "rank": 1, "note": ""}
+    assert (unknown["source"], unknown["target"], unknown["rank"]) == (
+        "<nobody>",
+        "",
+        0,
+    ) and "unknown label" in unknown["note"]
+    assert [(row["source"], row["rank"]) for row in candidates] == [(ASKED[0], 1), (ASKED[0], 2)]

@@ -1,0 +1,61 @@
+from dataclasses import replace
+
+import pytest
+
+from tracking.recorder import Recorder
+from tracking.records import Heading, TrialRecord, ranked
+from tracking.session import tracked
+from tracking.store import open_store
+
+HEADING = Heading("key", "search", "search", "small", {"method": "kagan"}, {"kagan.code_version": "1"})
+
+
+def record(state, scores, number=0):
+    history = [
+        {
+            "step": i,
+            "score": max(scores[:i]),
+            "current": score,
+            "curves": {"valid_mrr": score},
+            "time": 100.0 + i,
+            "host": "a",
+        }
+        for i, score in enumerate(scores, 1)
+    ]
+    return TrialRecord(number, state, {"eta": 5}, {"eta": 5}, history)
+
+
+def tell(*records):
+    recorder = Recorder(open_store(), HEADING)
+    for each in records:
+        recorder.record(each)
+        recorder.flush()
+
+
+def test_new_processes_carry_on_the_same_runs_and_repeat_nothing(client, workspace):
+    tell(record("running", []), record("running", [0.2]), record("interrupted", [0.2]))
+    assert workspace.runs("search")[1][0].info.status == "KILLED"
+    tell(record("running", [0.2]))
+    assert workspace.runs("search")[1][0].info.status == "RUNNING"
+    for _ in range(2):
+        tell(record("complete", [0.2, 0.5, 0.3]))
+    _, (run,) = workspace.runs("search")
+    curve = [(point.step, point.value) for point in client.get_metric_history(run.info.run_id, "valid_mrr")]
+    assert sorted(curve) == [(1, 0.2), (2, 0.5), (3, 0.3)]
+    assert (run.info.status, run.info.run_name, run.data.params) == ("FINISHED", "000 eta=5", {"eta": "5"})
+    assert run.data.metrics["score"] == run.data.metrics["best_valid_mrr"] == 0.5
+
+
+@pytest.mark.parametrize(("error", "status"), [(KeyboardInterrupt, "KILLED"), (ValueError, "FAILED")])
+def test_the_parent_ends_as_the_work_did(error, status, client, workspace):
+    with pytest.raises(error), tracked(HEADING):
+        raise error
+    assert workspace.runs("search")[0].info.status == status
+
+
+def test_only_complete_trials_can_win_and_the_earlier_of_equals_does():
+    best = record("complete", [0.5], 1)
+    others = [record(state, [0.9], 2) for state in ("failed", "pruned", "running", "interrupted")]
+    assert [
+        each.number for each in ranked([replace(best, number=7), *others, best, record("complete", [0.1])])
+    ] == [1, 7, 0]

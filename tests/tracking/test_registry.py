@@ -1,0 +1,73 @@
+import pytest
+
+from harness import wait_until
+from kagan.errors import InputError
+from tracking import registry
+
+
+def add_version(client, score, split="split"):
+    registry._create_if_missing(client, "kagan-small", "")
+    tags = {"kagan.score": str(score), "kagan.validation_split": split}
+    version = client.create_model_version("kagan-small", "unused", tags=tags).version
+    client.set_registered_model_alias("kagan-small", "challenger", version)
+
+
+def champion(client):
+    return str(client.get_registered_model("kagan-small").aliases.get("champion"))
+
+
+def test_only_a_better_model_on_the_same_split_is_promoted_unless_forced(client):
+    add_version(client, 0.5)
+    assert registry.promote(client, "small").changed
+    for score, split, reason in (
+        (0.4, "split", "does not beat"),
+        (0.5, "split", "does not beat"),
+        (0.9, "other", "other data"),
+    ):
+        add_version(client, score, split)
+        decision = registry.promote(client, "small")
+        assert (decision.changed, champion(client)) == (False, "1") and reason in decision.reason
+    add_version(client, 0.6)
+    assert registry.promote(client, "small").champion == champion(client) == "5"
+    assert (
+        "(0.6000) beats version 1 (0.5000)"
+        in client.get_model_version("kagan-small", "5").tags["kagan.promotion"]
+    )
+    assert (
+        registry.promote(client, "small", "2", force=True).reason.startswith("Forced")
+        and champion(client) == "2"
+    )
+
+
+def test_rollbacks_undo_promotions_in_order_even_when_a_version_came_back(client):
+    for score in (0.1, 0.2):
+        add_version(client, score)
+        registry.promote(client, "small")
+    registry.promote(client, "small", "1", force=True)
+    assert [registry.rollback(client, "small").champion for _ in range(3)] == ["2", "1", None]
+    with pytest.raises(InputError, match="nothing to roll back"):
+        registry.rollback(client, "small")
+
+
+def test_the_lock_of_a_killed_promotion_is_taken_over(client, monkeypatch):
+    monkeypatch.setattr(registry, "_STALE_LOCK_SECONDS", 0.3)
+    add_version(client, 0.5)
+    client.create_registered_model("lock-kagan-small")
+    assert registry.promote(client, "small").changed
+    assert [model.name for model in client.search_registered_models()] == ["kagan-small"]
+
+
+def test_simultaneous_promotions_leave_the_best_as_champion_with_a_true_history(client, workspace):
+    for score in (0.1, 0.3, 0.2):
+        add_version(client, score)
+    registry.promote(client, "small", "1")
+    # Both wait at the lock, so that they really start together.
+    with registry._exclusive(client, "kagan-small"):
+        rivals = [
+            workspace.start("promote", "--dataset", "small", "--version", n, log=f"{n}.log") for n in (2, 3)
+        ]
+        wait_until(lambda: all("Waiting" in workspace.output(f"{n}.log") for n in (2, 3)))
+    assert [rival.wait() for rival in rivals] == [0, 0]
+    assert champion(client) == "2"
+    earlier = ["3", "1"] if "is now version 3" in workspace.output("3.log") else ["1"]
+    assert [registry.rollback(client, "small").champion for _ in earlier] == earlier

@@ -1,0 +1,44 @@
+import shutil
+from pathlib import Path
+
+import psutil
+import pytest
+import yaml
+from ray.autoscaler._private.util import prepare_config, validate_config
+
+from harness import ROOT, wait_until
+from tune.clusters.config import Cluster, read_cluster
+
+
+@pytest.mark.ray
+def test_the_unedited_file_comes_up_on_loopback_runs_a_search_and_leaves_nothing(workspace):
+    shutil.copy(ROOT / "cluster.yaml", workspace.path)
+    workspace.run("up", "-y", "cluster.yaml", program="ray")
+    try:
+        listening = {
+            c.laddr.ip.removeprefix("::ffff:") for c in psutil.net_connections("tcp") if c.status == "LISTEN"
+        }
+        assert listening == {"127.0.0.1"}
+        done = workspace.run(
+            ROOT / "tune/search.py", *workspace.search_flags("here", 2)[1:], program="python"
+        )
+        assert "Using the Ray cluster at 127.0.0.1:6379" in done.stderr
+        assert "kagan promote --dataset small" in done.stdout
+        workspace.assert_store_matches_study("here", 2)
+    finally:
+        workspace.run("down", "-y", "cluster.yaml", program="ray")
+    wait_until(lambda: not workspace.processes(), 10)
+    assert not (Path.home() / "ray_bootstrap_config.yaml").exists()
+
+
+def test_the_aws_example_passes_rays_schema_and_is_seen_as_distant():
+    file = ROOT / "cluster.aws.yaml"
+    config = prepare_config(yaml.safe_load(file.read_text()))
+    validate_config(config)
+    assert all((ROOT / name).exists() for name in config["file_mounts"].values())
+    assert read_cluster(file) == Cluster(file, is_here=False, nodes=3, can_grow=True)
+
+
+def test_several_machines_with_no_storage_are_refused_at_the_start(workspace):
+    message = workspace.refusal("search", "--dataset", "small", "--cluster", ROOT / "cluster.aws.yaml")
+    assert "Add --storage s3://" in message and not (workspace.path / "runs").exists()

@@ -1,0 +1,80 @@
+"""The package as users get it, and the manual as they follow it."""
+
+import re
+import shutil
+import subprocess
+
+import pytest
+
+from harness import BIN, ROOT
+from hosts import borrowed_environment
+from samples import pair_rows, small, triple_rows, write_rows
+
+pytestmark = [pytest.mark.ray, pytest.mark.slow]
+
+
+@pytest.mark.parametrize("way", ["wheel", "git"])
+def test_an_installed_copy_searches_and_aligns_away_from_the_checkout(way, workspace, tmp_path_factory):
+    """Dependencies are borrowed from this environment, because the tests have no network."""
+    elsewhere = tmp_path_factory.mktemp(way)
+    if way == "wheel":
+        ignored = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "runs", "ml*", "build")
+        source = shutil.copytree(ROOT, elsewhere / "source", ignore=ignored)
+        subprocess.run(
+            [BIN / "python", "-m", "build", "--wheel", "--no-isolation", source],
+            check=True,
+            capture_output=True,
+        )
+    requirement = next(elsewhere.glob("source/dist/*.whl")) if way == "wheel" else f"git+file://{ROOT}"
+    borrowed_environment(elsewhere / "venv")
+    python, kagan = elsewhere / "venv/bin/python", elsewhere / "venv/bin/kagan"
+    workspace.run(
+        "-m",
+        "pip",
+        "install",
+        "--no-index",
+        "--no-build-isolation",
+        "--force-reinstall",
+        "--no-deps",
+        requirement,
+        program=python,
+    )
+    assert (
+        str(elsewhere / "venv")
+        in workspace.run("-c", "import kagan; print(kagan.__file__)", program=python).stdout
+    )
+
+    fast = ["--preset", "fast"]
+    assert "won" in workspace.run("search", "--dataset", "demo", "--trials", 2, *fast, program=kagan).stdout
+    workspace.run(
+        "align", "small/source.tsv", "small/target.tsv", "--out", "matches.csv", *fast, program=kagan
+    )
+    assert len((workspace.path / "matches.csv").read_text().splitlines()) == 1 + len(small().source.entities)
+    assert (
+        "5 runs"
+        in workspace.run(
+            "reproduce", "rewards", "--dataset", "demo", "--seeds", 1, "--dry-run", program=kagan
+        ).stdout
+    )
+
+
+def test_the_tutorial_runs_as_written(workspace):
+    dataset = small()
+    asked = pair_rows(dataset, dataset.test)[0][0]
+    write_rows(
+        workspace.path / "a.tsv",
+        [["Berlin" if x == asked else x for x in row] for row in triple_rows(dataset.source)],
+    )
+    write_rows(
+        workspace.path / "b.nt", [[*(f"<{x}>" for x in row), "."] for row in triple_rows(dataset.target)], " "
+    )
+    write_rows(workspace.path / "known.csv", pair_rows(dataset, dataset.task.labelled), ",")
+    blocks = re.findall(r"```(sh|python)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
+    outputs = [
+        workspace.run(
+            *(["-ec"] if kind == "sh" else ["-c"]), code, program="bash" if kind == "sh" else "python"
+        )
+        for kind, code in blocks
+    ]
+    assert pair_rows(dataset, dataset.test)[0][1] in outputs[-1].stdout
+    assert "champion" in workspace.client.get_registered_model("kagan-cities").aliases

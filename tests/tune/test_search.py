@@ -1,0 +1,109 @@
+import json
+import urllib.request
+
+import pytest
+
+from harness import BIN, free_port, server
+from samples import QUICK, small, write_folder
+
+pytestmark = pytest.mark.ray
+
+
+def test_the_summary_keeps_the_contract(searched):
+    place, summary = searched
+    assert (summary["dataset"], summary["method"], summary["trials"]) == ("small", "kagan", 8)
+    assert summary["model_uri"] == "models:/kagan-small/1" and summary["seconds"] > 0
+    assert summary["best_config"].items() >= QUICK.items()
+    assert summary["valid"]["mrr"] == max(
+        trial.value for trial in place.trials("first") if trial.state.name == "COMPLETE"
+    )
+    assert place.processes() == []
+
+
+def test_each_trial_has_one_run_with_its_curves_and_only_the_winner_met_the_test_pairs(searched):
+    place, summary = searched
+    place.assert_store_matches_study("first", 8)
+    parent, children = place.runs("first")
+    assert parent.info.run_id == summary["run_id"]
+    for run, trial in zip(children, place.trials("first"), strict=True):
+        assert run.data.metrics.keys() >= {
+            "valid_hits_at_1",
+            "discriminator_loss",
+            "reward",
+            "mutual_information",
+            "collapse",
+        }
+        assert run.data.params["adversarial.eta"] == str(trial.params["adversarial.eta"])
+        assert run.data.tags["kagan.dataset_fingerprint"] and run.data.tags["kagan.code_version"]
+    assert [run.info.run_id for run in children if "test_mrr" in run.data.metrics] == [summary["best_run_id"]]
+
+
+def test_disk_use_is_bounded_and_the_report_is_logged(searched):
+    place, summary = searched
+    assert 1 <= len(list(place.path.glob("mlruns/**/checkpoint-*.npz"))) <= 3
+    assert len(list(place.path.glob("runs/first/checkpoints/*/*"))) <= 2 * 3
+    assert [file.path for file in place.client.list_artifacts(summary["run_id"])] == ["report.html"]
+
+
+def test_the_study_opens_in_optuna_dashboard_with_true_states(searched, tmp_path):
+    (place, _), port = searched, free_port()
+    command, url = (
+        [BIN / "optuna-dashboard", f"sqlite:///{place.path}/runs/first/study.db", "--port", str(port)],
+        f"http://127.0.0.1:{port}/api/studies",
+    )
+    with server(command, url, tmp_path / "log"):
+        shown = json.load(urllib.request.urlopen(f"{url}/1"))["trials"]
+    assert [trial["state"].lower() for trial in shown] == [
+        run.data.tags["kagan.state"] for run in place.runs("first")[1]
+    ]
+
+
+@pytest.mark.parametrize(
+    ("extra", "message"),
+    [
+        ([], "Add --resume"),
+        (["--resume", "--space", "wider.yaml"], "adversarial.reward was ['x', 'logit'] and is now ['x']"),
+        (["--resume", "--set", "embedding.epochs=31"], "embedding.epochs was 30 and is now 31"),
+        (["--resume", "--dataset", "edited/small"], "These have changed: target graph."),
+    ],
+)
+def test_going_on_with_something_else_is_refused_naming_the_difference(extra, message, searched, workspace):
+    (workspace.path / "runs/first").mkdir(parents=True)
+    (workspace.path / "runs/first/plan.json").write_bytes(
+        (searched[0].path / "runs/first/plan.json").read_bytes()
+    )
+    (workspace.path / "wider.yaml").write_text("adversarial.reward: [x]")
+    with (write_folder(workspace.path / "edited/small") / "target.tsv").open("a") as triples:
+        triples.write(
+            f"{small().target.entities[0]}\t{small().target.relations[0]}\t{small().target.entities[0]}\n"
+        )
+    assert message in workspace.refusal("search", "--dataset", "small", "--name", "first", *extra)
+
+
+def test_a_diverged_trial_fails_and_cannot_win_and_a_search_can_be_extended(workspace):
+    flags = workspace.search_flags("mixed", 3, {"adversarial.eta": [20, 1e39]})
+    workspace.run(*flags)
+    before = workspace.trials("mixed")
+    summary = workspace.json("search", "--dataset", "small", "--resume", "--trials", 7)
+    workspace.assert_store_matches_study("mixed", 7)
+    trials = workspace.trials("mixed")
+    assert trials[:3] == before and summary["best_config"]["adversarial.eta"] == 20
+    assert {(trial.params["adversarial.eta"], trial.state.name) for trial in trials} == {
+        (20, "COMPLETE"),
+        (1e39, "FAIL"),
+    }
+    assert len(workspace.client.search_model_versions()) == 1
+
+
+def test_a_search_whose_trials_all_fail_names_the_cause(workspace):
+    done = workspace.run(*workspace.search_flags("doomed", 2, {"adversarial.eta": [1e39]}), status=1)
+    assert "All 2 trials failed, 2 of them because: The alignment functions diverged to NaN" in done.stderr
+    parent, children = workspace.runs("doomed")
+    assert [run.info.status for run in (parent, *children)] == ["FAILED"] * 3
+
+
+def test_a_time_budget_ends_an_endless_search_with_a_winner(workspace):
+    flags = workspace.search_flags("timed", 1000, adversarial__rounds=10_000, adversarial__patience=10_000)
+    summary = workspace.json(*flags, "--time-budget", "1s")
+    workspace.assert_store_matches_study("timed", summary["trials"])
+    assert "time budget" in workspace.trials("timed")[summary["best_trial"]].user_attrs["message"]
