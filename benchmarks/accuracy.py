@@ -1,10 +1,9 @@
 """The accuracy figures of docs/results.md: `python benchmarks/accuracy.py [PART ...]`."""
 
-import argparse
 from pathlib import Path
 from statistics import fmean
 
-from common import print_header, print_row
+from common import part_parser, print_header, print_row
 
 from kagan import Model, train
 from kagan.data.dataset import Dataset
@@ -16,13 +15,7 @@ SUPERVISED = (
 )
 FEW_LABELS = (
     *(("fb15k_1", 0), ("fb15k_2", 0), ("wk15k_de2en", 0), ("wk15k_fr2en", 0)),
-    *(
-        ("dbp15k_fr2en", 0),
-        ("dbp15k_zh2en", 0),
-        ("srprs_en2de", 0),
-        ("wk15k_fr2en", 20),
-        ("wk15k_fr2en", 500),
-    ),
+    *(("dbp15k_fr2en", 0), ("dbp15k_zh2en", 0), ("srprs_en2de", 0), ("wk15k_fr2en", 20), ("wk15k_fr2en", 500)),
 )
 
 
@@ -34,30 +27,20 @@ def sure_matches(model: Model, dataset: Dataset) -> tuple[str, str]:
     """The share of test sources whose best match scores 0.9 or more, and the share of those that are right."""
     answers = {(dataset.source.entities[s], dataset.target.entities[t]) for s, t in dataset.test}
     sources = sorted({source for source, _ in answers})
-    right = [
-        (row["source"], row["target"]) in answers for row in model.match(sources, min_score=0.9).to_pylist()
-    ]
+    right = [(row["source"], row["target"]) in answers for row in model.match(sources, min_score=0.9).to_pylist()]
     return percent(len(right) / len(sources)), percent(fmean(right)) if right else "–"
 
 
 def supervised() -> None:
     """kagan-plus with its defaults and all the labels."""
     print_header(
-        "Dataset",
-        "Hits@1",
-        "Hits@10",
-        "Among test targets",
-        "Validation MRR by stage",
-        "Scored ≥ 0.9",
-        "Right",
+        "Dataset", "Hits@1", "Hits@10", "Among test targets", "Validation MRR by stage", "Scored ≥ 0.9", "Right"
     )
     for name in SUPERVISED:
         result = train(name)
         assert result.test and result.test_among_test_targets
         hits = result.test.hits_at_1, result.test.hits_at_10, result.test_among_test_targets.hits_at_1
-        stages = " → ".join(
-            percent(stage.score) + ("" if stage.kept else " (not kept)") for stage in result.stages
-        )
+        stages = " → ".join(percent(stage.score) + ("" if stage.kept else " (not kept)") for stage in result.stages)
         print_row([name, *map(percent, hits), stages, *sure_matches(result.model, load_dataset(name))])
 
 
@@ -88,22 +71,16 @@ def openea(dataset: Path) -> None:
     for method in ("kagan-plus", "mtranse", "itranse", "aligne", "bootea"):
         result = train(dataset, method=method)
         print_row(
-            [
-                method,
-                *(percent(test.hits_at_1) for test in (result.test, result.test_among_test_targets) if test),
-            ]
+            [method, *(percent(test.hits_at_1) for test in (result.test, result.test_among_test_targets) if test)]
         )
 
 
 if __name__ == "__main__":
-    parts = {"supervised": supervised, "few-labels": few_labels, "paper-method": paper_method}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(parts)} (default: all)")
+    parts = supervised, few_labels, paper_method
+    parser = part_parser(__doc__, parts)
     parser.add_argument("--openea", type=Path, metavar="DIR", help="run the baselines on this folder")
     flags = parser.parse_args()
-    if unknown := set(flags.parts) - parts.keys():
-        parser.error(f"unknown part {unknown.pop()}")
     for part in flags.parts or ([] if flags.openea else parts):
-        parts[part]()
+        part()
     if flags.openea:
         openea(flags.openea)

@@ -1,10 +1,11 @@
 """Running the `kagan` command as a user does, and printing Markdown tables."""
 
+import argparse
 import json
 import os
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -26,14 +27,26 @@ def kagan(folder: Path, *arguments: object, cache: Path | None = None) -> dict[s
         process = psutil.Popen(command, cwd=folder, env=environment, stdout=output, stderr=log)
         while process.poll() is None:
             with suppress(psutil.Error):
-                peak = max(
-                    peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)])
-                )
+                peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
                 process.wait(0.25)
     wall = time.perf_counter() - began
     if not (text := (folder / "json").read_text()):
         sys.exit((folder / "log").read_text())
     return json.loads(text) | {"wall": wall, "peak_gb": peak / 1e9}
+
+
+def part_parser(description: str, parts: Iterable[Callable[..., None]]) -> argparse.ArgumentParser:
+    """Its `parts` are the functions named on the command line."""
+    by_name = {part.__name__.replace("_", "-"): part for part in parts}
+
+    def part(name: str) -> Callable[..., None]:
+        if name not in by_name:
+            raise ValueError(name)
+        return by_name[name]
+
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", type=part, metavar="PART", help=f"{', '.join(by_name)} (default: all)")
+    return parser
 
 
 def print_header(*columns: str) -> None:

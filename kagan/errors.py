@@ -19,10 +19,6 @@ class DamagedFileError(InputError):
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:
     """An error for a mistyped name that suggests the nearest known one, or lists them all."""
     names = sorted(known)
-    nearest = [full for full in names if full.endswith(f".{name}")] or difflib.get_close_matches(
-        name, names, 1
-    )
-    hint = (
-        f"Did you mean {' or '.join(nearest)}?" if nearest else f"Choose from: {', '.join(names) or 'none'}."
-    )
+    nearest = [full for full in names if full.endswith(f".{name}")] or difflib.get_close_matches(name, names, 1)
+    hint = f"Did you mean {' or '.join(nearest)}?" if nearest else f"Choose from: {', '.join(names) or 'none'}."
     return InputError(f"Unknown {kind} {name!r}. {hint}")

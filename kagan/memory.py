@@ -16,9 +16,7 @@ def bytes_needed(task: Task, settings: Mapping[str, Any]) -> int:
     """A rough peak for one run with these flat settings: libraries, edges, copies of the vectors, relation pairs."""
     entities = task.source.n_entities + task.target.n_entities
     triples = len(task.source.triples) + len(task.target.triples)
-    dim = (
-        settings.get("embedding.dim", settings.get("dim", 0)) if settings.get("join.embeddings", True) else 0
-    )
+    dim = settings.get("embedding.dim", settings.get("dim", 0)) if settings.get("join.embeddings", True) else 0
     relation_pairs = 4 * task.source.n_relations * task.target.n_relations
     return _GIB // 2 + 150 * triples + entities * (1500 + 32 * dim) + 6 * relation_pairs
 
@@ -39,7 +37,7 @@ def check_memory(task: Task, settings: Mapping[str, Any], at_once: int = 1) -> N
             for graph in (task.source, task.target)
         )
         raise InputError(
-            f"This job needs about {needed / _GIB:.1f} GiB of memory and there is {available / _GIB:.1f} GiB ({sizes}). "
-            "Use a lower dimension, --preset fast, fewer trials at once (--max-concurrent) or a larger machine. If the relations are that many by mistake, "
-            "check the order of the columns."
+            f"This job needs about {needed / _GIB:.1f} GiB of memory and there is {available / _GIB:.1f} GiB "
+            f"({sizes}). Use a lower dimension, --preset fast, fewer trials at once (--max-concurrent) or a larger "
+            "machine. If the relations are that many by mistake, check the order of the columns."
         )

@@ -37,12 +37,7 @@ class Model:
     warnings: tuple[str, ...] = ()
 
     def match(
-        self,
-        labels: Sequence[str] | None = None,
-        *,
-        top_k: int = 1,
-        min_score: float = 0.0,
-        one_to_one: bool = False,
+        self, labels: Sequence[str] | None = None, *, top_k: int = 1, min_score: float = 0.0, one_to_one: bool = False
     ) -> pa.Table:
         """The columns `source, target, score, rank` for `labels`, or for every source in label order.
 
@@ -55,7 +50,8 @@ class Model:
             if top_k != 1:
                 raise InputError("One-to-one matching gives one target per source, so top-k must be 1.")
             everyone = self._alignment.top(np.arange(len(self._source.entities)), CANDIDATES)
-            targets, scores = (column[sources, None] for column in assign(*everyone))
+            assigned, chances = assign(*everyone)
+            targets, scores = assigned[sources, None], chances[sources, None]
         else:
             targets, scores = self._alignment.top(sources, top_k)
         keep = (targets >= 0) & (scores >= min_score)
@@ -83,9 +79,7 @@ class Model:
         graphs = {"source": self._source, "target": self._target}
         arrays = nest("alignment", self._alignment.to_arrays())
         arrays |= {f"{side}_triples": graph.structure.triples for side, graph in graphs.items()}
-        labels = {
-            side: {"entities": graph.entities, "relations": graph.relations} for side, graph in graphs.items()
-        }
+        labels = {side: {"entities": graph.entities, "relations": graph.relations} for side, graph in graphs.items()}
         facts = {"method": self.method, "settings": dict(self.settings), "warnings": self.warnings, **labels}
         _FORMAT.write(Path(folder) / MODEL_FILE, arrays, facts)
 
@@ -96,18 +90,11 @@ class Model:
 
         def graph(side: str) -> Graph:
             entities, relations = tuple(facts[side]["entities"]), tuple(facts[side]["relations"])
-            return Graph(
-                entities, relations, Structure(len(entities), len(relations), arrays[f"{side}_triples"])
-            )
+            return Graph(entities, relations, Structure(len(entities), len(relations), arrays[f"{side}_triples"]))
 
         alignment = Alignment.from_arrays(unnest("alignment", arrays))
         return cls(
-            facts["method"],
-            facts["settings"],
-            graph("source"),
-            graph("target"),
-            alignment,
-            tuple(facts["warnings"]),
+            facts["method"], facts["settings"], graph("source"), graph("target"), alignment, tuple(facts["warnings"])
         )
 
     def _source_ids(self, labels: Sequence[str]) -> Ints:
@@ -116,9 +103,7 @@ class Model:
         ids = self._source.entity_ids
         for label in labels:
             if label not in self:
-                nearest = "".join(
-                    f" Did you mean {near!r}?" for near in difflib.get_close_matches(label, ids, 1)
-                )
+                nearest = "".join(f" Did you mean {near!r}?" for near in difflib.get_close_matches(label, ids, 1))
                 raise InputError(f"The source graph has no entity {label!r}.{nearest}")
         return np.array([ids[label if label in ids else clean_label(label)] for label in labels], np.int32)
 

@@ -53,11 +53,7 @@ def conclude(name: str, method: Method[Any], dataset: Dataset) -> Result:
 
 def summarise(result: Result) -> dict[str, Any]:
     """The scores as plain values. `score` is validation MRR, or the label-free criterion if `valid` is None."""
-    splits = {
-        "valid": result.valid,
-        "test": result.test,
-        "test_among_test_targets": result.test_among_test_targets,
-    }
+    splits = {"valid": result.valid, "test": result.test, "test_among_test_targets": result.test_among_test_targets}
     return {
         "score": max(stage.score for stage in result.stages),
         **{name: metrics and asdict(metrics) for name, metrics in splits.items()},

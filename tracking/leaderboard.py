@@ -8,9 +8,7 @@ from kagan.errors import unknown_name
 from tracking.store import all_runs
 
 
-def leaderboard(
-    client: MlflowClient, dataset: str | None, name: str | None, limit: int
-) -> list[dict[str, Any]]:
+def leaderboard(client: MlflowClient, dataset: str | None, name: str | None, limit: int) -> list[dict[str, Any]]:
     """Trials and trainings, the best `limit` of each dataset. Those that did not complete come last."""
     experiments = {experiment.name: experiment.experiment_id for experiment in client.search_experiments()}
     if dataset is not None and dataset not in experiments:

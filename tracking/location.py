@@ -11,11 +11,7 @@ def tracking_uri() -> str:
 
 
 def sqlite_file(uri: str) -> Path | None:
-    return (
-        Path(uri.removeprefix("sqlite:///").partition("?")[0]).absolute()
-        if uri.startswith("sqlite:///")
-        else None
-    )
+    return Path(uri.removeprefix("sqlite:///").partition("?")[0]).absolute() if uri.startswith("sqlite:///") else None
 
 
 def is_server(uri: str) -> bool:

@@ -52,10 +52,8 @@ class Recorder:
         """Wait until MLflow has everything, for as long as it makes progress at least every `seconds`."""
         with self._changed:
             while waiting := len(self._pending):
-                if not self._changed.wait_for(lambda: len(self._pending) < waiting, seconds):  # noqa: B023
-                    raise RunError(
-                        f"MLflow has not taken {waiting} trials' results: {self._trouble or 'no answer'}"
-                    )
+                if not self._changed.wait_for(lambda: len(self._pending) < waiting, seconds):
+                    raise RunError(f"MLflow has not taken {waiting} trials' results: {self._trouble or 'no answer'}")
 
     def child_id(self, number: int) -> str:
         """After `flush`, the run of a recorded trial."""
@@ -93,9 +91,7 @@ class Recorder:
         heading = self.heading
         run = next((run for run in self._runs() if "kagan.kind" in run.data.tags), None)
         if run is None:
-            note = (
-                f"`kagan {heading.kind}` on `{heading.dataset}`. Sort by the metric `score` to compare runs."
-            )
+            note = f"`kagan {heading.kind}` on `{heading.dataset}`. Sort by the metric `score` to compare runs."
             tags = self._tags() | {"kagan.kind": heading.kind, "mlflow.note.content": note}
             run = self.client.create_run(self.experiment_id, tags=tags, run_name=heading.name)
         elif run.info.status != "RUNNING":
@@ -113,9 +109,7 @@ class Recorder:
                 self._deliver(record)
             except STORE_ERRORS as error:
                 if not self._trouble:
-                    _log.warning(
-                        "MLflow is not answering. Training goes on, and results will be sent when it does."
-                    )
+                    _log.warning("MLflow is not answering. Training goes on, and results will be sent when it does.")
                 # A request may have gone through although its answer was lost, so look before the next one.
                 self._trouble, self._children = first_line(error), None
                 time.sleep(_RETRY_SECONDS)
@@ -131,17 +125,12 @@ class Recorder:
             runs = [run for run in self._runs() if "kagan.trial" in run.data.tags]
             self._children = {int(run.data.tags["kagan.trial"]): run.info.run_id for run in runs}
             self._sent = {
-                int(run.data.tags["kagan.trial"]): (
-                    run.data.tags["kagan.state"],
-                    int(run.data.tags["kagan.steps"]),
-                )
+                int(run.data.tags["kagan.trial"]): (run.data.tags["kagan.state"], int(run.data.tags["kagan.steps"]))
                 for run in runs
                 if run.info.status == _STATUS.get(run.data.tags.get("kagan.state", ""))
             }
         if record.number not in self._children:
-            self._children[record.number] = (
-                self.run_id if self.heading.kind == "train" else self._create_child(record)
-            )
+            self._children[record.number] = self.run_id if self.heading.kind == "train" else self._create_child(record)
         run_id, (state, steps) = self._children[record.number], self._sent.get(record.number, ("", 0))
         if (state, steps) == (record.state, len(record.history)):
             return
@@ -184,10 +173,6 @@ def _metrics(record: TrialRecord, skip: int) -> list[Metric]:
     ]
     if record.is_over and record.history:
         last = record.history[-1]
-        best = {
-            f"best_{name}": value for name, value in record.best_curves.items() if name.startswith("valid_")
-        }
-        metrics += [
-            Metric(name, value, int(last["time"] * 1000), last["step"]) for name, value in best.items()
-        ]
+        best = {f"best_{name}": value for name, value in record.best_curves.items() if name.startswith("valid_")}
+        metrics += [Metric(name, value, int(last["time"] * 1000), last["step"]) for name, value in best.items()]
     return metrics

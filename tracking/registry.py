@@ -34,17 +34,13 @@ def model_name(dataset: str) -> str:
     return f"kagan-{dataset}"
 
 
-def register(
-    client: MlflowClient, dataset: str, run_id: str, model_folder: Path, score: float, split: str
-) -> str:
+def register(client: MlflowClient, dataset: str, run_id: str, model_folder: Path, score: float, split: str) -> str:
     """Make the run's model the challenger and return its URI. A run is registered once, however often this is called.
 
     `split` is the fingerprint of the validation pairs on which `score` was measured.
     """
     name = model_name(dataset)
-    _create_if_missing(
-        client, name, f"Entity matches for {dataset}: source labels in, target labels and scores out."
-    )
+    _create_if_missing(client, name, f"Entity matches for {dataset}: source labels in, target labels and scores out.")
     version = next((v for v in client.search_model_versions(f"run_id = '{run_id}'") if v.name == name), None)
     if version is None:
         with tempfile.TemporaryDirectory() as scratch:
@@ -52,18 +48,14 @@ def register(
             client.log_artifacts(run_id, str(Path(scratch, "model")), "model")
         source = f"{client.get_run(run_id).info.artifact_uri}/model"
         tags = {"kagan.score": repr(score), "kagan.validation_split": split}
-        version = client.create_model_version(
-            name, source, run_id, tags, description=f"Validation score {score:.4f}."
-        )
+        version = client.create_model_version(name, source, run_id, tags, description=f"Validation score {score:.4f}.")
     if "kagan.challenged" not in version.tags:
         client.set_registered_model_alias(name, "challenger", version.version)
         client.set_model_version_tag(name, version.version, "kagan.challenged", "true")
     return f"models:/{name}/{version.version}"
 
 
-def promote(
-    client: MlflowClient, dataset: str, version: str | None = None, *, force: bool = False
-) -> Decision:
+def promote(client: MlflowClient, dataset: str, version: str | None = None, *, force: bool = False) -> Decision:
     """Make `version`, or else the challenger, the champion if it scores higher on the same validation pairs."""
     name = model_name(dataset)
     with _exclusive(client, name):
@@ -72,9 +64,7 @@ def promote(
         if rival is None:
             raise InputError(f"{name} has no challenger. Run `kagan search --dataset {dataset}` first.")
         if champion and str(champion.version) == str(rival.version):
-            return Decision(
-                name, str(rival.version), False, f"Version {rival.version} is already the champion."
-            )
+            return Decision(name, str(rival.version), False, f"Version {rival.version} is already the champion.")
         wins, reason = _compare(rival, champion)
         if champion and not (wins or force):
             return Decision(name, str(champion.version), False, f"{reason} Use --force to promote it anyway.")
@@ -108,9 +98,7 @@ def current_uri(client: MlflowClient, dataset: str | None) -> str:
         else [m.name for m in client.search_registered_models() if m.name.startswith("kagan-")]
     )
     if len(names) != 1:
-        raise InputError(
-            f"Say which model with --dataset or --model. Registered: {', '.join(names) or 'none'}."
-        )
+        raise InputError(f"Say which model with --dataset or --model. Registered: {', '.join(names) or 'none'}.")
     for alias in ("champion", "challenger"):
         if _aliased(client, names[0], alias):
             return f"models:/{names[0]}@{alias}"

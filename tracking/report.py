@@ -28,9 +28,7 @@ class Chart:
     wide: bool = False
 
 
-def render(
-    heading: Heading, records: list[TrialRecord], winner: dict[str, Any] | None, extra: list[Chart]
-) -> str:
+def render(heading: Heading, records: list[TrialRecord], winner: dict[str, Any] | None, extra: list[Chart]) -> str:
     """`winner` is the winner's summary with its diagnosis, if there is one yet. `extra` charts come from Optuna."""
     has_validation = any("valid_mrr" in record.best_curves for record in records)
     measure = "Validation MRR" if has_validation else "Label-free agreement"
@@ -53,9 +51,7 @@ def render(
 
 
 def _best_over_time(records: list[TrialRecord], measure: str) -> Chart:
-    scored = sorted(
-        (r for r in records if r.score is not None), key=lambda record: record.history[-1]["time"]
-    )
+    scored = sorted((r for r in records if r.score is not None), key=lambda record: record.history[-1]["time"])
     began = min((record.history[0]["time"] for record in scored), default=0)
     minutes = [(record.history[-1]["time"] - began) / 60 for record in scored]
     scores = [record.score or 0.0 for record in scored]
@@ -63,11 +59,7 @@ def _best_over_time(records: list[TrialRecord], measure: str) -> Chart:
     figure = _figure("Minutes since the first result", measure)
     figure.add_scatter(x=minutes, y=scores, text=names, mode="markers", name="trial", marker_color=_GREY)
     figure.add_scatter(
-        x=minutes,
-        y=list(accumulate(scores, max)),
-        mode="lines",
-        name="best",
-        line={"shape": "hv", "color": _BLUE},
+        x=minutes, y=list(accumulate(scores, max)), mode="lines", name="best", line={"shape": "hv", "color": _BLUE}
     )
     return Chart("Best score over time", figure)
 
@@ -76,13 +68,8 @@ def _learning_curves(records: list[TrialRecord], winner: dict[str, Any] | None, 
     figure = _figure("Step", measure)
     for record in sorted(records, key=lambda record: bool(winner and record.number == winner["trial"])):
         colour = _BLUE if winner and record.number == winner["trial"] else _PALE
-        steps, scores = (
-            [step["step"] for step in record.history],
-            [step["current"] for step in record.history],
-        )
-        figure.add_scatter(
-            x=steps, y=scores, mode="lines+markers", name=f"trial {record.number}", line_color=colour
-        )
+        steps, scores = ([step["step"] for step in record.history], [step["current"] for step in record.history])
+        figure.add_scatter(x=steps, y=scores, mode="lines+markers", name=f"trial {record.number}", line_color=colour)
     return Chart("Learning curves (the winner in blue)", figure.update_xaxes(dtick=1))
 
 
@@ -110,9 +97,7 @@ def _winner_charts(winner: dict[str, Any], record: TrialRecord, measure: str) ->
     for name, title in _CURVES.items():
         points = {step["step"]: step["curves"][name] for step in record.history if name in step["curves"]}
         if len(points) > 1:
-            curve = _figure("Step", title).add_scatter(
-                x=list(points), y=list(points.values()), line_color=_BLUE
-            )
+            curve = _figure("Step", title).add_scatter(x=list(points), y=list(points.values()), line_color=_BLUE)
             charts.append(Chart(f"The winner: {title[0].lower()}{title[1:]}", curve.update_xaxes(dtick=1)))
     return charts
 

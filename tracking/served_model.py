@@ -33,11 +33,7 @@ class Matcher(PythonModel):
         rows = []
         for label in labels:
             is_known = isinstance(label, str) and label in self.model
-            note = (
-                "no match reaches min_score"
-                if is_known
-                else "unknown label: not an entity of the source graph"
-            )
+            note = "no match reaches min_score" if is_known else "unknown label: not an entity of the source graph"
             unmatched = [{"target": "", "score": 0.0, "rank": 0, "note": note}]
             matches = found.get(label) or found.get(clean_label(label)) if is_known else None
             rows += [row | {"source": label} for row in matches or unmatched]

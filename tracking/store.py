@@ -36,9 +36,7 @@ def open_store(*, create: bool = True) -> MlflowClient:
             client.search_experiments(max_results=1)
             client.search_registered_models(max_results=1)
     except STORE_ERRORS as error:
-        raise RunError(
-            f"Cannot use the MLflow store at {without_password(uri)}: {first_line(error)}"
-        ) from error
+        raise RunError(f"Cannot use the MLflow store at {without_password(uri)}: {first_line(error)}") from error
     return client
 
 
@@ -83,9 +81,7 @@ def code_version() -> str:
     with suppress(OSError, subprocess.SubprocessError):
         if (root / ".git").exists():
             command = ["git", "describe", "--always", "--dirty", "--abbrev=12", "--exclude=*"]
-            commit = subprocess.run(
-                command, cwd=root, capture_output=True, text=True, check=True
-            ).stdout.strip()
+            commit = subprocess.run(command, cwd=root, capture_output=True, text=True, check=True).stdout.strip()
             return f"{kagan.__version__}+{commit}"
     return kagan.__version__
 

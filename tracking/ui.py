@@ -13,9 +13,7 @@ def serve(uri: str, host: str, port: int) -> NoReturn:
     try:
         socket.create_server((host, port)).close()
     except (OSError, OverflowError) as error:
-        raise InputError(
-            f"Cannot listen on {host}:{port}: {error}. Choose another --port or --host."
-        ) from None
+        raise InputError(f"Cannot listen on {host}:{port}: {error}. Choose another --port or --host.") from None
     command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", uri, "--workers", "1"]
     environment = os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
     os.execve(sys.executable, [*command, "--host", host, "--port", str(port)], environment)

@@ -33,13 +33,7 @@ class Driver:
     def __init__(
         self, folder: SearchFolder, plan: Plan, dataset: Dataset, options: RunOptions, listener: "Listener"
     ) -> None:
-        self.folder, self.plan, self.dataset, self.options, self._listener = (
-            folder,
-            plan,
-            dataset,
-            options,
-            listener,
-        )
+        self.folder, self.plan, self.dataset, self.options, self._listener = (folder, plan, dataset, options, listener)
         self._place = (plan.storage, f"{plan.name}-{plan.key}") if plan.storage else (str(folder.path), ".")
         self.storage = SharedStorage(*self._place)
         if plan.storage:
@@ -112,9 +106,7 @@ class Driver:
         result = conclude(spec.method, method, dataset)
         result.model.save(self.folder.model_folder(winner.number))
         summary: dict[str, Any] = {"trial": winner.number, "validation_split": dataset.validation_fingerprint}
-        self.folder.write_result(
-            winner.number, summary | summarise(result) | diagnose(dataset, method.scorer())
-        )
+        self.folder.write_result(winner.number, summary | summarise(result) | diagnose(dataset, method.scorer()))
 
     def _collect(self, best: list[TrialRecord]) -> None:
         """Leave in `results/` the best checkpoints and the winner's model, and no others."""
@@ -136,8 +128,6 @@ def no_winner(records: list[TrialRecord]) -> str:
         return "No trial ran to its end. Run more with --resume and a higher --trials."
     cause, count = causes.most_common(1)[0]
     failed = (
-        f"All {len(records)} trials"
-        if causes.total() == len(records)
-        else f"No trial completed, and {causes.total()}"
+        f"All {len(records)} trials" if causes.total() == len(records) else f"No trial completed, and {causes.total()}"
     )
     return f"{failed} failed, {count} of them because: {cause}"

@@ -44,11 +44,7 @@ def run_and_exit(command: Callable[[], int | None], handler: logging.Handler) ->
         else:
             is_bad_input = isinstance(error, InputError | PermissionError) and not is_full_disk(error)
             status, message = 2 if is_bad_input else 1, describe(error)
-            if not (
-                isinstance(error, InputError | RunError | OSError)
-                or is_full_disk(error)
-                or _is_from_store(error)
-            ):
+            if not (isinstance(error, InputError | RunError | OSError) or is_full_disk(error) or _is_from_store(error)):
                 traceback.print_exc()
         _log.error("%s", "\n".join([message, *getattr(error, "__notes__", [])]))
     with suppress(OSError):

@@ -39,16 +39,12 @@ class Ledger:
         # Asynchronous successive halving keeps its rungs in the study, so they outlive the driver.
         halving = optuna.pruners.SuccessiveHalvingPruner(min_resource=1, reduction_factor=3)
         self.study = optuna.load_study(
-            study_name=plan.name,
-            storage=self._storage,
-            pruner=halving if plan.base else optuna.pruners.NopPruner(),
+            study_name=plan.name, storage=self._storage, pruner=halving if plan.base else optuna.pruners.NopPruner()
         )
         self._live: dict[int, optuna.Trial] = {}
 
     def _create(self, path: Path) -> None:
-        study = optuna.create_study(
-            storage=f"sqlite:///{path}", study_name=self.plan.name, direction="maximize"
-        )
+        study = optuna.create_study(storage=f"sqlite:///{path}", study_name=self.plan.name, direction="maximize")
         if base := self.plan.base:
             space = self.plan.space
             study.enqueue_trial(
@@ -57,11 +53,7 @@ class Ledger:
 
     def records(self) -> list[TrialRecord]:
         """Every trial that has been handed out."""
-        return [
-            self._record(trial)
-            for trial in self.study.get_trials(deepcopy=False)
-            if "history" in trial.user_attrs
-        ]
+        return [self._record(trial) for trial in self.study.get_trials(deepcopy=False) if "history" in trial.user_attrs]
 
     def record(self, number: int) -> TrialRecord:
         return self._record(self._storage.get_trial(self._id(number)))
@@ -89,9 +81,7 @@ class Ledger:
         known = trial.user_attrs["history"]
         for step in history[len(known) :]:
             if step["step"] >= first_telling_step:
-                with warnings.catch_warnings(
-                    action="ignore"
-                ):  # A kill can come between this and the history.
+                with warnings.catch_warnings(action="ignore"):  # A kill can come between this and the history.
                     trial.report(step["current"], step["step"] - first_telling_step + 1)
         if len(history) > len(known):
             trial.set_user_attr("history", known + history[len(known) :])

@@ -76,9 +76,7 @@ class Plan(_Frozen):
             else {}
         )
         kind: Literal["search", "reproduce"] = "search" if self.base else "reproduce"
-        return Heading(
-            self.key, self.name, kind, self.dataset, params, run_tags(self.fingerprints, code_version)
-        )
+        return Heading(self.key, self.name, kind, self.dataset, params, run_tags(self.fingerprints, code_version))
 
 
 class RunOptions(_Frozen):

@@ -59,10 +59,7 @@ def publish(recorder: Recorder, folder: SearchFolder, plan: Plan, *, and_promote
         "model_uri": uri,
         "report": str(folder.report),
         "promotion": decision and decision.reason,
-        **{
-            key: result[key]
-            for key in ("score", "valid", "test", "test_among_test_targets", "stages", "warnings")
-        },
+        **{key: result[key] for key in ("score", "valid", "test", "test_among_test_targets", "stages", "warnings")},
     }
 
 
@@ -72,10 +69,7 @@ def _log_checkpoints(recorder: Recorder, files: dict[str, Path]) -> None:
         recorder.client,
         f"tags.`kagan.key` = '{recorder.heading.key}' and tags.`kagan.checkpoint` = 'kept'",
     )
-    logged = {
-        run.info.run_id: run.info.artifact_uri
-        for run in all_runs(client, [recorder.experiment_id], condition)
-    }
+    logged = {run.info.run_id: run.info.artifact_uri for run in all_runs(client, [recorder.experiment_id], condition)}
     for run_id in files.keys() - logged.keys():
         client.log_artifact(run_id, str(files[run_id]), "checkpoint")
         client.set_tag(run_id, "kagan.checkpoint", "kept")
@@ -102,21 +96,11 @@ def _optuna_charts(ledger: Ledger) -> list[Chart]:
         if trial.state.is_finished() and trial.value is not None:
             params = {short[name]: value for name, value in trial.params.items()}
             distributions = {short[name]: value for name, value in trial.distributions.items()}
-            study.add_trial(
-                optuna.create_trial(params=params, distributions=distributions, value=trial.value)
-            )
-    if (
-        len({trial.value for trial in study.trials}) < 2
-        or len({str(trial.params) for trial in study.trials}) < 2
-    ):
+            study.add_trial(optuna.create_trial(params=params, distributions=distributions, value=trial.value))
+    if len({trial.value for trial in study.trials}) < 2 or len({str(trial.params) for trial in study.trials}) < 2:
         return []
     importances = optuna.visualization.plot_param_importances(study, target_name="score")
     coordinates = optuna.visualization.plot_parallel_coordinate(study, target_name="score")
     coordinates.update_layout(margin={"l": 60, "r": 60, "t": 20, "b": 40})
-    importances.update_traces(marker_color="#2563eb").update_layout(
-        yaxis_title=None, xaxis_title="Importance"
-    )
-    return [
-        Chart("Parallel coordinates", coordinates, wide=True),
-        Chart("Parameter importances", importances),
-    ]
+    importances.update_traces(marker_color="#2563eb").update_layout(yaxis_title=None, xaxis_title="Importance")
+    return [Chart("Parallel coordinates", coordinates, wide=True), Chart("Parameter importances", importances)]

@@ -20,9 +20,7 @@ Listener = Callable[[TrialRecord], None]
 def slots(options: RunOptions, resources: dict[str, float]) -> int:
     """How many trials fit in `resources` at once."""
     by_cpu = resources.get("CPU", 0) / options.cpus_per_trial
-    return int(
-        min(by_cpu, resources.get("GPU", 0) / options.gpus_per_trial) if options.gpus_per_trial else by_cpu
-    )
+    return int(min(by_cpu, resources.get("GPU", 0) / options.gpus_per_trial) if options.gpus_per_trial else by_cpu)
 
 
 class LedgerSearcher(Searcher):
@@ -44,10 +42,7 @@ class LedgerSearcher(Searcher):
         self._started += 1
         self._listener(record)
         # As JSON, because Tune would read dotted names and lists as a space of its own.
-        return {
-            "number": record.number,
-            "spec": self._ledger.plan.spec(record.number, record.chosen).model_dump_json(),
-        }
+        return {"number": record.number, "spec": self._ledger.plan.spec(record.number, record.chosen).model_dump_json()}
 
     def on_trial_complete(self, trial_id: str, result: Any = None, error: bool = False) -> None:
         self._running.discard(trial_id)
@@ -94,11 +89,7 @@ class LedgerScheduler(FIFOScheduler):
 
     def on_trial_error(self, tune_controller: Any, trial: Trial) -> None:
         lines = [line for line in str(trial.get_error() or "").splitlines() if line.strip()]
-        self._end(
-            trial.config["number"],
-            "failed",
-            f"Its process died again and again. {' '.join(lines[-2:])[:500]}",
-        )
+        self._end(trial.config["number"], "failed", f"Its process died again and again. {' '.join(lines[-2:])[:500]}")
 
     def _end(self, number: int, state: Any, message: str = "") -> str:
         self._ledger.end(number, state, message)

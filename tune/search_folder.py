@@ -91,9 +91,7 @@ class SearchFolder:
             raise DamagedFileError(f"{self.path / name} is damaged: {error}") from None
 
 
-def refuse_changes(
-    name: str, what: str, before: dict[str, Any], now: dict[str, Any], *, show: bool = True
-) -> None:
+def refuse_changes(name: str, what: str, before: dict[str, Any], now: dict[str, Any], *, show: bool = True) -> None:
     """A search can only go on with what it began with."""
     changed = [key for key in {**before, **now} if before.get(key) != now.get(key)]
     if changed:

@@ -43,15 +43,9 @@ def parse_space(written: Mapping[str, Any], settings: Settings) -> Space:
             raise InputError(
                 f"In the search space, {name} must be a list of choices or {{low: …, high: …, log: true}}."
             )
-        low, high, log = (
-            accepted(name, bounds["low"]),
-            accepted(name, bounds["high"]),
-            bounds.get("log", False),
-        )
+        low, high, log = (accepted(name, bounds["low"]), accepted(name, bounds["high"]), bounds.get("log", False))
         if isinstance(low, bool | str) or not isinstance(log, bool) or low > high or (log and low <= 0):
-            raise InputError(
-                f"In the search space, {name} needs numbers with low ≤ high, and low > 0 if log is true."
-            )
+            raise InputError(f"In the search space, {name} needs numbers with low ≤ high, and low > 0 if log is true.")
         space[name] = {"low": low, "high": high, "log": log}
     if not space:
         raise InputError("The search space is empty.")
@@ -64,9 +58,7 @@ def contains(bounds: list[Any] | dict[str, Any], value: Any) -> bool:
 
 def largest(space: Space) -> dict[str, Any]:
     """Each searched setting at its upper end."""
-    return {
-        name: max(bounds) if isinstance(bounds, list) else bounds["high"] for name, bounds in space.items()
-    }
+    return {name: max(bounds) if isinstance(bounds, list) else bounds["high"] for name, bounds in space.items()}
 
 
 def _entries(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

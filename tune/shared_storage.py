@@ -20,11 +20,7 @@ _log = logging.getLogger(__name__)
 
 def credentials() -> dict[str, str]:
     """The variables with which this process reaches S3, to pass on to the nodes."""
-    return {
-        name: value
-        for name, value in os.environ.items()
-        if name.startswith("AWS_") and name != "AWS_CA_BUNDLE"
-    }
+    return {name: value for name, value in os.environ.items() if name.startswith("AWS_") and name != "AWS_CA_BUNDLE"}
 
 
 class SharedStorage:
@@ -76,11 +72,10 @@ class SharedStorage:
             for name in self._checkpoints(number):
                 self.get(name, Path(scratch, "checkpoint"))
                 try:
-                    return method.restore(Path(scratch, "checkpoint"))
+                    method.restore(Path(scratch, "checkpoint"))
+                    return
                 except DamagedFileError:
-                    _log.warning(
-                        "The checkpoint %s/%s is damaged; going back to the one before.", self._root, name
-                    )
+                    _log.warning("The checkpoint %s/%s is damaged; going back to the one before.", self._root, name)
 
     def copy_newest(self, number: int, file: Path) -> None:
         for name in self._checkpoints(number)[:1]:

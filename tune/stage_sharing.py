@@ -40,11 +40,7 @@ class StageBroker:
 
 def start_broker() -> Any:
     here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=False)
-    return (
-        ray.remote(StageBroker)
-        .options(num_cpus=0, scheduling_strategy=here, max_restarts=3)
-        .remote(DiskCache())
-    )
+    return ray.remote(StageBroker).options(num_cpus=0, scheduling_strategy=here, max_restarts=3).remote(DiskCache())
 
 
 class ClusterCache:

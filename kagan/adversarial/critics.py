@@ -33,9 +33,7 @@ class Discriminator(nn.Module):
     f in `shortfall`, and g in the triple's TransE gap and DistMult product.
     """
 
-    def __init__(
-        self, entities: Tensor, relations: Tensor, hidden: int, hints: bool, generator: torch.Generator
-    ):
+    def __init__(self, entities: Tensor, relations: Tensor, hidden: int, hints: bool, generator: torch.Generator):
         super().__init__()
         self.entities, self.relations, self.hints = entities, relations, hints
         self.f = two_layers(entities.shape[1], hidden, generator)
@@ -52,11 +50,7 @@ class Discriminator(nn.Module):
         if not self.hints:
             return logits
         gap, product = (h + r).sub_(t).norm(dim=1), (h * r).mul_(t).sum(dim=1)
-        hints = [
-            self.shortfall[heads] + self.shortfall[tails],
-            _HINT_SCALE * (1 - gap),
-            _HINT_SCALE * product,
-        ]
+        hints = [self.shortfall[heads] + self.shortfall[tails], _HINT_SCALE * (1 - gap), _HINT_SCALE * product]
         return logits + torch.stack(hints, dim=1) @ self.hint_weights
 
 

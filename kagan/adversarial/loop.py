@@ -46,18 +46,12 @@ class AdversarialLoop:
         # T sees sources through the starting map, so that its hint compares like with like.
         self.estimator_sources = tensor(source.entities @ theta)
         shape = settings.hidden, settings.hints, self.generator
-        self.discriminator = critics.Discriminator(
-            tensor(target.raw_entities), tensor(target.raw_relations), *shape
-        )
+        self.discriminator = critics.Discriminator(tensor(target.raw_entities), tensor(target.raw_relations), *shape)
         self.estimator = critics.Estimator(len(theta), *shape)
         optimizer = torch.optim.Adam if settings.optimizer == "adam" else torch.optim.SGD
-        self.discriminator_optimizer = optimizer(
-            self.discriminator.parameters(), settings.pretrain_lr, fused=True
-        )
+        self.discriminator_optimizer = optimizer(self.discriminator.parameters(), settings.pretrain_lr, fused=True)
         self.estimator_optimizer = optimizer(self.estimator.parameters(), settings.pretrain_lr, fused=True)
-        self.alignment_optimizer = torch.optim.SGD(
-            [self.entities.theta, self.relations.theta], settings.alignment_lr
-        )
+        self.alignment_optimizer = torch.optim.SGD([self.entities.theta, self.relations.theta], settings.alignment_lr)
         self.parts = torch_state.Parts(self)
         self._curves: defaultdict[str, list[float]] = defaultdict(list)
 
@@ -88,20 +82,14 @@ class AdversarialLoop:
         if self.settings.mi_weight:
             draw = self._align_entities()
             information = critics.information_signal(*self._update_estimator(draw))
-            self._update_alignment(
-                information.view_as(draw.log_p), draw.log_p, weight=self.settings.mi_weight
-            )
+            self._update_alignment(information.view_as(draw.log_p), draw.log_p, weight=self.settings.mi_weight)
 
     def refresh(self) -> None:
         """Renew the shortlists, and the count of how far each target is under-used by aligned triples."""
         self.entities.refresh()
         self.relations.refresh()
-        expected = self.entities.arrivals(
-            self.source_degrees * (len(self.target_triples) / len(self.source_triples))
-        )
-        self.discriminator.shortfall = (
-            (self.target_degrees + _PRIOR_COUNT) / (expected + _PRIOR_COUNT)
-        ).log()
+        expected = self.entities.arrivals(self.source_degrees * (len(self.target_triples) / len(self.source_triples)))
+        self.discriminator.shortfall = ((self.target_degrees + _PRIOR_COUNT) / (expected + _PRIOR_COUNT)).log()
 
     def _align_triples(self, draws: int) -> tuple[Tensor, Tensor]:
         """(n, draws, 3) target triples from p_θ for n source triples, and their (n, draws) log p."""
@@ -112,9 +100,7 @@ class AdversarialLoop:
         return torch.stack([heads, links.targets, tails], dim=2), head_log_p + links.log_p + tail_log_p
 
     def _align_entities(self) -> Draw:
-        return self.entities.draw(
-            self._below(len(self.entities.source)), min(2, self.settings.draws), self.generator
-        )
+        return self.entities.draw(self._below(len(self.entities.source)), min(2, self.settings.draws), self.generator)
 
     def _update_discriminator(self, aligned: Tensor) -> None:
         logits = self.discriminator(torch.cat([self._sample(self.target_triples), self._fakes(aligned)]))
@@ -139,9 +125,7 @@ class AdversarialLoop:
     def _update_estimator(self, draw: Draw) -> tuple[Tensor, Tensor]:
         """One step up the bound. Returns T on the drawn pairs, and on their targets with other sources."""
         sources = torch.cat([draw.sources, self._below(len(self.estimator_sources))])
-        source_vectors = self.estimator_sources.index_select(
-            0, sources.repeat_interleave(draw.targets.shape[1])
-        )
+        source_vectors = self.estimator_sources.index_select(0, sources.repeat_interleave(draw.targets.shape[1]))
         target_vectors = self.entities.target.index_select(0, draw.targets.ravel().repeat(2))
         joint, independent = self.estimator(source_vectors, target_vectors).chunk(2)
         bound = critics.information_bound(joint, independent)
@@ -151,14 +135,11 @@ class AdversarialLoop:
 
     def _update_alignment(self, signal: Tensor, log_p: Tensor, weight: float) -> None:
         critics.descend(
-            self.alignment_optimizer,
-            weight * critics.reinforce_loss(signal, log_p, rescale=self.settings.rescale),
+            self.alignment_optimizer, weight * critics.reinforce_loss(signal, log_p, rescale=self.settings.rescale)
         )
 
     def _below(self, count: int) -> Tensor:
-        return torch.randint(
-            count, (self.settings.batch_size,), generator=self.generator, device=self.generator.device
-        )
+        return torch.randint(count, (self.settings.batch_size,), generator=self.generator, device=self.generator.device)
 
     def _sample(self, triples: Tensor) -> Tensor:
         return triples[self._below(len(triples))].long()

@@ -31,9 +31,7 @@ class AlignmentFunction(nn.Module):
     With unit targets, -η |m - v|² is 2η m · v plus a constant that the softmax drops.
     """
 
-    def __init__(
-        self, source: Tensor, target: Tensor, theta: Tensor, eta: float, shortlist: int, cache: Cache
-    ) -> None:
+    def __init__(self, source: Tensor, target: Tensor, theta: Tensor, eta: float, shortlist: int, cache: Cache) -> None:
         super().__init__()
         self.source, self.target, self.eta, self.shortlist = source, target, eta, shortlist
         self.theta = nn.Parameter(theta.clone())

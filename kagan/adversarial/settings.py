@@ -10,43 +10,43 @@ Reward = Literal["x", "log", "logit", "odds", "none"]
 
 
 class AdversarialSettings(Settings):
-    eta: Annotated[float, Range(5.0, 60.0, log=True)] = Field(20.0, gt=0)
+    eta: Annotated[float, Range(5.0, 60.0, log=True)] = Field(default=20.0, gt=0)
     """The temperature η of the alignment functions."""
     reward: Annotated[Reward, Choice(("x", "log", "logit", "odds"))] = "logit"
     """R(x): `x`, `log` x, `logit` = log(x / (1 - x)), `odds` = x / (1 - x), or `none`."""
-    alignment_lr: Annotated[float, Range(0.01, 1.0, log=True)] = Field(0.25, ge=0)
+    alignment_lr: Annotated[float, Range(0.01, 1.0, log=True)] = Field(default=0.25, ge=0)
     """SGD rate of the alignment functions."""
-    discriminator_lr: Annotated[float, Range(1e-4, 3e-2, log=True)] = Field(1e-3, ge=0)
+    discriminator_lr: Annotated[float, Range(1e-4, 3e-2, log=True)] = Field(default=1e-3, ge=0)
     """Rate of the discriminator in the loop."""
-    estimator_lr: Annotated[float, Range(1e-4, 3e-2, log=True)] = Field(1e-3, ge=0)
+    estimator_lr: Annotated[float, Range(1e-4, 3e-2, log=True)] = Field(default=1e-3, ge=0)
     """Rate of the mutual-information estimator in the loop."""
-    pretrain_lr: float = Field(1e-2, ge=0)
+    pretrain_lr: float = Field(default=1e-2, ge=0)
     """Rate of the discriminator and the estimator while they are pre-trained."""
-    pretrain_steps: int = Field(50, ge=0)
+    pretrain_steps: int = Field(default=50, ge=0)
     """Batches of pre-training for each of them."""
     optimizer: Literal["adam", "sgd"] = "adam"
     """Optimiser of the discriminator and the estimator."""
-    hidden: int = Field(16, ge=1)
+    hidden: int = Field(default=16, ge=1)
     """Hidden units in each of f, g and T."""
     fakes: Literal["adversarial", "random", "both"] = "adversarial"
     """The discriminator's fake triples: aligned source triples, corrupted target triples, or half of each."""
-    mi_weight: float = Field(0.1, ge=0)
+    mi_weight: float = Field(default=0.1, ge=0)
     """Weight of the mutual-information gradient; 0 leaves the term out."""
     hints: bool = True
     """Give the critics a few computed figures beside the vectors (see docs/method.md)."""
-    draws: int = Field(8, ge=1)
+    draws: int = Field(default=8, ge=1)
     """Alignments drawn for each source triple; with more than one, they are each other's baseline."""
     rescale: bool = True
     """Divide each batch's rewards by their spread."""
-    batch_size: int = Field(256, ge=2)
+    batch_size: int = Field(default=256, ge=2)
     """Triples in a batch."""
-    shortlist: int = Field(8, ge=0)
+    shortlist: int = Field(default=8, ge=0)
     """The softmax covers this many nearest targets, ranked anew each round; 0 covers all."""
-    rounds: int = Field(8, ge=0)
+    rounds: int = Field(default=8, ge=0)
     """Most rounds. Each ends with validation and a checkpoint."""
-    steps_per_round: int = Field(50, ge=1)
+    steps_per_round: int = Field(default=50, ge=1)
     """Passes of Algorithm 1's loop in a round."""
-    patience: int = Field(3, ge=1)
+    patience: int = Field(default=3, ge=1)
     """Stop after this many rounds with no gain."""
 
 
@@ -68,15 +68,15 @@ PAPER_VALUES = {
 
 
 class VectorGanSettings(Settings):
-    map_lr: Annotated[float, Range(0.05, 5.0, log=True)] = Field(2.0, ge=0)
+    map_lr: Annotated[float, Range(0.05, 5.0, log=True)] = Field(default=2.0, ge=0)
     """SGD rate of the map."""
-    discriminator_lr: Annotated[float, Range(1e-4, 1e-2, log=True)] = Field(1e-3, ge=0)
+    discriminator_lr: Annotated[float, Range(1e-4, 1e-2, log=True)] = Field(default=1e-3, ge=0)
     """Adam rate of the discriminator."""
-    hidden: int = Field(256, ge=1)
+    hidden: int = Field(default=256, ge=1)
     """Hidden units of the discriminator."""
-    batch_size: int = Field(128, ge=1)
+    batch_size: int = Field(default=128, ge=1)
     """Vectors from each side in a batch."""
-    rounds: int = Field(6, ge=1)
+    rounds: int = Field(default=6, ge=1)
     """Adversarial rounds before the refinement."""
-    steps_per_round: int = Field(1000, ge=1)
+    steps_per_round: int = Field(default=1000, ge=1)
     """Batches in a round."""

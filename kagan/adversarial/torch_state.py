@@ -23,9 +23,7 @@ class Parts:
                 tensors = part.state_dict()
             else:
                 slots = part.state_dict()["state"]
-                tensors = {
-                    f"{index}/{key}": value for index, slot in slots.items() for key, value in slot.items()
-                }
+                tensors = {f"{index}/{key}": value for index, slot in slots.items() for key, value in slot.items()}
             arrays |= nest(name, {key: value.cpu().numpy().copy() for key, value in tensors.items()})
         return arrays
 

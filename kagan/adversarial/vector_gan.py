@@ -17,9 +17,7 @@ _ORTHOGONALITY = 0.01
 class VectorGan:
     """Learns a nearly orthogonal (d, d) map from (n, d) `source` and (m, d) `target` unit vectors."""
 
-    def __init__(
-        self, source: Floats, target: Floats, settings: VectorGanSettings, seed: int, device: str
-    ) -> None:
+    def __init__(self, source: Floats, target: Floats, settings: VectorGanSettings, seed: int, device: str) -> None:
         self.settings, dim = settings, source.shape[1]
         self.source, self.target = (torch.tensor(side, device=device) * dim**0.5 for side in (source, target))
         self.generator = torch.Generator(device).manual_seed(seed)
@@ -35,9 +33,7 @@ class VectorGan:
         theta, total = self.map[0], 0.0
         for _ in range(self.settings.steps_per_round):
             mapped = self._sample(self.source) @ theta
-            loss = self._loss(mapped.detach(), _SMOOTHING) + self._loss(
-                self._sample(self.target), 1 - _SMOOTHING
-            )
+            loss = self._loss(mapped.detach(), _SMOOTHING) + self._loss(self._sample(self.target), 1 - _SMOOTHING)
             descend(self.discriminator_optimizer, loss)
             descend(self.map_optimizer, self._loss(mapped, 1 - _SMOOTHING))
             with torch.no_grad():
@@ -51,9 +47,7 @@ class VectorGan:
     def _sample(self, vectors: Tensor) -> Tensor:
         shape = self.settings.batch_size, vectors.shape[1]
         rows = torch.randint(len(vectors), shape[:1], generator=self.generator, device=vectors.device)
-        return vectors[rows] * (
-            torch.rand(shape, generator=self.generator, device=vectors.device) > _INPUT_DROPOUT
-        )
+        return vectors[rows] * (torch.rand(shape, generator=self.generator, device=vectors.device) > _INPUT_DROPOUT)
 
     def _loss(self, vectors: Tensor, label: float) -> Tensor:
         logits = self.discriminator(vectors)

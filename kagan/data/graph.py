@@ -51,11 +51,7 @@ class Graph:
         """
         entity_labels, entity_ids = _deal_ids(entities, side)
         relation_labels, relation_ids = _deal_ids(relations, side)
-        heads, links, tails = (
-            entity_ids[triples[:, 0]],
-            relation_ids[triples[:, 1]],
-            entity_ids[triples[:, 2]],
-        )
+        heads, links, tails = (entity_ids[triples[:, 0]], relation_ids[triples[:, 1]], entity_ids[triples[:, 2]])
         rows = np.stack([heads, links, tails], axis=1)[np.lexsort((tails, links, heads))]
         is_first = np.ones(len(rows), bool)
         is_first[1:] = (rows[1:] != rows[:-1]).any(axis=1)
@@ -80,11 +76,7 @@ class Graph:
 
 def clean_label(text: str) -> str:
     """A label without surrounding spaces and with composed accents, so that two spellings of it are one."""
-    return (
-        text.strip()
-        if text.isascii()
-        else unicodedata.normalize("NFC", text.strip().strip("\ufeff\u200b").strip())
-    )
+    return text.strip() if text.isascii() else unicodedata.normalize("NFC", text.strip().strip("\ufeff\u200b").strip())
 
 
 def _deal_ids(labels: Sequence[str], side: Side) -> tuple[tuple[str, ...], Ints]:

@@ -22,9 +22,7 @@ def dataset_name(dataset: str | PathLike[str], fold: int = 1) -> str:
 def load_dataset(dataset: str | PathLike[str], *, fold: int = 1, options: Options = None) -> Dataset:
     """A named dataset, or a folder in OpenEA's layout, DBP15K's, or as `source.*`, `target.*` and `links.*`."""
     folder, name = Path(dataset), dataset_name(dataset, fold)
-    is_named = isinstance(dataset, str) and (
-        dataset in CATALOG or (not folder.exists() and folder.name == dataset)
-    )
+    is_named = isinstance(dataset, str) and (dataset in CATALOG or (not folder.exists() and folder.name == dataset))
     if not is_named and (folder / "rel_triples_1").exists():
         return read_dataset_files(name, _openea_files(folder, fold), options)
     if fold != 1:
@@ -43,7 +41,7 @@ def _openea_files(folder: Path, fold: int) -> dict[str, Path]:
     files = {"source": folder / "rel_triples_1", "target": folder / "rel_triples_2"}
     folds = {path.parent.name: path.parent for path in sorted(folder.glob("*fold/*/train_links"))}
     if not folds and fold == 1:
-        return files | {"links": path for path in folder.glob("ent_links")}
+        return files | ({"links": folder / "ent_links"} if (folder / "ent_links").exists() else {})
     if str(fold) not in folds:
         raise InputError(f"{folder} has no fold {fold}. Its folds: {', '.join(folds) or 'none'}.")
     parts = {"links": "train_links", "valid": "valid_links", "test": "test_links"}
@@ -54,14 +52,10 @@ def _plain_files(folder: Path) -> dict[str, Path]:
     files = {}
     for role in ROLES:
         found = sorted(
-            path
-            for path in folder.iterdir()
-            if path.is_file() and path.name.lower().partition(".")[0] == role
+            path for path in folder.iterdir() if path.is_file() and path.name.lower().partition(".")[0] == role
         )
         if len(found) > 1:
-            raise InputError(
-                f"{folder} has several {role} files: {', '.join(path.name for path in found)}. Keep one."
-            )
+            raise InputError(f"{folder} has several {role} files: {', '.join(path.name for path in found)}. Keep one.")
         if found:
             files[role] = found[0]
         elif role in ("source", "target"):

@@ -32,11 +32,7 @@ def read_dataset_files(name: str, files: Mapping[str, Source], options: Options 
         return read
 
     source, target = _graph(rows("source"), "source", notes), _graph(rows("target"), "target", notes)
-    pairs = {
-        role: _pairs(rows(role), source, target, notes)
-        for role in ("links", "valid", "test")
-        if role in files
-    }
+    pairs = {role: _pairs(rows(role), source, target, notes) for role in ("links", "valid", "test") if role in files}
     # A source with a known answer cannot also be a question.
     for asked, known in (("valid", "links"), ("test", "links"), ("test", "valid")):
         if asked in pairs and known in pairs:
@@ -47,15 +43,13 @@ def read_dataset_files(name: str, files: Mapping[str, Source], options: Options 
                 )
                 pairs[asked] = pairs[asked][~given_away]
     labelled, test = pairs.get("links", NO_PAIRS), pairs.get("test", NO_PAIRS)
-    return Dataset.build(
-        name, source, target, labelled, valid=pairs.get("valid"), test=test, notes=tuple(notes)
-    )
+    return Dataset.build(name, source, target, labelled, valid=pairs.get("valid"), test=test, notes=tuple(notes))
 
 
 def _graph(rows: Rows, side: Side, notes: list[str]) -> Graph:
     if rows.may_start_with_header and _starts_with_a_stranger(rows.rows):
         raise InputError(
-            f"{rows.place(0)}: {list(rows.rows[0])} could be a header or a triple; none of these labels comes up again. "
+            f"{rows.place(0)}: {list(rows.rows[0])} could be a header or a triple: its labels come up nowhere else. "
             f"Say which with --header {side}=yes or --header {side}=no."
         )
     graph = Graph.from_triples(rows.rows, side)
@@ -77,10 +71,7 @@ def _pairs(rows: Rows, source: Graph, target: Graph, notes: list[str]) -> Ints:
     def ids(graph: Graph, column: int) -> Ints:
         known = graph.entity_ids
         return np.array(
-            [
-                known.get(row[column], known.get(without_spreadsheet_guard(row[column]), -1))
-                for row in rows.rows
-            ]
+            [known.get(row[column], known.get(without_spreadsheet_guard(row[column]), -1)) for row in rows.rows]
         )
 
     pairs, swapped = (np.stack([ids(source, a), ids(target, b)], axis=1) for a, b in ((0, 1), (1, 0)))

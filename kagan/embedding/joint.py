@@ -65,9 +65,7 @@ def _squared_gap(entities: Floats, relations: Floats, h: int, r: int, t: int, ga
 
 
 @inlined
-def _widen(
-    entities: Floats, relations: Floats, h: int, r: int, t: int, gap: Floats, step: np.float32
-) -> None:
+def _widen(entities: Floats, relations: Floats, h: int, r: int, t: int, gap: Floats, step: np.float32) -> None:
     """Ascend |h + r - t|² (descend, if `step` is negative), keeping every vector on the unit sphere."""
     rescale(entities, h, move(entities, h, gap, 0, step + step))
     rescale(entities, t, move(entities, t, gap, 0, -step - step))
@@ -111,7 +109,5 @@ def limit_epoch(
             _widen(entities, relations, h, r, t, gap, -rates[0])
         for k in range(negatives):
             new_h, new_t = (h, rivals[k]) if (i + k) & 1 else (rivals[k], t)
-            if (new_h != h or new_t != t) and _squared_gap(
-                entities, relations, new_h, r, new_t, gap
-            ) < limits[1]:
+            if (new_h != h or new_t != t) and _squared_gap(entities, relations, new_h, r, new_t, gap) < limits[1]:
                 _widen(entities, relations, new_h, r, new_t, gap, rates[1])

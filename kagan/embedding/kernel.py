@@ -8,7 +8,7 @@ import numpy as np
 
 from kagan.arrays import Floats, Ints
 from kagan.compiled import inlined, kernel, prefetch_row
-from kagan.embedding.scoring import TRANSE, TRANSH, energy, gradient, move, move_in_ball, rescale
+from kagan.embedding.scoring import TRANSE, TRANSH, Id, energy, gradient, move, move_in_ball, rescale
 
 RUN = 32
 _RECENT = 256
@@ -74,7 +74,7 @@ def draw_negatives(triples: Ints, n_entities: int, count: int, typed_share: floa
             elif kind < typed_share + _UNIFORM_SHARE:
                 entity = below(state, n_entities)
             else:
-                back = below(state, 2 * _RECENT)
+                back = int(below(state, 2 * _RECENT))
                 entity = triples[max(0, i - 1 - back // 2), 2 * (back & 1)]
             negatives[i, k] = 2 * entity + side
     return negatives
@@ -111,7 +111,7 @@ def train_epoch(
                     rival, fake_h, fake_t = value, new_h, new_t
         if fake_h == h and fake_t == t:
             continue
-        loss += margin + own - rival
+        loss += float(margin + own - rival)
         if model == TRANSE:
             _translate(entities, relations, h, r, t, fake_h, fake_t, rate / own, rate / rival, real)
             continue
@@ -131,11 +131,11 @@ def train_epoch(
 def _translate(
     entities: Floats,
     relations: Floats,
-    h: int,
-    r: int,
-    t: int,
-    fake_h: int,
-    fake_t: int,
+    h: Id,
+    r: Id,
+    t: Id,
+    fake_h: Id,
+    fake_t: Id,
     pull: np.float32,
     push: np.float32,
     steps: Floats,

@@ -27,9 +27,7 @@ class Embedding:
     raw_relations: Floats
 
 
-def embed_both(
-    task: Task, settings: EmbeddingSettings, seed: int, cache: Cache
-) -> tuple[Embedding, Embedding]:
+def embed_both(task: Task, settings: EmbeddingSettings, seed: int, cache: Cache) -> tuple[Embedding, Embedding]:
     """Standardised source and target embeddings, trained side by side or taken from the cache."""
 
     def embed(side: int) -> Embedding:
@@ -40,9 +38,7 @@ def embed_both(
             entities, relations = train(graph, settings, np.random.default_rng([seed, side]))
             return {"entities": entities, "relations": relations}
 
-        key = digest(
-            _ALGORITHM_VERSION, graph.fingerprint, settings.model_dump(exclude={"whitening"}), seed, side
-        )
+        key = digest(_ALGORITHM_VERSION, graph.fingerprint, settings.model_dump(exclude={"whitening"}), seed, side)
         raw = cache.fetch(f"embedding-{key}", compute)
         return standardise(raw["entities"], raw["relations"], settings.whitening)
 
@@ -81,9 +77,7 @@ def standardise(raw_entities: Floats, raw_relations: Floats, whitening: float) -
     variances, axes = np.linalg.eigh((entities.T @ entities).astype(np.float64))
     scales = np.maximum(variances / max(variances[-1], 1e-12), 1e-4) ** (-whitening / 2)
     transform = ((axes * scales) @ axes.T).astype(np.float32)
-    return Embedding(
-        unit_rows(entities @ transform), unit_rows(raw_relations @ transform), raw_entities, raw_relations
-    )
+    return Embedding(unit_rows(entities @ transform), unit_rows(raw_relations @ transform), raw_entities, raw_relations)
 
 
 def random_table(rows: int, dim: int, length: float, rng: np.random.Generator) -> Floats:

@@ -8,13 +8,14 @@ import numpy as np
 from kagan.arrays import Floats
 from kagan.compiled import inlined
 
+Id = int | np.int64
 TRANSE, TRANSH, DISTMULT = 0, 1, 2
 MODELS = {"transe": TRANSE, "transh": TRANSH, "distmult": DISTMULT}
 _ZERO, _ONE, _TINY = np.float32(0), np.float32(1), np.float32(1e-12)
 
 
 @inlined
-def translation_gap(entities: Floats, relations: Floats, h: int, r: int, t: int) -> np.float32:
+def translation_gap(entities: Floats, relations: Floats, h: Id, r: Id, t: Id) -> np.float32:
     """TransE's |h + r - t|."""
     total = _TINY
     for j in range(entities.shape[1]):
@@ -24,7 +25,7 @@ def translation_gap(entities: Floats, relations: Floats, h: int, r: int, t: int)
 
 
 @inlined
-def _height(entities: Floats, normals: Floats, h: int, r: int, t: int) -> np.float32:
+def _height(entities: Floats, normals: Floats, h: Id, r: Id, t: Id) -> np.float32:
     """w · (h - t): what projection onto the relation's hyperplane removes."""
     total = _ZERO
     for j in range(entities.shape[1]):
@@ -33,9 +34,7 @@ def _height(entities: Floats, normals: Floats, h: int, r: int, t: int) -> np.flo
 
 
 @inlined
-def energy(
-    model: int, entities: Floats, relations: Floats, normals: Floats, h: int, r: int, t: int
-) -> np.float32:
+def energy(model: int, entities: Floats, relations: Floats, normals: Floats, h: Id, r: Id, t: Id) -> np.float32:
     if model == TRANSE:
         return translation_gap(entities, relations, h, r, t)
     total = _TINY
@@ -56,9 +55,9 @@ def gradient(
     entities: Floats,
     relations: Floats,
     normals: Floats,
-    h: int,
-    r: int,
-    t: int,
+    h: Id,
+    r: Id,
+    t: Id,
     value: np.float32,
     out: Floats,
 ) -> None:
@@ -80,7 +79,7 @@ def gradient(
 
 
 @inlined
-def move(table: Floats, row: int, directions: Floats, which: int, step: np.float32) -> np.float32:
+def move(table: Floats, row: Id, directions: Floats, which: int, step: np.float32) -> np.float32:
     """table[row] += step · directions[which]. Returns the row's new squared length."""
     total = _ZERO
     for j in range(table.shape[1]):
@@ -91,7 +90,7 @@ def move(table: Floats, row: int, directions: Floats, which: int, step: np.float
 
 
 @inlined
-def rescale(table: Floats, row: int, squared_length: np.float32) -> None:
+def rescale(table: Floats, row: Id, squared_length: np.float32) -> None:
     """Bring a row to length 1."""
     scale = _ONE / np.sqrt(squared_length + _TINY)
     for j in range(table.shape[1]):
@@ -99,7 +98,7 @@ def rescale(table: Floats, row: int, squared_length: np.float32) -> None:
 
 
 @inlined
-def move_in_ball(table: Floats, row: int, directions: Floats, which: int, step: np.float32) -> None:
+def move_in_ball(table: Floats, row: Id, directions: Floats, which: int, step: np.float32) -> None:
     """`move`, then clip the row's length to 1."""
     squared_length = move(table, row, directions, which, step)
     if squared_length > 1:

@@ -49,17 +49,14 @@ def busiest_targets(scorer: Scorer, count: int = 100) -> Ints:
 def failure_warnings(task: Task, scorer: Scorer, valid: Metrics | None) -> tuple[str, ...]:
     """A warning if the alignment looks to have failed: by validation if there is any, else by `agreement`."""
     if valid is not None:
-        failed, sign = (
-            valid.hits_at_1 < _FAILED_HITS,
-            f"{valid.hits_at_1:.0%} of the validation pairs are found",
-        )
+        failed, sign = (valid.hits_at_1 < _FAILED_HITS, f"{valid.hits_at_1:.0%} of the validation pairs are found")
     else:
         kept = agreement(task, scorer)
-        bar = np.clip(
-            _FREE_EDGES_PER_ENTITY * task.source.n_entities / len(task.source.triples), _LEAST_BAR, _MOST_BAR
-        )
+        bar = np.clip(_FREE_EDGES_PER_ENTITY * task.source.n_entities / len(task.source.triples), _LEAST_BAR, _MOST_BAR)
         failed, sign = kept < bar, f"its matches keep {max(kept, 0):.0%} of the source graph's edges"
-    advice = "Do not rely on the matches or their scores. Add known pairs: a few hundred well-connected entities help most."
+    advice = (
+        "Do not rely on the matches or their scores. Add known pairs: a few hundred well-connected entities help most."
+    )
     return (f"The alignment has probably failed: only {sign}. {advice}",) if failed else ()
 
 

@@ -32,9 +32,7 @@ def rank_pairs(scorer: Scorer, pairs: Ints, among: Ints | None = None) -> Floats
     """
     require_finite(scorer)
     correct = pair_matrix(pairs, scorer.bonus.shape)
-    competes = (
-        np.ones(len(scorer.target), bool) if among is None else np.isin(np.arange(len(scorer.target)), among)
-    )
+    competes = np.ones(len(scorer.target), bool) if among is None else np.isin(np.arange(len(scorer.target)), among)
     # A pair that scores above the ceiling has rivals only among the few targets with a bonus.
     targets, scores = scorer.listed(pairs[:, 0])
     own = np.where(targets == pairs[:, 1:], scores, -np.inf).max(axis=1)

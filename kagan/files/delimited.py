@@ -34,13 +34,9 @@ def read_delimited(text: str, origin: str, shape: Shape, options: ReadOptions) -
     notes = [f"{origin}, line {number}: skipped as a title." for number, _ in records[:title_lines]]
     records = records[title_lines:]
     if quoting and options.quoting is None and delimiter not in _CSV_DELIMITERS:
-        notes.append(
-            f"{origin}: double quotes were read as a spreadsheet's; --quoting no keeps them in the labels."
-        )
+        notes.append(f"{origin}: double quotes were read as a spreadsheet's; --quoting no keeps them in the labels.")
     if not quoting and options.quoting is None and delimiter in _CSV_DELIMITERS and f'{delimiter}"' in text:
-        notes.append(
-            f"{origin}: its double quotes do not pair up as CSV's do, so they were kept in the labels."
-        )
+        notes.append(f"{origin}: its double quotes do not pair up as CSV's do, so they were kept in the labels.")
     columns, has_header = _layout(records, origin, shape, options)
     # Without a header, only the first columns are expected. Spreadsheets drop or add empty cells at the end.
     most = len(records[0][1]) if has_header or options.columns else max(columns) + 1
@@ -53,9 +49,7 @@ def read_delimited(text: str, origin: str, shape: Shape, options: ReadOptions) -
             )
     rows = [tuple([fields[column] for column in columns]) for _, fields in records[has_header:]]
     numbers = [number for number, _ in records[has_header:]]
-    return Rows(
-        origin, rows, numbers, notes=notes, may_start_with_header=not has_header and options.header is None
-    )
+    return Rows(origin, rows, numbers, notes=notes, may_start_with_header=not has_header and options.header is None)
 
 
 def is_quoted(text: str, delimiter: str) -> bool:
@@ -125,23 +119,18 @@ def _detect_delimiter(text: str, origin: str, shape: Shape) -> str:
     fits = {}
     for delimiter in _DELIMITERS:
         sample = [
-            fields
-            for _, fields in islice(_records(start, delimiter, is_quoted(start, delimiter), origin), _SAMPLE)
+            fields for _, fields in islice(_records(start, delimiter, is_quoted(start, delimiter), origin), _SAMPLE)
         ]
         if delimiter != " " and any(_is_header(fields, shape) for fields in sample[: _MOST_TITLE_LINES + 1]):
             return delimiter
         exact = sum(sum(map(bool, fields)) == len(shape.roles) for fields in sample)
         fits[delimiter] = (exact + 0.6 * sum(len(fields) > 1 for fields in sample)) / max(len(sample), 1)
     # Tabs and @@@ are hardly ever part of a label, and spaces very often are.
-    best = next((d for d in ("\t", "@@@") if fits[d] > 0.3), None) or max(
-        (",", ";", "|"), key=fits.__getitem__
-    )
+    best = next((d for d in ("\t", "@@@") if fits[d] > 0.3), None) or max((",", ";", "|"), key=fits.__getitem__)
     if not fits[best] and fits[" "] > 1.2:
         return " "
     if best == "," and fits[","] == fits[";"] > 1:
-        raise InputError(
-            f"{origin}: commas and semicolons both fit. Say which separates the fields with --delimiter."
-        )
+        raise InputError(f"{origin}: commas and semicolons both fit. Say which separates the fields with --delimiter.")
     return best if fits[best] else "\t"
 
 
@@ -151,9 +140,7 @@ def _count_title_lines(records: list[Record], shape: Shape, options: ReadOptions
     count = next((index for index, fields in enumerate(opening) if sum(map(bool, fields)) > 1), 0)
     if options.header is not False:
         for index, fields in enumerate(opening):
-            if _is_header(fields, shape) and all(
-                sum(map(bool, above)) < len(shape.roles) for above in opening[:index]
-            ):
+            if _is_header(fields, shape) and all(sum(map(bool, above)) < len(shape.roles) for above in opening[:index]):
                 return index
     return count
 
@@ -169,27 +156,20 @@ def _layout(records: list[Record], origin: str, shape: Shape, options: ReadOptio
         raise InputError(f"{origin}, line 1: the file is empty.")
     first = records[0][1]
     if options.columns:
-        by_name = all(name in first for name in options.columns) and not all(
-            map(str.isdecimal, options.columns)
-        )
+        by_name = all(name in first for name in options.columns) and not all(map(str.isdecimal, options.columns))
         has_header = by_name or (_is_header(first, shape) if options.header is None else options.header)
         header = first if has_header else [""] * len(first)
         return shape.chosen_columns(options.columns, header, f"{origin}, line {records[0][0]}"), has_header
     # Short names such as `s p t` or `h r t` could be a triple, and then the relation would come up again.
-    has_header = options.header
-    if has_header is None:
-        has_header = _is_header(first, shape) and not _recurs(first, records[1:])
+    looks_like_one = _is_header(first, shape) and not _recurs(first, records[1:])
+    has_header = looks_like_one if options.header is None else options.header
     margin = min(next(i for i, cell in enumerate(fields) if cell) for _, fields in records)
     in_order = list(range(margin, margin + len(shape.roles)))
     if has_header and not shape.named_columns(first) and len(first) != in_order[-1] + 1:
-        raise InputError(
-            f"{origin}: cannot tell which of {first} are the {', '.join(shape.roles)}. Use --columns."
-        )
+        raise InputError(f"{origin}: cannot tell which of {first} are the {', '.join(shape.roles)}. Use --columns.")
     return (shape.named_columns(first) if has_header else None) or in_order, has_header
 
 
 def _recurs(first: list[str], rest: list[Record]) -> bool:
     """Whether all cells of a would-be header of a triple file also stand in its rows."""
-    return len(first) == 3 and set(first) <= {
-        cell for _, fields in rest if fields != first for cell in fields
-    }
+    return len(first) == 3 and set(first) <= {cell for _, fields in rest if fields != first for cell in fields}

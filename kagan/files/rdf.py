@@ -41,9 +41,7 @@ def read_rdf(text: str, origin: str, shape: Shape, *, turtle: bool) -> Rows:
     # Lenient parsing accepts the unescaped characters that real dumps have in their IRIs.
     statements = rdf.parse(text, rdf.RdfFormat.TURTLE if turtle else rdf.RdfFormat.N_TRIPLES, lenient=True)
     try:
-        triples: list[tuple[str, ...]] = [
-            (label(q.subject), label(q.predicate), label(q.object)) for q in statements
-        ]
+        triples: list[tuple[str, ...]] = [(label(q.subject), label(q.predicate), label(q.object)) for q in statements]
     except SyntaxError as error:
         raise InputError(f"{origin}, line {error.lineno}: {error.msg}") from None
     if shape.kind == "triples":

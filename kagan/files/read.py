@@ -19,9 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Source: TypeAlias = "str | PathLike[str] | pa.Table | pd.DataFrame"
-_STARTS_LIKE_RDF = re.compile(
-    r"(\s|#.*\n)*+(@prefix\s|@base\s|<[^<>\s]+>\s+<[^<>\s]+>\s+\S.*\.\s*$)", re.MULTILINE
-)
+_STARTS_LIKE_RDF = re.compile(r"(\s|#.*\n)*+(@prefix\s|@base\s|<[^<>\s]+>\s+<[^<>\s]+>\s+\S.*\.\s*$)", re.MULTILINE)
 
 
 def read_rows(source: Source, shape: Shape, options: ReadOptions, role: str) -> Rows:
@@ -32,9 +30,7 @@ def read_rows(source: Source, shape: Shape, options: ReadOptions, role: str) -> 
         try:
             table = pa.table(source)
         except (pa.ArrowException, TypeError) as error:
-            raise InputError(
-                f"The {role} must be a path, or a frame or table of text columns: {error}"
-            ) from None
+            raise InputError(f"The {role} must be a path, or a frame or table of text columns: {error}") from None
         rows = read_table(table, f"the {role} table", shape, options)
     if not rows.rows:
         raise InputError(f"{rows.origin}, {rows.unit} 1: it is empty, with no {shape.kind}.")
@@ -52,9 +48,7 @@ def _read_file(path: Path, shape: Shape, options: ReadOptions) -> Rows:
     else:
         rows = read_delimited(text, str(path), shape, options)
     if encoding == "cp1252" and options.encoding is None:
-        rows.notes.append(
-            f"{path} is not UTF-8 and was read as Windows-1252; --encoding names another code page."
-        )
+        rows.notes.append(f"{path} is not UTF-8 and was read as Windows-1252; --encoding names another code page.")
     return rows
 
 

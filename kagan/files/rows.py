@@ -43,8 +43,7 @@ class Shape:
     def chosen_columns(self, wanted: Sequence[str], header: Sequence[str], origin: str) -> list[int]:
         """The columns that `--columns` asks for."""
         columns = [
-            header.index(name) if name in header else int(name) - 1 if name.isdecimal() else -1
-            for name in wanted
+            header.index(name) if name in header else int(name) - 1 if name.isdecimal() else -1 for name in wanted
         ]
         if len(set(columns)) != len(self.roles) or not all(0 <= column < len(header) for column in columns):
             raise InputError(
@@ -72,8 +71,7 @@ LINKS = Shape(
     "links",
     ("source", "target"),
     _names(
-        "source|src|left|from|subject|(entity|e|id|kg|uri)1",
-        "target|tgt|dst|right|to|object|(entity|e|id|kg|uri)2",
+        "source|src|left|from|subject|(entity|e|id|kg|uri)1", "target|tgt|dst|right|to|object|(entity|e|id|kg|uri)2"
     ),
 )
 

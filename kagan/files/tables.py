@@ -15,9 +15,7 @@ def read_table(table: pa.Table, origin: str, shape: Shape, options: ReadOptions)
     else:
         columns = shape.named_columns(names) or list(range(len(names)))
     if len(columns) != len(shape.roles):
-        raise InputError(
-            f"{origin}: cannot tell which of {names} are the {', '.join(shape.roles)}. Use --columns."
-        )
+        raise InputError(f"{origin}: cannot tell which of {names} are the {', '.join(shape.roles)}. Use --columns.")
     labels = [_labels(table.column(table.column_names.index(names[i])), names[i], origin) for i in columns]
     return Rows(origin, list(zip(*labels, strict=True)), range(1, len(table) + 1), "row")
 

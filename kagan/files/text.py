@@ -36,9 +36,7 @@ def read_bytes(path: Path) -> bytes:
             limit = min(MAX_UNPACKED_BYTES, max(_RATIO_APPLIES_FROM, size * MAX_PACKING_RATIO))
             if file.peek(4)[:4] == b"PAR1" and size <= MAX_UNPACKED_BYTES:
                 return file.read()  # Parquet has no lines to limit.
-            return _read_within(
-                gzip.GzipFile(fileobj=file) if packed else file, limit if packed else None, path
-            )
+            return _read_within(gzip.GzipFile(fileobj=file) if packed else file, limit if packed else None, path)
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path} is a damaged gzip file: {error}.") from None
     except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
@@ -57,17 +55,13 @@ def _read_within(file: io.BufferedIOBase, limit: int | None, path: Path) -> byte
             line = content.getvalue().count(b"\n") + 1
             raise InputError(f"{path}, line {line}: longer than the limit of {MAX_LINE_BYTES >> 20} MiB.")
         if limit is not None and content.tell() > limit:
-            raise InputError(
-                f"{path} unpacks to over {limit >> 20} MiB, the limit for its size. Unpack it first."
-            )
+            raise InputError(f"{path} unpacks to over {limit >> 20} MiB, the limit for its size. Unpack it first.")
     return content.getvalue()
 
 
 def decode(content: bytes, path: Path, encoding: str | None = None) -> tuple[str, str]:
     """The text and its encoding: by byte-order mark, else `encoding`, else UTF-16, UTF-8 or Windows-1252."""
-    chosen = next((name for mark, name in _MARKS if content.startswith(mark)), encoding) or _unmarked_utf16(
-        content
-    )
+    chosen = next((name for mark, name in _MARKS if content.startswith(mark)), encoding) or _unmarked_utf16(content)
     try:
         text = content.decode(chosen or "utf-8")
     except LookupError:

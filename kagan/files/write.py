@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
@@ -45,9 +46,7 @@ def write_matches(matches: pa.Table, path: str | PathLike[str], *, relations: bo
     rows = list(zip(*(matches[name].to_pylist() for name in columns), strict=True))
     if suffix == ".nt":
         verb = EQUIVALENT_PROPERTY if relations else SAME_AS
-        write_text(
-            path, "".join(f"<{to_iri(a)}> <{verb}> <{to_iri(b)}> .\n" for a, b, _, rank in rows if rank == 1)
-        )
+        write_text(path, "".join(f"<{to_iri(a)}> <{verb}> <{to_iri(b)}> .\n" for a, b, _, rank in rows if rank == 1))
         return
     guard = as_spreadsheet_text if suffix == ".csv" else str
     cells = [columns, *((guard(a), guard(b), f"{score:.6f}", str(rank)) for a, b, score, rank in rows)]
@@ -63,15 +62,13 @@ def without_spreadsheet_guard(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
-def csv_text(rows: list[tuple[str, ...]], delimiter: str = ",", *, quote_all: bool = False) -> str:
+def csv_text(rows: Sequence[Sequence[str]], delimiter: str = ",", *, quote_all: bool = False) -> str:
     text = io.StringIO()
-    csv.writer(
-        text, delimiter=delimiter, quoting=csv.QUOTE_ALL if quote_all else csv.QUOTE_MINIMAL
-    ).writerows(rows)
+    csv.writer(text, delimiter=delimiter, quoting=csv.QUOTE_ALL if quote_all else csv.QUOTE_MINIMAL).writerows(rows)
     return text.getvalue()
 
 
-def _tsv_text(rows: list[tuple[str, ...]]) -> str:
+def _tsv_text(rows: Sequence[Sequence[str]]) -> str:
     """Plain text, unless a label has a tab or line break or would pass for a quoted one; then all are quoted."""
     plain = "".join("\t".join(row) + "\n" for row in rows)
     is_exact = sum(map(plain.count, "\t\r\n")) == sum(map(len, rows)) and not is_quoted(plain, "\t")

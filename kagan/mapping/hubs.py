@@ -75,9 +75,7 @@ def _signatures(graph: Structure, hubs: Ints, neighbours: list[Ints]) -> Floats:
         cells = graph.triples[:, end], graph.triples[:, 1]
         shape = graph.n_entities, graph.n_relations + _BUSIEST_RELATIONS
         counts = sparse.csr_array((np.ones(len(graph.triples)), cells), shape=shape)[hubs].toarray()
-        parts.append(
-            np.log1p(-np.sort(-counts, axis=1)[:, :_BUSIEST_RELATIONS] * _COMMON_SIZE / len(graph.triples))
-        )
+        parts.append(np.log1p(-np.sort(-counts, axis=1)[:, :_BUSIEST_RELATIONS] * _COMMON_SIZE / len(graph.triples)))
     signatures = np.hstack(parts)
     return signatures - signatures.mean(axis=0)
 

@@ -14,9 +14,9 @@ _CSLS_NEIGHBOURS = 10
 
 
 class MappingSettings(Settings):
-    rounds: int = Field(4, ge=0)
+    rounds: int = Field(default=4, ge=0)
     """Rounds of self-learning."""
-    pool: int = Field(8000, ge=1)
+    pool: int = Field(default=8000, ge=1)
     """Self-learning pairs up this many of each graph's best-connected entities."""
     csls: bool = False
     """Rank by CSLS, which discounts targets that are near many sources, and not by distance."""

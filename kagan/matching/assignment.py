@@ -18,8 +18,6 @@ def assign(candidates: Ints, chances: Floats) -> tuple[Ints, Floats]:
     # Each source has a private "unmatched" column. Costs are shifted to stay above 0, which means "no edge".
     costs = np.concatenate([2 - chances[rows, places].astype(np.float64), np.full(count, 2.0)])
     cells = np.concatenate([rows, everyone]), np.concatenate([candidates[rows, places], n_targets + everyone])
-    chosen = min_weight_full_bipartite_matching(
-        sparse.csr_array((costs, cells), shape=(count, n_targets + count))
-    )[1]
+    chosen = min_weight_full_bipartite_matching(sparse.csr_array((costs, cells), shape=(count, n_targets + count)))[1]
     targets = np.where(chosen < n_targets, chosen, -1)
     return targets, (chances * (candidates == targets[:, None])).sum(axis=1)

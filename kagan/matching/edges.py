@@ -46,9 +46,7 @@ class Edges:
         order = np.argsort(pair_keys(entity, neighbour), kind="stable")
         entity, n_nodes = entity[order], graph.n_entities + 1
         starts = np.searchsorted(entity, np.arange(n_nodes + 1))
-        return cls(
-            n_nodes, 2 * graph.n_relations, entity, relation[order], neighbour[order], weight[order], starts
-        )
+        return cls(n_nodes, 2 * graph.n_relations, entity, relation[order], neighbour[order], weight[order], starts)
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,13 +31,9 @@ class Explanation:
 
 def explain(source: Graph, target: Graph, alignment: Alignment, entity: int, k: int) -> list[Explanation]:
     around = _triples_by_neighbour(source, entity)
-    partners, chances = (
-        column[:, 0].tolist() for column in alignment.top(np.array(list(around), np.int32), 1)
-    )
+    partners, chances = (column[:, 0].tolist() for column in alignment.top(np.array(list(around), np.int32), 1))
     explanations = []
-    for candidate, chance in zip(
-        *(row[0].tolist() for row in alignment.top(np.array([entity]), k)), strict=True
-    ):
+    for candidate, chance in zip(*(row[0].tolist() for row in alignment.top(np.array([entity]), k)), strict=True):
         if candidate < 0:
             break
         theirs, support = _triples_by_neighbour(target, candidate), []

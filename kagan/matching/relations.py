@@ -38,19 +38,13 @@ def relation_matches(source: Edges, target: Edges, pairs: Ints, confidence: Floa
 
 
 def _scale(edges: Edges, confidence: Floats) -> Floats:
-    matched = np.bincount(
-        edges.relation, confidence[edges.entity] * confidence[edges.neighbour], edges.n_relations
-    )
+    matched = np.bincount(edges.relation, confidence[edges.entity] * confidence[edges.neighbour], edges.n_relations)
     return ((matched + 1) ** -0.5).astype(np.float32)
 
 
 @kernel
 def _count_shared(
-    source: tuple[Ints, Ints, Ints],
-    target: tuple[Ints, Ints, Ints],
-    partner: Ints,
-    confidence: Floats,
-    shared: Floats,
+    source: tuple[Ints, Ints, Ints], target: tuple[Ints, Ints, Ints], partner: Ints, confidence: Floats, shared: Floats
 ) -> None:
     entity, relation, neighbour = source
     starts, target_relation, target_neighbour = target

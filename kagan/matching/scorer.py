@@ -70,12 +70,7 @@ class Scorer:
         return targets, scores
 
     def to_arrays(self) -> Arrays:
-        return {
-            "source": self.source,
-            "target": self.target,
-            "bias": self.bias,
-            **sparse_to_arrays(self.bonus),
-        }
+        return {"source": self.source, "target": self.target, "bias": self.bias, **sparse_to_arrays(self.bonus)}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Scorer":
@@ -83,18 +78,11 @@ class Scorer:
 
 
 def sparse_to_arrays(matrix: sparse.csr_array) -> Arrays:
-    return {
-        "data": matrix.data,
-        "indices": matrix.indices,
-        "indptr": matrix.indptr,
-        "shape": np.array(matrix.shape),
-    }
+    return {"data": matrix.data, "indices": matrix.indices, "indptr": matrix.indptr, "shape": np.array(matrix.shape)}
 
 
 def sparse_from_arrays(arrays: Arrays) -> sparse.csr_array:
-    return sparse.csr_array(
-        (arrays["data"], arrays["indices"], arrays["indptr"]), shape=tuple(arrays["shape"])
-    )
+    return sparse.csr_array((arrays["data"], arrays["indices"], arrays["indptr"]), shape=tuple(arrays["shape"]))
 
 
 def pair_matrix(pairs: Ints, shape: tuple[int, int]) -> sparse.csr_array:

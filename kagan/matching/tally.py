@@ -46,14 +46,9 @@ class Tally:
     def scorer(self, seeds: Ints, source: Floats, target: Floats) -> Scorer:
         """Seeds, then voted targets, then all others by the inner product of `source` and `target`."""
         rows, places = np.nonzero(self.shares)
-        voted = _LIFT + np.maximum(
-            np.log(self.shares[rows, places]) + _VOTE_WEIGHT * self.votes[rows, places], -_DEPTH
-        )
+        voted = _LIFT + np.maximum(np.log(self.shares[rows, places]) + _VOTE_WEIGHT * self.votes[rows, places], -_DEPTH)
         values = np.concatenate([voted, np.full(len(seeds), 2 * _LIFT)]).astype(np.float32)
-        cells = (
-            np.concatenate([rows, seeds[:, 0]]),
-            np.concatenate([self.candidates[rows, places], seeds[:, 1]]),
-        )
+        cells = (np.concatenate([rows, seeds[:, 0]]), np.concatenate([self.candidates[rows, places], seeds[:, 1]]))
         bonus = sparse.csr_array((values, cells), shape=(len(source), len(target)))
         return Scorer(source, target, np.zeros(len(target), np.float32), bonus)
 

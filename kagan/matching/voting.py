@@ -34,11 +34,11 @@ _CYCLE, _GROWTH = 4, 1.02
 
 
 class VotingSettings(Settings):
-    cycles: int = Field(12, ge=1)
+    cycles: int = Field(default=12, ge=1)
     """Most cycles of four rounds; it stops sooner when the matching stops growing."""
-    temperature: float = Field(0.04, gt=0)
+    temperature: float = Field(default=0.04, gt=0)
     """Lower values turn votes into a harder matching."""
-    candidates: int = Field(32, ge=1)
+    candidates: int = Field(default=32, ge=1)
     """Targets kept for each source."""
 
 
@@ -74,7 +74,7 @@ class Voting:
         return self.refine(seeds, self.vote(seeds, None), None, _CYCLE - 1)
 
     def restart(self, seeds: Ints, tally: Tally, similarity: Similarity | None = None) -> Tally:
-        """One cycle from the stronger half of `tally`. Dropping the rest breaks up wrong matches that back each other."""
+        """One cycle from the stronger half of `tally`. That breaks up wrong matches that back each other."""
         return self.refine(seeds, self.vote(seeds, tally.stronger_half(), similarity), similarity, _CYCLE - 1)
 
     def refine(self, seeds: Ints, tally: Tally, similarity: Similarity | None, rounds: int) -> Tally:
@@ -83,24 +83,17 @@ class Voting:
             tally = self.vote(seeds, tally.pairs(_LEAST_SHARE), similarity)
         return tally
 
-    def vote(
-        self, seeds: Ints, guesses: tuple[Ints, Floats] | None, similarity: Similarity | None = None
-    ) -> Tally:
+    def vote(self, seeds: Ints, guesses: tuple[Ints, Floats] | None, similarity: Similarity | None = None) -> Tally:
         """One round. Seeds vote but are not voted on, and their targets are taken."""
         matching = self._matching(seeds, guesses)
-        open_sources, open_targets = (
-            np.ones(self.source.n_nodes - 1, bool),
-            np.ones(self.target.n_nodes, bool),
-        )
+        open_sources, open_targets = (np.ones(self.source.n_nodes - 1, bool), np.ones(self.target.n_nodes, bool))
         open_sources[seeds[:, 0]] = open_targets[seeds[:, 1]] = False
         votes = self._count(matching, open_sources, open_targets)
         candidates, scores, filled = votes.ids, np.maximum(votes.scores, 0) ** _VOTE_POWER, votes.scores > 0
         if similarity is not None:
             nominees = similarity.nominees
             fresh = (
-                ~_listed(nominees, np.where(filled, candidates, -1))
-                & open_targets[nominees]
-                & open_sources[:, None]
+                ~_listed(nominees, np.where(filled, candidates, -1)) & open_targets[nominees] & open_sources[:, None]
             )
             candidates, filled = np.hstack([candidates, nominees]), np.hstack([filled, fresh])
             scores = np.hstack([scores, np.zeros(nominees.shape, np.float32)])
@@ -108,9 +101,7 @@ class Voting:
                 similarity.source, similarity.target, filled.nonzero()[0], candidates[filled]
             )
         logits = np.where(filled, scores / self.settings.temperature, -np.inf)
-        return Tally(
-            candidates, scores, soft_matching(candidates, logits, self.target.n_nodes).astype(np.float32)
-        )
+        return Tally(candidates, scores, soft_matching(candidates, logits, self.target.n_nodes).astype(np.float32))
 
     def _matching(self, seeds: Ints, guesses: tuple[Ints, Floats] | None) -> sparse.csr_array:
         shape = self.source.n_nodes, self.target.n_nodes
@@ -118,15 +109,10 @@ class Voting:
         shares = np.ones(len(pairs), np.float32)
         if guesses is not None:
             free = ~np.isin(guesses[0][:, 0], seeds[:, 0]) & ~np.isin(guesses[0][:, 1], seeds[:, 1])
-            pairs, shares = (
-                np.concatenate([pairs, guesses[0][free]]),
-                np.concatenate([shares, guesses[1][free]]),
-            )
+            pairs, shares = (np.concatenate([pairs, guesses[0][free]]), np.concatenate([shares, guesses[1][free]]))
         return sparse.csr_array((shares.astype(np.float32), tuple(pairs.T.astype(np.int32))), shape=shape)
 
-    def _count(
-        self, matching: sparse.csr_array, open_sources: np.ndarray, open_targets: np.ndarray
-    ) -> Neighbours:
+    def _count(self, matching: sparse.csr_array, open_sources: np.ndarray, open_targets: np.ndarray) -> Neighbours:
         """The best-supported open targets of each open source, with their normalised votes."""
         source, fans, soft = self.source, self.fans, (matching.indptr, matching.indices, matching.data)
         agreement = relation_overlap(source, self.target, *_confident_partners(*soft))
@@ -149,9 +135,7 @@ def _inverse_norms(edges: Edges, matched: Floats, best_agreement: Floats) -> Flo
     """(nodes,) one over the vote that each entity could get; edges that cannot be matched weigh less."""
     neighbour_weight = (_UNMATCHED_WEIGHT + (1 - _UNMATCHED_WEIGHT) * np.minimum(matched, 1))[edges.neighbour]
     possible = edges.weight**2 * neighbour_weight * np.sqrt(best_agreement)[edges.relation]
-    return ((np.bincount(edges.entity, possible, edges.n_nodes) + _NORM_PRIOR) ** -_NORM_POWER).astype(
-        np.float32
-    )
+    return ((np.bincount(edges.entity, possible, edges.n_nodes) + _NORM_PRIOR) ** -_NORM_POWER).astype(np.float32)
 
 
 @kernel

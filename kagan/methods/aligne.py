@@ -13,15 +13,15 @@ from kagan.settings import Range
 
 
 class AlignESettings(JointSettings):
-    positive_limit: float = Field(0.01, ge=0)
+    positive_limit: float = Field(default=0.01, ge=0)
     """γ1: triples are pulled until |h + r - t|² is under this."""
-    negative_limit: Annotated[float, Range(0.5, 3.0)] = Field(1.0, gt=0)
+    negative_limit: Annotated[float, Range(0.5, 3.0)] = Field(default=1.0, gt=0)
     """γ2: corruptions are pushed until it is over this."""
-    negative_weight: Annotated[float, Range(0.05, 1.0, log=True)] = Field(0.2, ge=0)
+    negative_weight: Annotated[float, Range(0.05, 1.0, log=True)] = Field(default=0.2, ge=0)
     """μ1: the weight of the push."""
-    negatives: int = Field(10, ge=1)
+    negatives: int = Field(default=10, ge=1)
     """Corruptions for each triple."""
-    near_share: Annotated[float, Range(0.005, 0.2, log=True)] = Field(0.02, ge=0.005, le=1)
+    near_share: Annotated[float, Range(0.005, 0.2, log=True)] = Field(default=0.02, ge=0.005, le=1)
     """1 - ε: corruptions come from this nearest share of the entities."""
 
 
@@ -52,6 +52,4 @@ class AlignE(JointMethod[A]):
                 triples[rng.permutation(len(triples))],
                 (rate, rate * np.float32(settings.negative_weight)),
             )
-            limit_epoch(
-                entities, relations, shuffled, near, settings.negatives, limits, both_rates, kernel_seed(rng)
-            )
+            limit_epoch(entities, relations, shuffled, near, settings.negatives, limits, both_rates, kernel_seed(rng))

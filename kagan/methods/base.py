@@ -123,7 +123,7 @@ class Method(ABC, Generic[S]):
         """Whatever the next step needs that the cache cannot give: weights, optimisers, random state."""
         return {}
 
-    def _load_state(self, state: Arrays) -> None:  # noqa: B027
+    def _load_state(self, state: Arrays) -> None:
         """Undo `_state`."""
 
     @property
@@ -143,16 +143,10 @@ class Method(ABC, Generic[S]):
         valid = evaluate(scorer, self.task.valid)
         score = valid.mrr if valid else agreement(self.task, scorer)
         self._record(Stage(candidate.stage, score, valid, kept=False), candidate.arrays)
-        curves = (
-            {f"valid_{name}": value for name, value in asdict(valid).items()}
-            if valid
-            else {"agreement": score}
-        )
+        curves = {f"valid_{name}": value for name, value in asdict(valid).items()} if valid else {"agreement": score}
         curves |= {"collapse": collapse(scorer), **candidate.curves}
         when_and_where = time.time(), socket.gethostname()
-        self.history.append(
-            Progress(self.steps + 1, candidate.stage, self.best.score, score, curves, *when_and_where)
-        )
+        self.history.append(Progress(self.steps + 1, candidate.stage, self.best.score, score, curves, *when_and_where))
         self.done = self.steps >= self.max_steps or self._steps_since_gain >= self._patience
         return self.history[-1]
 
@@ -200,8 +194,7 @@ class Method(ABC, Generic[S]):
         self.history = [Progress(**progress) for progress in facts["history"]]
         self.done, self._steps_since_gain = facts["done"], facts["steps_since_gain"]
         self.stages = [
-            Stage(**{**stage, "valid": stage["valid"] and Metrics(**stage["valid"])})
-            for stage in facts["stages"]
+            Stage(**{**stage, "valid": stage["valid"] and Metrics(**stage["valid"])}) for stage in facts["stages"]
         ]
         self._best_arrays = unnest("best", arrays)
         self._load_state(unnest("state", arrays))

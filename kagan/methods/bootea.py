@@ -17,7 +17,7 @@ _CANDIDATES = 10
 
 
 class BootEASettings(AlignESettings):
-    threshold: Annotated[float, Range(0.4, 0.9)] = Field(0.7, gt=0, le=1)
+    threshold: Annotated[float, Range(0.4, 0.9)] = Field(default=0.7, gt=0, le=1)
     """γ3: only pairs with a cosine over this can be labelled."""
 
 

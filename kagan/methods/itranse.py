@@ -16,13 +16,13 @@ from kagan.settings import Range
 
 
 class ITransESettings(JointSettings):
-    margin: Annotated[float, Range(0.1, 1.5, log=True)] = Field(0.8, gt=0)
+    margin: Annotated[float, Range(0.1, 1.5, log=True)] = Field(default=0.8, gt=0)
     """TransE's margin."""
-    negatives: int = Field(4, ge=1)
+    negatives: int = Field(default=4, ge=1)
     """Corruptions drawn for each triple; the hardest is trained on."""
-    threshold: Annotated[float, Range(0.3, 1.2)] = Field(0.8, gt=0)
+    threshold: Annotated[float, Range(0.3, 1.2)] = Field(default=0.8, gt=0)
     """θ: nearest neighbours closer than this are softly aligned."""
-    steepness: float = Field(5.0, gt=0)
+    steepness: float = Field(default=5.0, gt=0)
     """k in the reliability σ(k (θ - distance))."""
 
 
@@ -51,10 +51,7 @@ class ITransE(JointMethod[ITransESettings]):
             swapped, pair = graph.swapped(pairs)
             order = rng.permutation(len(swapped))
             pull(entities, relations, merged(swapped)[order], (rates[0] / 2 * reliability)[pair[order]])
-        grouped, margin = (
-            group_by_relation(merged(graph.triples), graph.n_relations),
-            np.float32(settings.margin),
-        )
+        grouped, margin = (group_by_relation(merged(graph.triples), graph.n_relations), np.float32(settings.margin))
         for rate in rates:
             triples = shuffle_in_runs(*grouped, kernel_seed(rng))
             negatives = draw_negatives(triples, graph.n_entities, settings.negatives, 0.5, kernel_seed(rng))

@@ -18,13 +18,13 @@ from kagan.settings import Range, Settings
 
 
 class JointSettings(Settings):
-    dim: Annotated[int, DIMENSIONS] = Field(128, ge=2, le=4096)
+    dim: Annotated[int, DIMENSIONS] = Field(default=128, ge=2, le=4096)
     """Length of a vector."""
-    lr: Annotated[float, Range(0.003, 0.2, log=True)] = Field(0.03, gt=0)
+    lr: Annotated[float, Range(0.003, 0.2, log=True)] = Field(default=0.03, gt=0)
     """First SGD rate; it falls linearly to 0."""
-    rounds: int = Field(10, ge=1)
+    rounds: int = Field(default=10, ge=1)
     """Rounds. Each ends with validation and a checkpoint."""
-    epochs_per_round: int = Field(10, ge=1)
+    epochs_per_round: int = Field(default=10, ge=1)
     """Passes over the triples in a round."""
 
 
@@ -59,10 +59,7 @@ class JointMethod(Method[J]):
 
     def _first_tables(self, rng: np.random.Generator) -> Arrays:
         sizes = {"entities": self._graph.n_entities, "relations": self._graph.n_relations}
-        return {
-            name: random_table(size, self.settings.dim, self._first_length, rng)
-            for name, size in sizes.items()
-        }
+        return {name: random_table(size, self.settings.dim, self._first_length, rng) for name, size in sizes.items()}
 
     def _vectors(self) -> tuple[Floats, Floats]:
         """Unit source and target vectors whose inner product is the score."""
@@ -73,8 +70,7 @@ class JointMethod(Method[J]):
         """The sources that are in no seed, and their `k` nearest such targets."""
         source, target = self._vectors()
         rows, columns = (
-            np.setdiff1d(np.arange(len(side)), self.task.seeds[:, i])
-            for i, side in enumerate((source, target))
+            np.setdiff1d(np.arange(len(side)), self.task.seeds[:, i]) for i, side in enumerate((source, target))
         )
         if not (len(rows) and len(columns)):
             return rows[:0], Neighbours.empty(0, k)
@@ -85,9 +81,7 @@ class JointMethod(Method[J]):
         epochs, rounds = self.settings.epochs_per_round, self.settings.rounds
         rates = self.settings.lr * (1 - (self.steps + np.arange(epochs) / epochs) / rounds)
         # A generator per round leaves no random state to checkpoint.
-        curves = self._train_round(
-            rates.astype(np.float32), np.random.default_rng([self.seed, self.steps + 1])
-        )
+        curves = self._train_round(rates.astype(np.float32), np.random.default_rng([self.seed, self.steps + 1]))
         source, target = self._vectors()
         return Candidate("training", {"source": source, "target": target}, curves)
 

@@ -33,9 +33,9 @@ _SETTLING_ROUNDS = 2
 class JoinSettings(Settings):
     embeddings: bool = True
     """Go on from voting to the embedding stages."""
-    weight: float = Field(0.8, ge=0)
+    weight: float = Field(default=0.8, ge=0)
     """Weight of the Procrustes cosine beside the votes."""
-    adversarial_weight: Annotated[float, Range(0.3, 3.0, log=True)] = Field(1.2, ge=0)
+    adversarial_weight: Annotated[float, Range(0.3, 3.0, log=True)] = Field(default=1.2, ge=0)
     """Weight of the adversarial map's cosine beside the votes."""
 
 
@@ -58,10 +58,7 @@ class KaganPlus(Method[KaganPlusSettings]):
     @classmethod
     def search_space(cls, settings: KaganPlusSettings) -> dict[str, Choice | Range]:
         """Voting alone is searched by its own settings; with embeddings it is one stage that all trials share."""
-        voting = {
-            "voting.temperature": Range(0.02, 0.1, log=True),
-            "voting.candidates": Range(8, 64, log=True),
-        }
+        voting = {"voting.temperature": Range(0.02, 0.1, log=True), "voting.candidates": Range(8, 64, log=True)}
         return super().search_space(settings) if settings.join.embeddings else dict(voting)
 
     @property
@@ -87,9 +84,7 @@ class KaganPlus(Method[KaganPlusSettings]):
         task, best = self.task, self._best_arrays
         calibration = calibrate(task, self.scorer(), TALLY_CALIBRATION)
         final = self._settled(best, task.labelled) if len(task.valid) else best
-        return Alignment.build(
-            task, Tally.from_arrays(final).scorer(task.labelled, *self._vectors(final)), calibration
-        )
+        return Alignment.build(task, Tally.from_arrays(final).scorer(task.labelled, *self._vectors(final)), calibration)
 
     @cached_property
     def _voting(self) -> Voting:
@@ -132,13 +127,7 @@ class KaganPlus(Method[KaganPlusSettings]):
             }
             return arrays | self._voting.spread(seeds, voted, self._similarity(arrays)).to_arrays()
 
-        inputs = (
-            self.task.fingerprint,
-            source.entities,
-            target.entities,
-            settings.voting,
-            settings.join.weight,
-        )
+        inputs = (self.task.fingerprint, source.entities, target.entities, settings.voting, settings.join.weight)
         return self.cache.fetch(f"joined-{digest(_ALGORITHM_VERSION, *inputs)}", compute)
 
     @cached_property
@@ -172,9 +161,7 @@ class KaganPlus(Method[KaganPlusSettings]):
 
     def _settled(self, arrays: Arrays, seeds: Ints) -> Arrays:
         """`arrays` with its tally brought up to date with its map and with `seeds`."""
-        tally = self._voting.refine(
-            seeds, Tally.from_arrays(arrays), self._similarity(arrays), _SETTLING_ROUNDS
-        )
+        tally = self._voting.refine(seeds, Tally.from_arrays(arrays), self._similarity(arrays), _SETTLING_ROUNDS)
         return arrays | tally.to_arrays()
 
     def _scorer(self, arrays: Arrays) -> Scorer:

@@ -47,6 +47,4 @@ class MappedMethod(Method[M]):
 
     def _scorer(self, arrays: Arrays) -> Scorer:
         source, target = self._embeddings
-        return mapped_scorer(
-            source.entities, target.entities, arrays["theta"], csls=self.settings.mapping.csls
-        )
+        return mapped_scorer(source.entities, target.entities, arrays["theta"], csls=self.settings.mapping.csls)

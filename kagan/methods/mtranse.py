@@ -16,11 +16,11 @@ _BATCHES = 2
 
 
 class MTransESettings(JointSettings):
-    alignment_weight: Annotated[float, Range(1.0, 50.0, log=True)] = Field(30.0, ge=0)
+    alignment_weight: Annotated[float, Range(1.0, 50.0, log=True)] = Field(default=30.0, ge=0)
     """α: the weight of the alignment model against the knowledge model."""
-    negatives: Annotated[int, Range(0, 4)] = Field(0, ge=0)
+    negatives: Annotated[int, Range(0, 4)] = Field(default=0, ge=0)
     """Random corruptions for each triple; the original has none."""
-    negative_limit: Annotated[float, Range(0.5, 2.5)] = Field(1.0, gt=0)
+    negative_limit: Annotated[float, Range(0.5, 2.5)] = Field(default=1.0, gt=0)
     """Corruptions are pushed until |h + r - t|² is over this."""
 
 
@@ -45,14 +45,7 @@ class MTransE(JointMethod[MTransESettings]):
         for rate in rates:
             for batch in np.array_split(graph.triples[rng.permutation(len(graph.triples))], _BATCHES):
                 limit_epoch(
-                    entities,
-                    relations,
-                    batch,
-                    anywhere,
-                    settings.negatives,
-                    limits,
-                    (rate, rate),
-                    kernel_seed(rng),
+                    entities, relations, batch, anywhere, settings.negatives, limits, (rate, rate), kernel_seed(rng)
                 )
                 loss = self._align(seeds, float(rate))
         return {"alignment_loss": loss}

@@ -27,8 +27,7 @@ class Uwt(MappedMethod[UwtSettings]):
     """
 
     defaults = UwtSettings(
-        embedding=EmbeddingSettings(dim=256, whitening=0.3),
-        mapping=MappingSettings(csls=True, rounds=20, pool=4000),
+        embedding=EmbeddingSettings(dim=256, whitening=0.3), mapping=MappingSettings(csls=True, rounds=20, pool=4000)
     )
 
     @property
@@ -54,9 +53,7 @@ class Uwt(MappedMethod[UwtSettings]):
             curves = self._gan.run_round()
             return Candidate("adversarial", {"theta": self._gan.theta()}, curves)
         source, target = self._embeddings
-        theta = refine(
-            self.task, source.entities, target.entities, self._best_arrays["theta"], self.settings.mapping
-        )
+        theta = refine(self.task, source.entities, target.entities, self._best_arrays["theta"], self.settings.mapping)
         return Candidate("refinement", {"theta": theta})
 
     def _state(self) -> Arrays:

@@ -49,8 +49,7 @@ def assert_step_ascends(loop, objective, functions):
 
 
 @pytest.mark.parametrize(
-    ("reward", "draws", "shortlist"),
-    [("x", 1, 0), ("x", 3, 4), ("log", 2, 0), ("logit", 2, 4), ("odds", 2, 4)],
+    ("reward", "draws", "shortlist"), [("x", 1, 0), ("x", 3, 4), ("log", 2, 0), ("logit", 2, 4), ("odds", 2, 4)]
 )
 def test_reinforce_matches_the_gradient_of_the_exact_expected_reward(reward, draws, shortlist):
     loop = tiny_loop(reward=reward, draws=draws, shortlist=shortlist, mi_weight=0)
@@ -59,9 +58,7 @@ def test_reinforce_matches_the_gradient_of_the_exact_expected_reward(reward, dra
     x = torch.sigmoid(loop.discriminator(everything)).detach()
     rewards = {"x": x, "log": x.log(), "logit": (x / (1 - x)).log(), "odds": x / (1 - x)}[reward]
     h, r, t = everything.T
-    expected = sum((entity[a, h] * relation[b, r] * entity[c, t]) @ rewards for a, b, c in TRIPLES) / len(
-        TRIPLES
-    )
+    expected = sum((entity[a, h] * relation[b, r] * entity[c, t]) @ rewards for a, b, c in TRIPLES) / len(TRIPLES)
     assert_step_ascends(loop, expected, [loop.entities, loop.relations])
 
 

@@ -9,11 +9,7 @@ from samples import QUICK, pair_rows, small, triple_rows
 @pytest.fixture(scope="module")
 def model():
     dataset = small()
-    tables = (
-        triple_rows(dataset.source),
-        triple_rows(dataset.target),
-        pair_rows(dataset, dataset.task.labelled),
-    )
+    tables = (triple_rows(dataset.source), triple_rows(dataset.target), pair_rows(dataset, dataset.task.labelled))
     return kagan.align(*map(pd.DataFrame, tables), settings=QUICK).model
 
 
@@ -34,10 +30,7 @@ def test_the_public_names_are_these():
 
 
 def test_matches_are_ranked_and_known_pairs_are_answered_as_given(model):
-    (asked, answer), (known, given) = (
-        pair_rows(small(), small().test)[0],
-        pair_rows(small(), small().valid)[0],
-    )
+    (asked, answer), (known, given) = (pair_rows(small(), small().test)[0], pair_rows(small(), small().valid)[0])
     *candidates, last = model.match([asked, known], top_k=3).to_pylist()
     assert [(row["source"], row["rank"]) for row in candidates] == [(asked, 1), (asked, 2), (asked, 3)]
     assert candidates[0]["target"] == answer and sum(row["score"] for row in candidates) <= 1
@@ -69,15 +62,12 @@ def test_an_explanation_gives_real_triples_of_both_graphs(model):
 def test_a_saved_model_answers_the_same(model, tmp_path):
     model.save(tmp_path)
     loaded = kagan.Model.load(tmp_path)
-    assert (loaded.match(top_k=4), loaded.match_relations()) == (
-        model.match(top_k=4),
-        model.match_relations(),
-    )
+    assert (loaded.match(top_k=4), loaded.match_relations()) == (model.match(top_k=4), model.match_relations())
     assert (loaded.method, loaded.settings) == ("kagan-plus", model.settings)
 
 
 def test_an_unknown_label_is_an_error_with_a_suggestion(model):
-    with pytest.raises(kagan.InputError, match="no entity 'source:e1x'. Did you mean"):
+    with pytest.raises(kagan.InputError, match=r"no entity 'source:e1x'\. Did you mean"):
         model.match(["source:e1x"])
 
 
@@ -86,8 +76,6 @@ def test_an_unknown_label_is_an_error_with_a_suggestion(model):
 @pytest.mark.parametrize("tails", [("b", "a"), ("a", "b")], ids=["a cycle", "self-loops alone"])
 def test_the_smallest_graphs_get_an_answer(method, links, tails):
     graph = pa.table({"head": ["a", "b"], "relation": ["r", "s"], "tail": tails})
-    settings = {
-        name: value for name, value in QUICK.items() if method != "procrustes" or name.startswith("embedding")
-    }
+    settings = {name: value for name, value in QUICK.items() if method != "procrustes" or name.startswith("embedding")}
     result = kagan.align(graph, graph, links and pd.DataFrame(links), method=method, settings=settings)
     assert result.model.match()["source"].to_pylist() == ["a", "b"]

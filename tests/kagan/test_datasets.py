@@ -18,9 +18,7 @@ from kagan.memory import check_memory
 from samples import pair_rows, small, triple_rows, write_folder, write_rows
 
 CONTENT = b"a\tr\tb\n"
-REMOTE = download.RemoteFile(
-    "owner/file.txt", "https://example.invalid/file.txt", hashlib.sha256(CONTENT).hexdigest()
-)
+REMOTE = download.RemoteFile("owner/file.txt", "https://example.invalid/file.txt", hashlib.sha256(CONTENT).hexdigest())
 
 
 @pytest.fixture
@@ -77,10 +75,7 @@ def test_a_damaged_dataset_cache_is_rebuilt(cache):
     file = catalog.cached_path("demo")
     file.write_bytes(file.read_bytes()[:1000])
     for other in (cached, catalog.load_named("demo"), catalog.read_dataset(file)):
-        assert (other.task.fingerprint, other.source.entities) == (
-            built.task.fingerprint,
-            built.source.entities,
-        )
+        assert (other.task.fingerprint, other.source.entities) == (built.task.fingerprint, built.source.entities)
         assert other.test.tolist() == built.test.tolist() and "synthetic" in other.notes[0]
 
 
@@ -130,22 +125,13 @@ def test_the_three_folder_layouts_give_the_same_dataset(tmp_path):
             write_rows(tmp_path / "ids" / f"{kind}_ids_{side}", [(number[name], name) for name in names])
         write_rows(tmp_path / "ids" / f"triples_{side}", [map(number.get, row) for row in triple_rows(graph)])
     for part in ("train", "valid", "test"):
-        write_rows(
-            tmp_path / "openea/721_5fold/2" / f"{part}_links", pair_rows(dataset, getattr(dataset, part))
-        )
+        write_rows(tmp_path / "openea/721_5fold/2" / f"{part}_links", pair_rows(dataset, getattr(dataset, part)))
     for file, pairs in (("sup_ent_ids", dataset.task.labelled), ("ref_ent_ids", dataset.test)):
         write_rows(tmp_path / "ids" / file, [map(number.get, row) for row in pair_rows(dataset, pairs)])
 
-    for folder, fold in (
-        (write_folder(tmp_path / "plain"), 1),
-        (tmp_path / "openea", 2),
-        (tmp_path / "ids", 1),
-    ):
+    for folder, fold in ((write_folder(tmp_path / "plain"), 1), (tmp_path / "openea", 2), (tmp_path / "ids", 1)):
         loaded = load_dataset(folder, fold=fold)
-        assert (loaded.task.fingerprint, loaded.test.tolist()) == (
-            dataset.task.fingerprint,
-            dataset.test.tolist(),
-        )
+        assert (loaded.task.fingerprint, loaded.test.tolist()) == (dataset.task.fingerprint, dataset.test.tolist())
     with pytest.raises(InputError, match=r"no fold 1\. Its folds: 2"):
         load_dataset(tmp_path / "openea")
 
@@ -182,9 +168,7 @@ def test_fewer_labels_are_a_subset_and_include_the_validation_pairs():
 
 def test_ids_ignore_row_order_and_differ_between_the_sides():
     rows = triple_rows(small().source)
-    assert (
-        Graph.from_triples(rows[::-1], "source").structure.fingerprint == small().source.structure.fingerprint
-    )
+    assert Graph.from_triples(rows[::-1], "source").structure.fingerprint == small().source.structure.fingerprint
     other_side = Graph.from_triples(rows, "target")
     assert np.mean(np.array(other_side.entities) == np.array(small().source.entities)) < 0.02
 

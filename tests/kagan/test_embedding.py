@@ -55,12 +55,7 @@ def test_a_triple_that_clears_the_margin_changes_nothing():
     entities[2] = entities[0] + relations[1]
     before = entities.copy()
     triples, negatives = np.array([[0, 1, 2]], np.int32), np.array([[7]], np.int32)
-    assert (
-        kernel.train_epoch(
-            0, entities, relations, normals, triples, negatives, np.float32(0.1), np.float32(1)
-        )
-        == 0
-    )
+    assert kernel.train_epoch(0, entities, relations, normals, triples, negatives, np.float32(0.1), np.float32(1)) == 0
     np.testing.assert_array_equal(entities, before)
 
 
@@ -69,18 +64,14 @@ def test_the_limit_loss_pulls_as_autograd_does():
     leaves = [torch.tensor(array, requires_grad=True) for array in (entities, relations)]
     energy("transe", *leaves, None, 0, 1, 2).square().backward()
     near, rates = np.zeros((6, 1), np.int32), (np.float32(RATE), np.float32(0))
-    joint.limit_epoch(
-        entities, relations, np.array([[0, 1, 2]], np.int32), near, 0, (0.0, 1.0), rates, np.uint64(1)
-    )
+    joint.limit_epoch(entities, relations, np.array([[0, 1, 2]], np.int32), near, 0, (0.0, 1.0), rates, np.uint64(1))
     for actual, leaf in zip((entities, relations), leaves, strict=True):
         np.testing.assert_allclose(actual, unit_rows((leaf - RATE * leaf.grad).detach().numpy()), atol=1e-6)
 
 
 def test_shuffling_keeps_every_triple():
     graph = small().source.structure
-    shuffled = kernel.shuffle_in_runs(
-        *kernel.group_by_relation(graph.triples, graph.n_relations), np.uint64(5)
-    )
+    shuffled = kernel.shuffle_in_runs(*kernel.group_by_relation(graph.triples, graph.n_relations), np.uint64(5))
     assert not np.array_equal(shuffled, graph.triples)
     assert sorted(shuffled.tolist()) == graph.triples.tolist()
 
@@ -112,11 +103,5 @@ def test_full_whitening_evens_out_the_variances():
 
 
 def test_kernels_refuse_to_run_interpreted():
-    command, environment = (
-        [sys.executable, "-c", "import kagan.compiled"],
-        os.environ | {"NUMBA_DISABLE_JIT": "1"},
-    )
-    assert (
-        "Unset NUMBA_DISABLE_JIT"
-        in subprocess.run(command, env=environment, capture_output=True, text=True).stderr
-    )
+    command, environment = ([sys.executable, "-c", "import kagan.compiled"], os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    assert "Unset NUMBA_DISABLE_JIT" in subprocess.run(command, env=environment, capture_output=True, text=True).stderr

@@ -20,22 +20,7 @@ from kagan.files.rows import LINKS, TRIPLES, ReadOptions
 from kagan.files.write import without_spreadsheet_guard, write_matches
 from samples import pair_rows, triple_rows, write_rows
 
-ODD = [
-    "nan",
-    "NA",
-    "null",
-    "007",
-    "1e3",
-    "#fff",
-    '"',
-    "=1+1",
-    "São Paulo",
-    "Paris, Texas",
-    "a;b",
-    "it's",
-    "\\",
-    "Zoë",
-]
+ODD = ["nan", "NA", "null", "007", "1e3", "#fff", '"', "=1+1", "São Paulo", "Paris, Texas", "a;b", "it's", "\\", "Zoë"]
 TRIPLE_ROWS = [(head, ("près de", "part of")[i % 2], ODD[i - 1]) for i, head in enumerate(ODD)]
 LINK_ROWS = [(label, f"é{label}") for label in ODD]
 TARGET_ROWS = [(f"é{h}", r, f"é{t}") for h, r, t in TRIPLE_ROWS]
@@ -59,9 +44,7 @@ def parquet(rows, names):
 
 def statements(rows):
     verb = ["http://www.w3.org/2002/07/owl#sameAs"]
-    return "".join(
-        "<{}> <{}> <{}> .\n".format(*map(to_iri, r if len(r) == 3 else [r[0], *verb, r[1]])) for r in rows
-    )
+    return "".join("<{}> <{}> <{}> .\n".format(*map(to_iri, r if len(r) == 3 else [r[0], *verb, r[1]])) for r in rows)
 
 
 # Each takes the rows and their column names.
@@ -127,18 +110,14 @@ def test_however_the_files_are_saved_the_dataset_is_the_same(way, tmp_path):
 def test_frames_and_tables_are_read_like_files(tmp_path):
     frame = pd.DataFrame(TRIPLE_ROWS, index=[f"row {i}" for i in range(len(ODD))])
     table = pa.table(list(zip(*TARGET_ROWS, strict=True)), names=["h", "r", "t"])
-    dataset = read_dataset_files(
-        "sample", {"source": frame, "target": table, "links": pd.DataFrame(LINK_ROWS)}
-    )
+    dataset = read_dataset_files("sample", {"source": frame, "target": table, "links": pd.DataFrame(LINK_ROWS)})
     assert dataset.task.fingerprint == dataset_from(tmp_path).task.fingerprint
     with pytest.raises(InputError, match=r"the source table, row 2: .*keep_default_na"):
         read_rows(pd.DataFrame([["a", "r", "b"], [None, "r", "b"]]), TRIPLES, ReadOptions(), "source")
 
 
 def test_turtle_keeps_literals_and_names_anonymous_nodes_steadily(tmp_path):
-    file = put(
-        tmp_path / "a.ttl", '@prefix e: <http://e.org/> .\ne:a e:name "Al"@en ; e:knows [ e:name "007" ] .'
-    )
+    file = put(tmp_path / "a.ttl", '@prefix e: <http://e.org/> .\ne:a e:name "Al"@en ; e:knows [ e:name "007" ] .')
     assert sorted(read_rows(file, TRIPLES, ReadOptions(), "source").rows) == [
         ("_:anonymous1", "http://e.org/name", '"007"'),
         ("http://e.org/a", "http://e.org/knows", "_:anonymous1"),
@@ -152,9 +131,7 @@ def test_quotes_that_belong_to_labels_stay_in_tsv(tmp_path):
 
 
 labels = st.one_of(
-    st.text(st.characters(codec="utf-8", exclude_characters="\0")),
-    st.text("\"'=,;@\t\n a"),
-    st.sampled_from(ODD),
+    st.text(st.characters(codec="utf-8", exclude_characters="\0")), st.text("\"'=,;@\t\n a"), st.sampled_from(ODD)
 )
 labels = labels.map(clean_label).filter(lambda label: label and label == clean_label(label))
 
@@ -165,47 +142,33 @@ def test_any_labels_survive_every_writer_and_its_reader(suffix, pairs, tmp_path_
     file = tmp_path_factory.getbasetemp() / f"matches{suffix}"
     sources, targets = zip(*pairs, strict=True)
     write_matches(
-        pa.table(
-            {"source": sources, "target": targets, "score": [0.5] * len(pairs), "rank": [1] * len(pairs)}
-        ),
-        file,
+        pa.table({"source": sources, "target": targets, "score": [0.5] * len(pairs), "rank": [1] * len(pairs)}), file
     )
     rows = read_rows(file, LINKS, ReadOptions(), "links").rows
-    assert (
-        [tuple(map(without_spreadsheet_guard, row)) for row in rows] if suffix == ".csv" else rows
-    ) == pairs
+    assert ([tuple(map(without_spreadsheet_guard, row)) for row in rows] if suffix == ".csv" else rows) == pairs
 
 
 @pytest.mark.parametrize(
-    "way",
-    ["bom.csv", "other-order.csv", "table.parquet", "statements.nt", "statements.ttl.gz", "at-signs.csv"],
+    "way", ["bom.csv", "other-order.csv", "table.parquet", "statements.nt", "statements.ttl.gz", "at-signs.csv"]
 )
 @given(rows=st.lists(st.tuples(labels, labels, labels), min_size=1, max_size=6))
 def test_any_labels_survive_every_triple_reader(way, rows, tmp_path_factory):
     if way == "at-signs.csv":  # It has no quoting, so it cannot hold these.
         rows = [
             tuple(
-                f"<{label.translate(dict.fromkeys(map(ord, chr(9) + chr(10) + chr(13) + '@')))}" + ">"
-                for label in row
+                f"<{label.translate(dict.fromkeys(map(ord, chr(9) + chr(10) + chr(13) + '@')))}" + ">" for label in row
             )
             for row in rows
         ]
     file = put(tmp_path_factory.getbasetemp() / way, WAYS[way](rows, ["head", "relation", "tail"]))
-    assert read_rows(file, TRIPLES, ReadOptions(), "source").rows == [
-        tuple(map(clean_label, row)) for row in rows
-    ]
+    assert read_rows(file, TRIPLES, ReadOptions(), "source").rows == [tuple(map(clean_label, row)) for row in rows]
 
 
 def test_formulas_are_defused_in_csv_alone(tmp_path):
-    matches = pa.table(
-        {"source": ["=1+1", "@a"], "target": ["+b", "-c"], "score": [1.0, 0.5], "rank": [1, 1]}
-    )
+    matches = pa.table({"source": ["=1+1", "@a"], "target": ["+b", "-c"], "score": [1.0, 0.5], "rank": [1, 1]})
     for name in ("out.csv", "out.tsv"):
         write_matches(matches, tmp_path / name)
-    assert (tmp_path / "out.csv").read_text().splitlines()[1:] == [
-        "'=1+1,'+b,1.000000,1",
-        "'@a,'-c,0.500000,1",
-    ]
+    assert (tmp_path / "out.csv").read_text().splitlines()[1:] == ["'=1+1,'+b,1.000000,1", "'@a,'-c,0.500000,1"]
     assert (tmp_path / "out.tsv").read_text().splitlines()[:2] == [
         "source\ttarget\tscore\trank",
         "=1+1\t+b\t1.000000\t1",
@@ -214,9 +177,7 @@ def test_formulas_are_defused_in_csv_alone(tmp_path):
 
 def test_whatever_is_left_out_or_doubled_is_counted(tmp_path):
     links = [("de", "en"), *LINK_ROWS, LINK_ROWS[0], ("nan", "éNA"), ("nobody", "énan")]
-    notes = "\n".join(
-        dataset_from(tmp_path, source=joined(TRIPLE_ROWS + TRIPLE_ROWS[:3]), links=joined(links)).notes
-    )
+    notes = "\n".join(dataset_from(tmp_path, source=joined(TRIPLE_ROWS + TRIPLE_ROWS[:3]), links=joined(links)).notes)
     for expected in (
         "3 duplicate triples",
         "line 1: ['de', 'en'] names no entity",
@@ -252,16 +213,8 @@ def test_whatever_is_left_out_or_doubled_is_counted(tmp_path):
             r"line 1: expected 3 .* found 4.*--columns",
             {"columns": ["1", "2", "3"]},
         ),
-        (
-            {"source": joined([*TRIPLE_ROWS[:4], ("a", "b")])},
-            r"source.txt, line 5: expected 3 fields .* found 2",
-            None,
-        ),
-        (
-            {"source": joined([("a", "b"), *TRIPLE_ROWS])},
-            r"source.txt, line 1: expected 3 fields .* found 2",
-            None,
-        ),
+        ({"source": joined([*TRIPLE_ROWS[:4], ("a", "b")])}, r"source.txt, line 5: expected 3 fields .* found 2", None),
+        ({"source": joined([("a", "b"), *TRIPLE_ROWS])}, r"source.txt, line 1: expected 3 fields .* found 2", None),
         ({"source": 'a,r,"two\nlines"\nb,r,c\nb,r,c,d\n'}, "line 4: expected 3", None),
         ({"source": joined([*TRIPLE_ROWS[:2], ("a", "", "b")])}, "line 3: a label is empty", None),
         ({"source": ""}, "source.txt, line 1: .*empty", None),

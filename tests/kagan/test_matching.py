@@ -36,9 +36,7 @@ def tied_scorer(rng):
 
 def mapping_scorer(partner, n_targets):
     cells = np.arange(len(partner)), partner
-    return Scorer.from_sparse(
-        sparse.csr_array((np.ones(len(partner), np.float32), cells), (len(partner), n_targets))
-    )
+    return Scorer.from_sparse(sparse.csr_array((np.ones(len(partner), np.float32), cells), (len(partner), n_targets)))
 
 
 @given(rngs)
@@ -61,9 +59,7 @@ def test_mutual_neighbours_are_those_of_full_csls(rng):
 def test_nearest_neighbours_are_those_of_a_full_sort(rng, count, k):
     source, target = vectors(rng, 70), vectors(rng, count)
     products = source @ target.T
-    for found, scores in zip(
-        neighbours.nearest_both_ways(source, target, k, k), (products, products.T), strict=True
-    ):
+    for found, scores in zip(neighbours.nearest_both_ways(source, target, k, k), (products, products.T), strict=True):
         np.testing.assert_allclose(found.scores, -np.sort(-scores, axis=1)[:, :k], atol=1e-6)
         np.testing.assert_allclose(np.take_along_axis(scores, found.ids, axis=1), found.scores, atol=1e-6)
 
@@ -100,9 +96,7 @@ def test_ranks_are_scipys_mean_ranks_without_the_other_right_answers(rng, among_
 
 
 def test_metrics_of_known_ranks():
-    assert Metrics.of(np.array([1, 1.5, 10, 20])) == Metrics(
-        0.25, 0.75, 8.125, pytest.approx((1 + 2 / 3 + 0.15) / 4)
-    )
+    assert Metrics.of(np.array([1, 1.5, 10, 20])) == Metrics(0.25, 0.75, 8.125, pytest.approx((1 + 2 / 3 + 0.15) / 4))
 
 
 @pytest.mark.parametrize("part", ["source", "target", "bias", "bonus"])
@@ -136,9 +130,7 @@ def test_soft_matching_is_dense_sinkhorn_with_slack(rng):
 
 @given(rngs)
 def test_votes_are_the_sum_over_pairs_of_edges(rng):
-    graphs = [
-        Structure(7, 2, np.unique(rng.integers(0, (7, 2, 7), (15, 3), np.int32), axis=0)) for _ in range(2)
-    ]
+    graphs = [Structure(7, 2, np.unique(rng.integers(0, (7, 2, 7), (15, 3), np.int32), axis=0)) for _ in range(2)]
     ballot = voting.Voting(*graphs, voting.VotingSettings())
     ours, theirs, fans = ballot.source, ballot.target, ballot.fans
     matching = (rng.uniform(0.2, 1, (8, 8)) * (rng.random((8, 8)) < 0.3)).astype(np.float32)
@@ -194,6 +186,4 @@ def test_agreement_rewards_the_truth_and_not_collapse_onto_hubs():
     onto_an_edge = graph.triples[0, [0, 2]][truth % 2]
     scores = [agreement(task, mapping_scorer(partner, count)) for partner in (truth, shuffled, onto_an_edge)]
     assert scores == pytest.approx([1, 0, 0], abs=0.08)
-    assert [collapse(mapping_scorer(p, count)) for p in (truth, onto_an_edge)] == pytest.approx(
-        [0, 1], abs=0.01
-    )
+    assert [collapse(mapping_scorer(p, count)) for p in (truth, onto_an_edge)] == pytest.approx([0, 1], abs=0.01)

@@ -87,23 +87,14 @@ def test_with_no_structure_in_common_equal_labels_and_ids_give_it_nothing(name):
 @pytest.mark.parametrize("name", ["kagan-plus", "kagan", "bootea"])
 def test_scrambled_labels_and_ids_leave_the_accuracy_the_same(name):
     dataset, rng = small(), np.random.default_rng(0)
-    labels = [
-        *dataset.source.entities,
-        *dataset.target.entities,
-        *dataset.source.relations,
-        *dataset.target.relations,
-    ]
+    labels = [*dataset.source.entities, *dataset.target.entities, *dataset.source.relations, *dataset.target.relations]
     alias = dict(zip(labels, map(str, rng.permutation(len(labels))), strict=True))
     source, target = (
-        Graph.from_triples(
-            [[alias[label] for label in row] for row in rng.permutation(triple_rows(graph))], side
-        )
+        Graph.from_triples([[alias[label] for label in row] for row in rng.permutation(triple_rows(graph))], side)
         for graph, side in ((dataset.source, "source"), (dataset.target, "target"))
     )
     train, valid, test = (
-        np.array(
-            [(source.entity_ids[alias[a]], target.entity_ids[alias[b]]) for a, b in pair_rows(dataset, pairs)]
-        )
+        np.array([(source.entity_ids[alias[a]], target.entity_ids[alias[b]]) for a, b in pair_rows(dataset, pairs)])
         for pairs in (dataset.train, dataset.valid, dataset.test)
     )
     scrambled = Dataset.build("scrambled", source, target, train, valid=valid, test=test)
@@ -113,14 +104,11 @@ def test_scrambled_labels_and_ids_leave_the_accuracy_the_same(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "labels", "floor"),
-    [("kagan-plus", 0, 0.9), ("kagan-plus", 5, 0.9), ("kagan", 0, 0.5), ("kagan", 5, 0.5)],
+    ("name", "labels", "floor"), [("kagan-plus", 0, 0.9), ("kagan-plus", 5, 0.9), ("kagan", 0, 0.5), ("kagan", 5, 0.5)]
 )
 def test_it_aligns_with_no_labels_or_a_handful(name, labels, floor):
     dataset = small().with_labels(labels)
-    result = conclude(
-        name, trained(begin(name, dataset, **{"embedding.dim": 64, "embedding.epochs": 100})), dataset
-    )
+    result = conclude(name, trained(begin(name, dataset, **{"embedding.dim": 64, "embedding.epochs": 100})), dataset)
     assert result.valid is None and result.test.hits_at_1 > floor
     assert result.model.warnings == ()
 
@@ -134,10 +122,7 @@ def test_a_failed_alignment_says_so_without_labels():
 
 def test_a_stage_that_makes_validation_worse_is_not_kept():
     method = trained(begin("kagan", **{"adversarial.alignment_lr": 100}))
-    assert [(stage.name, stage.kept) for stage in method.stages] == [
-        ("procrustes", True),
-        ("adversarial", False),
-    ]
+    assert [(stage.name, stage.kept) for stage in method.stages] == [("procrustes", True), ("adversarial", False)]
     assert evaluate(method.scorer(), small().valid) == method.stages[0].valid
 
 
@@ -184,12 +169,7 @@ def test_embeddings_and_votes_are_computed_once_for_all_searched_values(tmp_path
     method = method_class("kagan-plus")
     for eta in (10, 30):
         trained(
-            method(
-                small().task,
-                method.configure(QUICK | {"adversarial.eta": eta}),
-                seed=0,
-                cache=DiskCache(tmp_path),
-            )
+            method(small().task, method.configure(QUICK | {"adversarial.eta": eta}), seed=0, cache=DiskCache(tmp_path))
         )
     assert sorted(file.name.partition("-")[0] for file in tmp_path.glob("*.npz")) == [
         "candidates",

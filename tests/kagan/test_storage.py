@@ -25,10 +25,7 @@ def test_any_truncation_or_changed_byte_is_caught_or_harmless(tmp_path):
     FORMAT.write(file, {"a": np.arange(9)}, {"fact": 1})
     whole = file.read_bytes()
     for position in range(len(whole)):
-        for damaged in (
-            whole[:position],
-            whole[:position] + bytes([whole[position] ^ 0x41]) + whole[position + 1 :],
-        ):
+        for damaged in (whole[:position], whole[:position] + bytes([whole[position] ^ 0x41]) + whole[position + 1 :]):
             file.write_bytes(damaged)
             try:
                 arrays, facts = FORMAT.read(file)
@@ -72,16 +69,7 @@ def test_a_stage_is_computed_once_however_many_ask_and_again_if_truncated(tmp_pa
 def test_a_digest_tells_apart_what_concatenation_would_not():
     zeros = np.zeros(6, np.int32)
     assert (
-        len(
-            {
-                digest(1, 23),
-                digest(12, 3),
-                digest(zeros),
-                digest(zeros.reshape(2, 3)),
-                digest(zeros.view("f4")),
-            }
-        )
-        == 5
+        len({digest(1, 23), digest(12, 3), digest(zeros), digest(zeros.reshape(2, 3)), digest(zeros.view("f4"))}) == 5
     )
 
 

@@ -57,12 +57,7 @@ def server(command, url, log, **options):
 
 def mlflow_server(folder, port, host="127.0.0.1"):
     command = [BIN / "mlflow", "server", "--host", host, "--port", str(port), "--workers", "1"]
-    command += [
-        "--backend-store-uri",
-        f"sqlite:///{folder}/server.db",
-        "--artifacts-destination",
-        folder / "artifacts",
-    ]
+    command += ["--backend-store-uri", f"sqlite:///{folder}/server.db", "--artifacts-destination", folder / "artifacts"]
     environment = os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
     return server(command, f"http://{host}:{port}/health", folder / "mlflow.log", env=environment, cwd=folder)
 
@@ -72,9 +67,7 @@ class Workspace:
 
     def __init__(self, path, **variables):
         self.path = path
-        self.environment = (
-            os.environ | {"PATH": f"{BIN}:{os.environ['PATH']}", "WORKSPACE": str(path)} | variables
-        )
+        self.environment = os.environ | {"PATH": f"{BIN}:{os.environ['PATH']}", "WORKSPACE": str(path)} | variables
         self.prefix = []
         write_folder(path / "small")
 
@@ -82,12 +75,7 @@ class Workspace:
         with (self.path / log).open("w") as output:
             command = [*self.prefix, program, *map(str, arguments)]
             return subprocess.Popen(
-                command,
-                cwd=self.path,
-                env=self.environment,
-                stdout=output,
-                stderr=output,
-                start_new_session=True,
+                command, cwd=self.path, env=self.environment, stdout=output, stderr=output, start_new_session=True
             )
 
     def output(self, log="output.log"):
@@ -95,9 +83,7 @@ class Workspace:
 
     def run(self, *arguments, program="kagan", status=0):
         command = [*self.prefix, program, *map(str, arguments)]
-        done = subprocess.run(
-            command, cwd=self.path, env=self.environment, capture_output=True, text=True, timeout=600
-        )
+        done = subprocess.run(command, cwd=self.path, env=self.environment, capture_output=True, text=True, timeout=600)
         assert done.returncode == status, done.stdout + done.stderr
         assert program != "kagan" or "Traceback" not in done.stderr, done.stderr
         return done
@@ -114,12 +100,7 @@ class Workspace:
         (self.path / f"{name}.yaml").write_text(yaml.safe_dump(space))
         fixed = QUICK | {key.replace("__", "."): value for key, value in settings.items()}
         flags = ["search", "--dataset", "small", "--method", "kagan", "--name", name, "--trials", trials]
-        return [
-            *flags,
-            "--space",
-            f"{name}.yaml",
-            *set_flags({k: v for k, v in fixed.items() if k not in space}),
-        ]
+        return [*flags, "--space", f"{name}.yaml", *set_flags({k: v for k, v in fixed.items() if k not in space})]
 
     @property
     def tracking_uri(self):
@@ -139,9 +120,7 @@ class Workspace:
 
     def trials(self, name):
         study = self.path / "runs" / name / "study.db"
-        return (
-            optuna.load_study(study_name=name, storage=f"sqlite:///{study}").trials if study.exists() else []
-        )
+        return optuna.load_study(study_name=name, storage=f"sqlite:///{study}").trials if study.exists() else []
 
     def assert_store_matches_study(self, name, count):
         """Exactly `count` trials, all over, each with one run that has each of its steps once."""
@@ -152,19 +131,16 @@ class Workspace:
         for trial, run in zip(trials, children, strict=True):
             assert run.info.status == ("FAILED" if trial.state.name == "FAIL" else "FINISHED")
             logged = sorted(
-                (point.step, point.value)
-                for point in self.client.get_metric_history(run.info.run_id, "valid_mrr")
+                (point.step, point.value) for point in self.client.get_metric_history(run.info.run_id, "valid_mrr")
             )
             assert logged == [(step["step"], step["current"]) for step in trial.user_attrs["history"]]
 
     def processes(self):
-        """Whatever was started from here and still lives. Ray's workers overwrite their environment, so go by folder too."""
+        """Whatever was started from here and still lives. Ray's workers hide their environment: go by name."""
         found = []
         for process in psutil.process_iter():
             with suppress(psutil.Error):
-                is_ours = process.environ().get("WORKSPACE") == str(self.path) or process.name().startswith(
-                    "ray::"
-                )
+                is_ours = process.environ().get("WORKSPACE") == str(self.path) or process.name().startswith("ray::")
                 if is_ours and process.status() != psutil.STATUS_ZOMBIE:
                     found.append(process.cmdline())
         return found

@@ -44,9 +44,7 @@ def borrowed_environment(folder):
 
 
 def add_bridge():
-    shell(
-        f"ip link add bridge0 type bridge && ip addr add {SERVICES}/24 dev bridge0 && ip link set bridge0 up"
-    )
+    shell(f"ip link add bridge0 type bridge && ip addr add {SERVICES}/24 dev bridge0 && ip link set bridge0 up")
 
 
 class Host:
@@ -69,40 +67,21 @@ class Host:
             (disk / "authorized_keys").write_text(public_key)
             variables = " ".join(f"{key}={value}" for key, value in VARIABLES.items())
             (disk / "sshd_config").write_text(
-                f"HostKey /home/host_key\nAuthorizedKeysFile /home/authorized_keys\nStrictModes no\nPidFile none\nSetEnv {variables}\n"
+                f"HostKey /home/host_key\nAuthorizedKeysFile /home/authorized_keys\nStrictModes no\n"
+                f"PidFile none\nSetEnv {variables}\n"
             )
-            boot += [
-                "ssh-keygen -qt ed25519 -N '' -f /home/host_key",
-                "mount -t tmpfs tmpfs /run",
-                "mkdir /run/sshd",
-            ]
+            boot += ["ssh-keygen -qt ed25519 -N '' -f /home/host_key", "mount -t tmpfs tmpfs /run", "mkdir /run/sshd"]
             boot += ["/usr/sbin/sshd -f /home/sshd_config -E /home/sshd.log"]
         script = " && ".join([*boot, "touch /home/ready"]) + " && while sleep 1; do :; done"
         namespaces = "unshare --net --uts --pid --fork --kill-child --mount-proc"
         self._keeper = subprocess.Popen([*shlex.split(namespaces), "bash", "-c", script])
         wait_until((disk / "ready").exists, 30)
         (self._init,) = psutil.Process(self._keeper.pid).children()
-        self.prefix = [
-            "nsenter",
-            f"--target={self._init.pid}",
-            "--net",
-            "--uts",
-            "--pid",
-            "--mount",
-            f"--wdns={HOME}",
-        ]
+        self.prefix = ["nsenter", f"--target={self._init.pid}", "--net", "--uts", "--pid", "--mount", f"--wdns={HOME}"]
+        shell(f"ip link add {name} type veth peer name eth0 netns {self._init.pid}")
+        shell(f"ip link set {name} master bridge0 up")
         shell(
-            f"ip link add {name} type veth peer name eth0 netns {self._init.pid} && ip link set {name} master bridge0 up"
-        )
-        shell(
-            shlex.join(
-                [
-                    *self.prefix,
-                    "sh",
-                    "-c",
-                    f"ip addr add {ADDRESSES[name]}/24 dev eth0 && ip link set eth0 up",
-                ]
-            )
+            shlex.join([*self.prefix, "sh", "-c", f"ip addr add {ADDRESSES[name]}/24 dev eth0 && ip link set eth0 up"])
         )
 
     def run(self, *command):
@@ -110,9 +89,7 @@ class Host:
 
     def ray_processes(self):
         return [
-            line
-            for line in self.run("ps", "-eo", "args").splitlines()
-            if "/ray/" in line or line.startswith("ray::")
+            line for line in self.run("ps", "-eo", "args").splitlines() if "/ray/" in line or line.startswith("ray::")
         ]
 
     def power_off(self):

@@ -59,7 +59,5 @@ def quick_settings(method):
     """Those of `QUICK`, and their like, that the method has."""
     known = method_class(method).defaults.flat()
     return {
-        name: value
-        for name, value in (QUICK | {"dim": 32, "rounds": 4, "mapping.rounds": 4}).items()
-        if name in known
+        name: value for name, value in (QUICK | {"dim": 32, "rounds": 4, "mapping.rounds": 4}).items() if name in known
     }

@@ -20,9 +20,7 @@ expect.set_options(timeout=60_000)
 @pytest.fixture
 def page():
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=CHROMIUM, args=["--disable-gpu", "--disable-quic"]
-        )
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-gpu", "--disable-quic"])
         yield browser.new_page(viewport={"width": 1400, "height": 900})
 
 
@@ -50,10 +48,7 @@ def test_the_report_draws_every_chart_offline_with_no_console_error(searched, pa
 
 
 def test_labels_in_the_report_stay_text(searched, page):
-    folder, label = (
-        SearchFolder(searched[0].path / "runs/first"),
-        "</td></script><img src=x onerror=alert(1)>&amp;",
-    )
+    folder, label = (SearchFolder(searched[0].path / "runs/first"), "</td></script><img src=x onerror=alert(1)>&amp;")
     plan, winner = folder.read_plan(), folder.read_result(searched[1]["best_trial"])
     winner["errors"] = [{"source": label, "chosen": label, "right": label, "degree": 1, "rank": 2}]
     page.set_content(render(plan.heading(""), Ledger(folder.study, plan).records(), winner, []))

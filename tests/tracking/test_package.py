@@ -31,17 +31,8 @@ def test_every_methods_model_is_served_without_pickle(name, tmp_path, monkeypatc
     model = conclude(name, method, small()).model
     model.save(tmp_path)
     build_package(tmp_path, tmp_path / "package")
-    assert {file.suffix for file in (tmp_path / "package").rglob("*")} <= {
-        "",
-        ".py",
-        ".npz",
-        ".txt",
-        ".yaml",
-        ".typed",
-    }
-    served = mlflow.pyfunc.load_model(tmp_path / "package").predict(
-        pd.DataFrame({"source": ASKED}), {"top_k": 2}
-    )
+    assert {file.suffix for file in (tmp_path / "package").rglob("*")} <= {"", ".py", ".npz", ".txt", ".yaml", ".typed"}
+    served = mlflow.pyfunc.load_model(tmp_path / "package").predict(pd.DataFrame({"source": ASKED}), {"top_k": 2})
     assert served.drop(columns="note").to_dict("records") == model.match(ASKED, top_k=2).to_pylist()
 
 
@@ -49,14 +40,9 @@ def test_every_methods_model_is_served_without_pickle(name, tmp_path, monkeypatc
 def test_the_champion_gives_the_reported_accuracy_in_another_process_and_folder(searched, workspace):
     place, summary = searched
     workspace.environment["MLFLOW_TRACKING_URI"] = place.tracking_uri
-    code, has_torch, targets = json.loads(
-        workspace.run("-c", LOAD_ELSEWHERE, *ASKED, program="python").stdout
-    )
+    code, has_torch, targets = json.loads(workspace.run("-c", LOAD_ELSEWHERE, *ASKED, program="python").stdout)
     assert "/model/code/kagan/" in code and not has_torch
-    right = [
-        target == answer
-        for target, (_, answer) in zip(targets, pair_rows(small(), small().test), strict=True)
-    ]
+    right = [target == answer for target, (_, answer) in zip(targets, pair_rows(small(), small().test), strict=True)]
     assert sum(right) / len(right) == summary["test"]["hits_at_1"] > 0.3
 
 
@@ -80,13 +66,9 @@ def test_the_champion_answers_over_http_with_a_row_for_an_unknown_label(searched
         "params": {"top_k": 2},
     }
     request = urllib.request.Request(
-        f"http://127.0.0.1:{port}/invocations",
-        json.dumps(query).encode(),
-        {"Content-Type": "application/json"},
+        f"http://127.0.0.1:{port}/invocations", json.dumps(query).encode(), {"Content-Type": "application/json"}
     )
-    with server(
-        command, f"http://127.0.0.1:{port}/ping", tmp_path / "log", cwd=place.path, env=place.environment
-    ):
+    with server(command, f"http://127.0.0.1:{port}/ping", tmp_path / "log", cwd=place.path, env=place.environment):
         given, unknown, *candidates = json.load(urllib.request.urlopen(request))["predictions"]
     assert given == {"source": known, "target": answer, "score": 1.0, "rank": 1, "note": ""}
     assert (unknown["source"], unknown["target"], unknown["rank"]) == (

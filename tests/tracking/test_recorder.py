@@ -56,6 +56,8 @@ def test_the_parent_ends_as_the_work_did(error, status, client, workspace):
 def test_only_complete_trials_can_win_and_the_earlier_of_equals_does():
     best = record("complete", [0.5], 1)
     others = [record(state, [0.9], 2) for state in ("failed", "pruned", "running", "interrupted")]
-    assert [
-        each.number for each in ranked([replace(best, number=7), *others, best, record("complete", [0.1])])
-    ] == [1, 7, 0]
+    assert [each.number for each in ranked([replace(best, number=7), *others, best, record("complete", [0.1])])] == [
+        1,
+        7,
+        0,
+    ]

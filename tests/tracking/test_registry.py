@@ -29,14 +29,8 @@ def test_only_a_better_model_on_the_same_split_is_promoted_unless_forced(client)
         assert (decision.changed, champion(client)) == (False, "1") and reason in decision.reason
     add_version(client, 0.6)
     assert registry.promote(client, "small").champion == champion(client) == "5"
-    assert (
-        "(0.6000) beats version 1 (0.5000)"
-        in client.get_model_version("kagan-small", "5").tags["kagan.promotion"]
-    )
-    assert (
-        registry.promote(client, "small", "2", force=True).reason.startswith("Forced")
-        and champion(client) == "2"
-    )
+    assert "(0.6000) beats version 1 (0.5000)" in client.get_model_version("kagan-small", "5").tags["kagan.promotion"]
+    assert registry.promote(client, "small", "2", force=True).reason.startswith("Forced") and champion(client) == "2"
 
 
 def test_rollbacks_undo_promotions_in_order_even_when_a_version_came_back(client):
@@ -63,9 +57,7 @@ def test_simultaneous_promotions_leave_the_best_as_champion_with_a_true_history(
     registry.promote(client, "small", "1")
     # Both wait at the lock, so that they really start together.
     with registry._exclusive(client, "kagan-small"):
-        rivals = [
-            workspace.start("promote", "--dataset", "small", "--version", n, log=f"{n}.log") for n in (2, 3)
-        ]
+        rivals = [workspace.start("promote", "--dataset", "small", "--version", n, log=f"{n}.log") for n in (2, 3)]
         wait_until(lambda: all("Waiting" in workspace.output(f"{n}.log") for n in (2, 3)))
     assert [rival.wait() for rival in rivals] == [0, 0]
     assert champion(client) == "2"

@@ -15,13 +15,9 @@ def test_the_unedited_file_comes_up_on_loopback_runs_a_search_and_leaves_nothing
     shutil.copy(ROOT / "cluster.yaml", workspace.path)
     workspace.run("up", "-y", "cluster.yaml", program="ray")
     try:
-        listening = {
-            c.laddr.ip.removeprefix("::ffff:") for c in psutil.net_connections("tcp") if c.status == "LISTEN"
-        }
+        listening = {c.laddr.ip.removeprefix("::ffff:") for c in psutil.net_connections("tcp") if c.status == "LISTEN"}
         assert listening == {"127.0.0.1"}
-        done = workspace.run(
-            ROOT / "tune/search.py", *workspace.search_flags("here", 2)[1:], program="python"
-        )
+        done = workspace.run(ROOT / "tune/search.py", *workspace.search_flags("here", 2)[1:], program="python")
         assert "Using the Ray cluster at 127.0.0.1:6379" in done.stderr
         assert "kagan promote --dataset small" in done.stdout
         workspace.assert_store_matches_study("here", 2)

@@ -22,9 +22,7 @@ def test_help_loads_no_heavy_library(workspace):
 
 def test_nothing_beside_search_py_shadows_a_module():
     names = {path.stem for path in (ROOT / "tune").iterdir() if not path.name.startswith("_")}
-    assert "search" in names and not [
-        n for n in names if n in sys.stdlib_module_names or importlib.util.find_spec(n)
-    ]
+    assert "search" in names and not [n for n in names if n in sys.stdlib_module_names or importlib.util.find_spec(n)]
 
 
 def test_train_is_one_tracked_run_whose_model_can_be_promoted_used_and_rolled_back(workspace):
@@ -32,13 +30,9 @@ def test_train_is_one_tracked_run_whose_model_can_be_promoted_used_and_rolled_ba
     summary = workspace.json(
         "train", "--dataset", "small", "--config", "config.yaml", "--set", "adversarial.eta=7", "--out", "out"
     )
-    assert (summary["dataset"], summary["method"]) == ("small", "kagan-plus") and summary["test"][
-        "hits_at_1"
-    ] > 0.9
+    assert (summary["dataset"], summary["method"]) == ("small", "kagan-plus") and summary["test"]["hits_at_1"] > 0.9
     assert (
-        summary["valid"].keys()
-        == summary["test_among_test_targets"].keys()
-        == {"hits_at_1", "hits_at_10", "mr", "mrr"}
+        summary["valid"].keys() == summary["test_among_test_targets"].keys() == {"hits_at_1", "hits_at_10", "mr", "mrr"}
     )
     assert [stage["name"] for stage in summary["stages"]] == ["voting", "procrustes", "adversarial"]
     run = workspace.client.get_run(summary["run_id"])
@@ -55,9 +49,7 @@ def test_train_is_one_tracked_run_whose_model_can_be_promoted_used_and_rolled_ba
 
 
 def test_a_diverged_training_exits_1_and_is_recorded_as_failed(workspace):
-    done = workspace.run(
-        "train", "--dataset", "small", *set_flags(QUICK | {"adversarial.eta": 1e39}), status=1
-    )
+    done = workspace.run("train", "--dataset", "small", *set_flags(QUICK | {"adversarial.eta": 1e39}), status=1)
     assert "diverged to NaN" in done.stderr
     (run,) = workspace.client.search_runs(["1"])
     assert run.info.status == "FAILED" and not workspace.client.search_registered_models()
@@ -69,16 +61,7 @@ def test_align_writes_the_users_labels_and_explain_prints_them_as_text(workspace
     write_rows(workspace.path / "backwards.csv", rows, "|")
     files = "backwards.csv", "small/target.tsv", "--links", "small/links.tsv", "--columns", "source=3,2,1"
     workspace.run(
-        "align",
-        *files,
-        "--preset",
-        "fast",
-        "--out",
-        "m.parquet",
-        "--min-score",
-        "0.5",
-        "--save-model",
-        "model",
+        "align", *files, "--preset", "fast", "--out", "m.parquet", "--min-score", "0.5", "--save-model", "model"
     )
     matches = {row["source"]: row for row in pq.read_table(workspace.path / "m.parquet").to_pylist()}
     assert matches[odd]["target"] == answer and min(row["score"] for row in matches.values()) >= 0.5
@@ -108,3 +91,8 @@ def test_bad_input_is_one_line_and_status_2_and_leaves_nothing(arguments, messag
 def test_datasets_lists_and_describes(workspace):
     assert {"demo", "fb15k_2"} < {row["name"] for row in workspace.json("datasets")["datasets"]}
     assert "synthetic" in workspace.run("datasets", "demo").stdout
+
+
+def test_settings_are_listed_with_their_meaning_and_range(workspace):
+    rows = {row["name"]: row for row in workspace.json("settings", "kagan")["settings"]}
+    assert rows["embedding.dim"]["searched"] == [64, 128, 256, 512] and all(row["meaning"] for row in rows.values())

@@ -36,18 +36,14 @@ def finished(workspace, name):
 
 def wait_for_steps(workspace, name, count):
     wait_until(
-        lambda: any(t.state.name == "RUNNING" and len(history(t)) >= count for t in workspace.trials(name)),
-        pause=0.2,
+        lambda: any(t.state.name == "RUNNING" and len(history(t)) >= count for t in workspace.trials(name)), pause=0.2
     )
 
 
 def test_ten_kills_of_the_driver_lose_nothing_and_repeat_nothing(workspace):
     cache = workspace.path / "cache"
     workspace.environment["KAGAN_CACHE"] = str(cache)
-    flags = [
-        *workspace.search_flags("battered", 16, TWINS, embedding__epochs=3000, adversarial__rounds=8),
-        "--resume",
-    ]
+    flags = [*workspace.search_flags("battered", 16, TWINS, embedding__epochs=3000, adversarial__rounds=8), "--resume"]
     (workspace.path / "mlflow.db").unlink()
 
     def said(text):
@@ -69,17 +65,13 @@ def test_ten_kills_of_the_driver_lose_nothing_and_repeat_nothing(workspace):
         time.sleep(rng.uniform(0, spread))
         driver.kill()
         assert driver.wait() == -signal.SIGKILL, workspace.output()
-        assert index != 2 or not list(cache.glob("stages/embedding-*.npz")), (
-            "the kill was to come during embedding"
-        )
+        assert index != 2 or not list(cache.glob("stages/embedding-*.npz")), "the kill was to come during embedding"
         seen = finished(workspace, "battered") | seen
 
     summary = workspace.json(*flags)
     workspace.assert_store_matches_study("battered", 16)
     assert finished(workspace, "battered") == seen
-    assert all(
-        curve(trial) == curve(workspace.trials("battered")[-1]) for trial in workspace.trials("battered")
-    )
+    assert all(curve(trial) == curve(workspace.trials("battered")[-1]) for trial in workspace.trials("battered"))
     (version,) = workspace.client.search_model_versions()
     assert version.run_id == summary["best_run_id"]
     assert workspace.json("promote", "--dataset", "small")["champion"] == "1"
@@ -119,9 +111,7 @@ def test_signals_stop_cleanly_and_the_printed_command_goes_on_past_a_truncated_c
 def test_a_crashed_worker_process_costs_no_trial(workspace):
     driver = workspace.start(*workspace.search_flags("crashed", 2, TWINS, adversarial__rounds=40))
     wait_for_steps(workspace, "crashed", 3)
-    next(
-        p for p in psutil.Process(driver.pid).children(recursive=True) if p.name().startswith("ray::Trial")
-    ).kill()
+    next(p for p in psutil.Process(driver.pid).children(recursive=True) if p.name().startswith("ray::Trial")).kill()
     assert driver.wait() == 0, workspace.output()
     first, second = workspace.trials("crashed")
     assert first.state.name == second.state.name == "COMPLETE" and curve(first) == curve(second)

@@ -21,9 +21,7 @@ def test_an_installed_copy_searches_and_aligns_away_from_the_checkout(way, works
         ignored = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "runs", "ml*", "build")
         source = shutil.copytree(ROOT, elsewhere / "source", ignore=ignored)
         subprocess.run(
-            [BIN / "python", "-m", "build", "--wheel", "--no-isolation", source],
-            check=True,
-            capture_output=True,
+            [BIN / "python", "-m", "build", "--wheel", "--no-isolation", source], check=True, capture_output=True
         )
     requirement = next(elsewhere.glob("source/dist/*.whl")) if way == "wheel" else f"git+file://{ROOT}"
     borrowed_environment(elsewhere / "venv")
@@ -39,22 +37,15 @@ def test_an_installed_copy_searches_and_aligns_away_from_the_checkout(way, works
         requirement,
         program=python,
     )
-    assert (
-        str(elsewhere / "venv")
-        in workspace.run("-c", "import kagan; print(kagan.__file__)", program=python).stdout
-    )
+    assert str(elsewhere / "venv") in workspace.run("-c", "import kagan; print(kagan.__file__)", program=python).stdout
 
     fast = ["--preset", "fast"]
     assert "won" in workspace.run("search", "--dataset", "demo", "--trials", 2, *fast, program=kagan).stdout
-    workspace.run(
-        "align", "small/source.tsv", "small/target.tsv", "--out", "matches.csv", *fast, program=kagan
-    )
+    workspace.run("align", "small/source.tsv", "small/target.tsv", "--out", "matches.csv", *fast, program=kagan)
     assert len((workspace.path / "matches.csv").read_text().splitlines()) == 1 + len(small().source.entities)
     assert (
         "5 runs"
-        in workspace.run(
-            "reproduce", "rewards", "--dataset", "demo", "--seeds", 1, "--dry-run", program=kagan
-        ).stdout
+        in workspace.run("reproduce", "rewards", "--dataset", "demo", "--seeds", 1, "--dry-run", program=kagan).stdout
     )
 
 
@@ -62,18 +53,13 @@ def test_the_tutorial_runs_as_written(workspace):
     dataset = small()
     asked = pair_rows(dataset, dataset.test)[0][0]
     write_rows(
-        workspace.path / "a.tsv",
-        [["Berlin" if x == asked else x for x in row] for row in triple_rows(dataset.source)],
+        workspace.path / "a.tsv", [["Berlin" if x == asked else x for x in row] for row in triple_rows(dataset.source)]
     )
-    write_rows(
-        workspace.path / "b.nt", [[*(f"<{x}>" for x in row), "."] for row in triple_rows(dataset.target)], " "
-    )
+    write_rows(workspace.path / "b.nt", [[*(f"<{x}>" for x in row), "."] for row in triple_rows(dataset.target)], " ")
     write_rows(workspace.path / "known.csv", pair_rows(dataset, dataset.task.labelled), ",")
     blocks = re.findall(r"```(sh|python)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
     outputs = [
-        workspace.run(
-            *(["-ec"] if kind == "sh" else ["-c"]), code, program="bash" if kind == "sh" else "python"
-        )
+        workspace.run(*(["-ec"] if kind == "sh" else ["-c"]), code, program="bash" if kind == "sh" else "python")
         for kind, code in blocks
     ]
     assert pair_rows(dataset, dataset.test)[0][1] in outputs[-1].stdout

@@ -65,11 +65,7 @@ def test_a_space_file_may_nest_and_its_values_take_their_settings_types():
         "embedding.dim": ["64", 64, 8],
     }
     space = parse_space(written, METHOD.defaults)
-    assert space["embedding.dim"] == [64, 8] and space["adversarial.eta"] == {
-        "low": 1,
-        "high": 100,
-        "log": True,
-    }
+    assert space["embedding.dim"] == [64, 8] and space["adversarial.eta"] == {"low": 1, "high": 100, "log": True}
     assert [type(space[name]["low"]) for name in ("adversarial.eta", "adversarial.draws")] == [float, int]
 
 

@@ -21,13 +21,9 @@ rows:
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_every_experiment_runs_on_demo(name, workspace):
     quick = (
-        QUICK
-        | {"adversarial.rounds": 1}
-        | ({"dim": 32, "rounds": 1, "epochs_per_round": 3} if name == "main" else {})
+        QUICK | {"adversarial.rounds": 1} | ({"dim": 32, "rounds": 1, "epochs_per_round": 3} if name == "main" else {})
     )
-    summary = workspace.json(
-        "reproduce", name, "--dataset", "demo", "--seeds", 1, "--name", name, *set_flags(quick)
-    )
+    summary = workspace.json("reproduce", name, "--dataset", "demo", "--seeds", 1, "--name", name, *set_flags(quick))
     cells = load_experiment(name).cells(load_named("demo"), 1, {})
     assert [(row["row"], row["runs"]) for row in summary["rows"]] == [(cell.row, 1) for cell in cells]
     assert max(row["hits_at_10"] for row in summary["rows"]) > 10
@@ -47,13 +43,9 @@ def test_a_users_own_experiment_resumes_with_more_seeds(workspace):
     runs = workspace.runs("own")[1]
     assert [run.info.end_time for run in runs[:2]] == before and len(runs) == 4
     hits = [100 * run.data.metrics["test_hits_at_1"] for run in runs[::2]]
-    assert (cold["hits_at_1"], cold["hits_at_1_std"]) == pytest.approx(
-        (statistics.mean(hits), statistics.stdev(hits))
-    )
+    assert (cold["hits_at_1"], cold["hits_at_1_std"]) == pytest.approx((statistics.mean(hits), statistics.stdev(hits)))
     assert start["mr_paper"] == 3
-    assert "embedding.lr was 0.1 and is now 0.2" in workspace.refusal(
-        *flags, "--resume", "--set", "embedding.lr=0.2"
-    )
+    assert "embedding.lr was 0.1 and is now 0.2" in workspace.refusal(*flags, "--resume", "--set", "embedding.lr=0.2")
 
 
 def test_a_dry_run_lists_the_runs_and_does_nothing(workspace):

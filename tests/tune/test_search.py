@@ -69,14 +69,10 @@ def test_the_study_opens_in_optuna_dashboard_with_true_states(searched, tmp_path
 )
 def test_going_on_with_something_else_is_refused_naming_the_difference(extra, message, searched, workspace):
     (workspace.path / "runs/first").mkdir(parents=True)
-    (workspace.path / "runs/first/plan.json").write_bytes(
-        (searched[0].path / "runs/first/plan.json").read_bytes()
-    )
+    (workspace.path / "runs/first/plan.json").write_bytes((searched[0].path / "runs/first/plan.json").read_bytes())
     (workspace.path / "wider.yaml").write_text("adversarial.reward: [x]")
     with (write_folder(workspace.path / "edited/small") / "target.tsv").open("a") as triples:
-        triples.write(
-            f"{small().target.entities[0]}\t{small().target.relations[0]}\t{small().target.entities[0]}\n"
-        )
+        triples.write(f"{small().target.entities[0]}\t{small().target.relations[0]}\t{small().target.entities[0]}\n")
     assert message in workspace.refusal("search", "--dataset", "small", "--name", "first", *extra)
 
 

@@ -1,4 +1,4 @@
-"""A head and a worker with real sshds, a laptop that launches them, and S3 and MLflow servers. The tests run in order."""
+"""A head and a worker with real sshds, a laptop, and S3 and MLflow servers. The tests run in order."""
 
 import shutil
 import signal
@@ -40,8 +40,7 @@ def cluster(tmp_path_factory):
         stack.callback(shell, "ip link delete bridge0")
         shell(f"ssh-keygen -qt ed25519 -N '' -f {folder}/key")
         hosts = {
-            name: Host(name, folder / name, name != "laptop" and (folder / "key.pub").read_text())
-            for name in ADDRESSES
+            name: Host(name, folder / name, name != "laptop" and (folder / "key.pub").read_text()) for name in ADDRESSES
         }
         for host in hosts.values():
             stack.callback(host.power_off)
@@ -64,15 +63,7 @@ def cluster(tmp_path_factory):
 
         user = Workspace(hosts["laptop"].home, **VARIABLES, **KEYS)
         user.prefix = hosts["laptop"].prefix
-        for name in (
-            "kagan",
-            "tracking",
-            "tune",
-            "pyproject.toml",
-            "constraints.txt",
-            "README.md",
-            "LICENSE",
-        ):
+        for name in ("kagan", "tracking", "tune", "pyproject.toml", "constraints.txt", "README.md", "LICENSE"):
             (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, user.path / name)
         shutil.copy(folder / "key", user.path)
         config = yaml.safe_load((ROOT / "cluster.yaml").read_text())
@@ -148,9 +139,7 @@ def test_a_trial_whose_node_dies_goes_on_from_its_checkpoint(cluster):
 
     def on_worker():
         tags = [run.data.tags for run in user.runs("orphaned")[1]]
-        return [
-            each for each in tags if each.get("kagan.hosts") == "worker" and int(each["kagan.steps"]) >= 4
-        ]
+        return [each for each in tags if each.get("kagan.hosts") == "worker" and int(each["kagan.steps"]) >= 4]
 
     (victim,) = wait_until(on_worker, pause=0.3)
     hosts["worker"].power_off()

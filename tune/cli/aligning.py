@@ -46,9 +46,7 @@ def align(flags: Namespace) -> dict[str, Any]:
             _log.warning("%s", warning)
     else:
         if model:
-            _log.info(
-                "The graphs, links or flags are new to the model; training afresh from its method and settings."
-            )
+            _log.info("The graphs, links or flags are new to the model; training afresh from its method and settings.")
         model, summary = _train(name, dataset, settings, flags.seed or 0)
     matches = model.match(top_k=flags.top_k, min_score=flags.min_score, one_to_one=flags.one_to_one)
     relations = model.match_relations(top_k=flags.top_k, min_score=flags.min_score)
@@ -73,9 +71,7 @@ def _check_outputs(flags: Namespace, outputs: list[Path], inputs: list[Path]) ->
     for index, path in enumerate(outputs):
         check_destination(path)
         if path.resolve() in {other.resolve() for other in inputs + outputs[:index]}:
-            raise InputError(
-                f"Writing {path} would overwrite another file of this command. Choose another name."
-            )
+            raise InputError(f"Writing {path} would overwrite another file of this command. Choose another name.")
     if flags.save_model:
         check_folder(flags.save_model)
     if flags.one_to_one and flags.top_k > 1:
@@ -115,9 +111,7 @@ def explain(flags: Namespace) -> dict[str, Any]:
         from tracking.registry import current_uri
         from tracking.store import open_store
 
-        place = current_uri(
-            open_store(create=False), flags.dataset and dataset_name(flags.dataset, flags.fold)
-        )
+        place = current_uri(open_store(create=False), flags.dataset and dataset_name(flags.dataset, flags.fold))
     candidates = _open_model(place).explain(flags.label, top_k=flags.top_k)
     for rank, candidate in enumerate(candidates, 1):
         say(
@@ -125,12 +119,6 @@ def explain(flags: Namespace) -> dict[str, Any]:
             "bold",
         )
         if shown := candidate.support[:_SHOWN_NEIGHBOURS]:
-            rows = (
-                [" · ".join(s.source_triple), " · ".join(s.target_triple), decimal(s.score)] for s in shown
-            )
+            rows = ([" · ".join(s.source_triple), " · ".join(s.target_triple), decimal(s.score)] for s in shown)
             show_table(["source triple", "target triple", "neighbours' score"], rows)
-    return {
-        "source": flags.label,
-        "model": place,
-        "candidates": [asdict(candidate) for candidate in candidates],
-    }
+    return {"source": flags.label, "model": place, "candidates": [asdict(candidate) for candidate in candidates]}

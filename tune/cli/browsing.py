@@ -1,4 +1,4 @@
-"""`kagan runs`, `report`, `ui` and `datasets`."""
+"""`kagan runs`, `report`, `ui`, `datasets` and `settings`."""
 
 from argparse import Namespace
 from typing import Any
@@ -7,9 +7,11 @@ from kagan.data.catalog import CATALOG, cached_path
 from kagan.data.dataset import Dataset
 from kagan.data.load import dataset_name, load_dataset
 from kagan.errors import InputError
+from kagan.methods import method_class
 from tracking.location import is_server, tracking_uri, without_password
 from tune.cli.console import decimal, percent, say, show_table
 from tune.cli.inputs import read_options
+from tune.search_space import default_space
 
 
 def runs(flags: Namespace) -> dict[str, Any]:
@@ -17,10 +19,7 @@ def runs(flags: Namespace) -> dict[str, Any]:
     from tracking.store import open_store
 
     rows = leaderboard(
-        open_store(create=False),
-        flags.dataset and dataset_name(flags.dataset, flags.fold),
-        flags.name,
-        flags.limit,
+        open_store(create=False), flags.dataset and dataset_name(flags.dataset, flags.fold), flags.name, flags.limit
     )
     for dataset in dict.fromkeys(row["dataset"] for row in rows):
         say(dataset, "bold")
@@ -51,9 +50,7 @@ def report(flags: Namespace) -> dict[str, Any]:
     folder = SearchFolder.named(flags.name) if flags.name else SearchFolder.latest(dataset)
     plan = folder.read_plan()
     if plan is None or not folder.study.exists():
-        raise InputError(
-            f"{folder.path} holds no trials. For a search on a distant cluster, fetch them with --resume."
-        )
+        raise InputError(f"{folder.path} holds no trials. For a search on a distant cluster, fetch them with --resume.")
     if flags.out and flags.out.is_dir():
         raise InputError(f"{flags.out} is a folder; give a file name.")
     path = write_report(folder, plan, flags.out or folder.report)
@@ -70,7 +67,7 @@ def ui(flags: Namespace) -> dict[str, Any]:
         return {}
     open_store(create=False)
     say(f"Starting the MLflow UI at http://{flags.host}:{flags.port} (Ctrl-C stops it).")
-    serve(uri, flags.host, flags.port)
+    return serve(uri, flags.host, flags.port)
 
 
 def datasets(flags: Namespace) -> dict[str, Any]:
@@ -87,8 +84,7 @@ def datasets(flags: Namespace) -> dict[str, Any]:
         return {"datasets": listed}
     return {
         "datasets": [
-            _describe(load_dataset(name, fold=flags.fold, options=read_options(flags)))
-            for name in flags.names
+            _describe(load_dataset(name, fold=flags.fold, options=read_options(flags))) for name in flags.names
         ]
     }
 
@@ -108,12 +104,24 @@ def _describe(dataset: Dataset) -> dict[str, Any]:
         ([side, *(f"{n:,}" for n in sizes.values())] for side, sizes in graphs.items()),
     )
     say(
-        "\n".join(
-            [
-                "{seeds:,} seed, {valid:,} validation and {test:,} test pairs.".format(**pairs),
-                *dataset.notes,
-                "",
-            ]
-        )
+        "\n".join(["{seeds:,} seed, {valid:,} validation and {test:,} test pairs.".format(**pairs), *dataset.notes, ""])
     )
     return {"name": dataset.name, **graphs, "pairs": pairs, "notes": list(dataset.notes)}
+
+
+def settings(flags: Namespace) -> dict[str, Any]:
+    method = method_class(flags.method)
+    space = default_space(method, method.defaults, ())
+    rows = [
+        {"name": name, "default": value, "searched": space.get(name), "meaning": field.description}
+        for name, value, field in method.defaults.fields()
+    ]
+    show_table(list(rows[0]), ([row["name"], row["default"], _bounds(row["searched"]), row["meaning"]] for row in rows))
+    say(f"Presets: {', '.join(method.presets) or 'none'}.")
+    return {"method": flags.method, "settings": rows, "presets": dict(method.presets)}
+
+
+def _bounds(bounds: list[Any] | dict[str, Any] | None) -> str:
+    if isinstance(bounds, dict):
+        return f"{bounds['low']:g} to {bounds['high']:g}{', log' if bounds['log'] else ''}"
+    return ", ".join(map(str, bounds or []))

@@ -20,8 +20,7 @@ _SPLITS = {
 
 def printable(text: str) -> str:
     return "".join(
-        character if character.isprintable() or character == "\n" else repr(character)[1:-1]
-        for character in text
+        character if character.isprintable() or character == "\n" else repr(character)[1:-1] for character in text
     )
 
 
@@ -74,13 +73,7 @@ def show_scores(summary: dict[str, Any]) -> None:
         show_table(
             ["pairs", "Hits@1", "Hits@10", "MRR", "mean rank"],
             (
-                [
-                    title,
-                    percent(m["hits_at_1"]),
-                    percent(m["hits_at_10"]),
-                    decimal(m["mrr"]),
-                    f"{m['mr']:.1f}",
-                ]
+                [title, percent(m["hits_at_1"]), percent(m["hits_at_10"]), decimal(m["mrr"]), f"{m['mr']:.1f}"]
                 for title, m in scored.items()
             ),
         )

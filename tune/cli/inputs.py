@@ -37,17 +37,11 @@ def read_options(flags: Namespace) -> dict[str, ReadOptions]:
         for text in getattr(flags, option):
             role, _, rest = text.partition("=")
             roles, value = (
-                ([role], _option_value(option, rest))
-                if role in ROLES
-                else (ROLES, _option_value(option, text))
+                ([role], _option_value(option, rest)) if role in ROLES else (ROLES, _option_value(option, text))
             )
             for each in roles:
                 # Three columns can only mean the triple files, and two the others.
-                if (
-                    option != "columns"
-                    or role in ROLES
-                    or (len(value) == 2) != (each in ("source", "target"))
-                ):
+                if option != "columns" or role in ROLES or (len(value) == 2) != (each in ("source", "target")):
                     chosen[each][option] = value
     return {role: ReadOptions(**options) for role, options in chosen.items()}
 
@@ -59,11 +53,7 @@ def _option_value(option: str, text: str) -> Any:
         return text == "yes"
     if not text:
         raise InputError(f"--{option} needs a value.")
-    return (
-        [name.strip() for name in text.split(",")]
-        if option == "columns"
-        else _DELIMITER_NAMES.get(text, text)
-    )
+    return [name.strip() for name in text.split(",")] if option == "columns" else _DELIMITER_NAMES.get(text, text)
 
 
 def open_dataset(flags: Namespace) -> Dataset:
@@ -75,9 +65,7 @@ def announce(dataset: Dataset) -> None:
         f"{len(graph.entities):,} entities in {len(graph.structure.triples):,} triples"
         for graph in (dataset.source, dataset.target)
     )
-    pairs = (
-        f"{len(dataset.train):,} seed, {len(dataset.valid):,} validation and {len(dataset.test):,} test pairs"
-    )
+    pairs = f"{len(dataset.train):,} seed, {len(dataset.valid):,} validation and {len(dataset.test):,} test pairs"
     _log.info("%s: %s; %s.", dataset.name, " to ".join(sizes), pairs)
     for note in dataset.notes:
         _log.warning("%s", note)

@@ -44,9 +44,7 @@ _count = _number(int, 1)
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(
-        prog="kagan", description="Align two knowledge graphs, and find, compare and ship the best model."
-    )
+    parser = _Parser(prog="kagan", description="Align two knowledge graphs, and find, compare and ship the best model.")
     parser.add_argument("--version", action="version", version=f"kagan {kagan.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
@@ -77,57 +75,35 @@ def build_parser() -> argparse.ArgumentParser:
     train = command("train", "training", "one tracked run, with no Ray", _dataset, _training, _reading, _json)
     train.add_argument("--out", type=Path, metavar="DIR", help="also save the model and its matches here")
     command(
-        "explain",
-        "aligning",
-        "show an entity's best candidates and the neighbours that support them",
-        _explain,
-        _json,
+        "explain", "aligning", "show an entity's best candidates and the neighbours that support them", _explain, _json
     )
     runs = command("runs", "browsing", "the leaderboard", _filters, _json)
-    runs.add_argument(
-        "--limit", type=_count, default=20, metavar="N", help="rows for each dataset (default 20)"
-    )
+    runs.add_argument("--limit", type=_count, default=20, metavar="N", help="rows for each dataset (default 20)")
     report = command(
-        "report",
-        "browsing",
-        "write one offline HTML page about a search (default: the latest)",
-        _filters,
-        _json,
+        "report", "browsing", "write one offline HTML page about a search (default: the latest)", _filters, _json
     )
     report.add_argument("--out", type=Path, metavar="FILE", help="default: runs/NAME/report.html")
     ui = command("ui", "browsing", "serve the MLflow UI on this store")
     ui.add_argument("--host", default="127.0.0.1", help="default 127.0.0.1; the UI has no login")
     ui.add_argument("--port", type=_number(int, 1, 65535), default=5000, help="default 5000")
-    promote = command(
-        "promote", "promoting", "make the challenger the champion, if it is better", _dataset, _json
-    )
-    promote.add_argument(
-        "--version", type=_count, metavar="N", help="promote this version, not the challenger"
-    )
-    promote.add_argument(
-        "--force", action="store_true", help="even if it is no better, or was validated on other data"
-    )
+    promote = command("promote", "promoting", "make the challenger the champion, if it is better", _dataset, _json)
+    promote.add_argument("--version", type=_count, metavar="N", help="promote this version, not the challenger")
+    promote.add_argument("--force", action="store_true", help="even if it is no better, or was validated on other data")
     command("rollback", "promoting", "undo the last promotion", _dataset, _json)
-    datasets = command(
-        "datasets", "browsing", "list the datasets, or fetch and describe some", _fold, _reading, _json
-    )
+    datasets = command("datasets", "browsing", "list the datasets, or fetch and describe some", _fold, _reading, _json)
     datasets.add_argument("names", nargs="*", metavar="NAME|DIR", help="fetch and describe these")
-    command(
-        "reproduce", "reproducing", "run one of the paper's experiments", _reproduce, _fold, _running, _json
-    )
+    settings = command("settings", "browsing", "list a method's settings, defaults and search ranges", _json)
+    settings.add_argument("method", nargs="?", choices=METHODS, default=DEFAULT_METHOD, metavar="METHOD")
+    command("reproduce", "reproducing", "run one of the paper's experiments", _reproduce, _fold, _running, _json)
     return parser
 
 
 def _json(sub: argparse.ArgumentParser) -> None:
-    sub.add_argument(
-        "--json", action="store_true", help="print one JSON object on stdout, and all else on stderr"
-    )
+    sub.add_argument("--json", action="store_true", help="print one JSON object on stdout, and all else on stderr")
 
 
 def _fold(sub: argparse.ArgumentParser) -> None:
-    sub.add_argument(
-        "--fold", type=_count, default=1, metavar="N", help="for a folder in OpenEA's layout (default 1)"
-    )
+    sub.add_argument("--fold", type=_count, default=1, metavar="N", help="for a folder in OpenEA's layout (default 1)")
 
 
 def _dataset(sub: argparse.ArgumentParser) -> None:
@@ -142,9 +118,7 @@ def _filters(sub: argparse.ArgumentParser) -> None:
 
 
 def _set(group: argparse._ActionsContainer) -> None:
-    group.add_argument(
-        "--set", action="append", default=[], metavar="KEY=VALUE", help="change a setting; repeatable"
-    )
+    group.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="change a setting; repeatable")
 
 
 def _training(sub: argparse.ArgumentParser) -> None:
@@ -152,9 +126,7 @@ def _training(sub: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--method", choices=METHODS, metavar="M", help=f"{', '.join(METHODS)} (default {DEFAULT_METHOD})"
     )
-    group.add_argument(
-        "--preset", help="`fast` (kagan-plus: voting alone) or `paper` (kagan: the paper's values)"
-    )
+    group.add_argument("--preset", help="`fast` (kagan-plus: voting alone) or `paper` (kagan: the paper's values)")
     group.add_argument("--config", type=Path, metavar="FILE", help="settings, in YAML or JSON")
     _set(group)
     group.add_argument("--seed", type=_number(int, 0, 2**32 - 1), metavar="N", help="default 0")
@@ -165,19 +137,14 @@ def _training(sub: argparse.ArgumentParser) -> None:
 
 def _reading(sub: argparse.ArgumentParser) -> None:
     group = sub.add_argument_group(
-        "reading files",
-        "All are detected. Start a value with source=, target=, links=, valid= or test= for one file.",
+        "reading files", "All are detected. Start a value with source=, target=, links=, valid= or test= for one file."
     )
     for flag, metavar, text in (
         ("--encoding", "NAME", "such as cp1251"),
         ("--delimiter", "TEXT", "such as ';' or tab"),
         ("--header", "yes|no", "whether the first row names the columns"),
         ("--quoting", "yes|no", "whether double quotes wrap fields"),
-        (
-            "--columns",
-            "A,B[,C]",
-            "the head, relation and tail columns (or source and target), by name or position",
-        ),
+        ("--columns", "A,B[,C]", "the head, relation and tail columns (or source and target), by name or position"),
     ):
         group.add_argument(flag, action="append", default=[], metavar=metavar, help=text)
 
@@ -190,9 +157,7 @@ def _running(sub: argparse.ArgumentParser) -> None:
     group.add_argument("--cpus-per-trial", type=_count, default=1, metavar="N", help="default 1")
     group.add_argument("--gpus-per-trial", type=_number(float, 0), default=0, metavar="N", help="default 0")
     group.add_argument("--max-concurrent", type=_count, metavar="N", help="default: as many as fit")
-    group.add_argument(
-        "--cluster", type=Path, metavar="FILE", help="default: cluster.yaml in this folder, if any"
-    )
+    group.add_argument("--cluster", type=Path, metavar="FILE", help="default: cluster.yaml in this folder, if any")
     group.add_argument(
         "--worker-wait",
         type=_duration,
@@ -204,44 +169,27 @@ def _running(sub: argparse.ArgumentParser) -> None:
 
 def _search(sub: argparse.ArgumentParser) -> None:
     sub.add_argument(
-        "--trials",
-        type=_count,
-        metavar="N",
-        help=f"in all (default {DEFAULT_TRIALS}; with --time-budget, no limit)",
+        "--trials", type=_count, metavar="N", help=f"in all (default {DEFAULT_TRIALS}; with --time-budget, no limit)"
     )
     sub.add_argument("--time-budget", type=_duration, metavar="TIME", help="stop training after, say, 30m")
-    sub.add_argument(
-        "--space", type=Path, metavar="FILE", help="the settings to search, in place of the method's own"
-    )
+    sub.add_argument("--space", type=Path, metavar="FILE", help="the settings to search, in place of the method's own")
     sub.add_argument("--promote", action="store_true", help="make the winner the champion, if it is better")
-    sub.add_argument(
-        "--detach", action="store_true", help="on a distant cluster: submit and leave; --resume attaches"
-    )
+    sub.add_argument("--detach", action="store_true", help="on a distant cluster: submit and leave; --resume attaches")
 
 
 def _align(sub: argparse.ArgumentParser) -> None:
-    sub.add_argument(
-        "source", type=Path, metavar="SOURCE", help="triples: TSV, CSV, Parquet, N-Triples or Turtle"
-    )
+    sub.add_argument("source", type=Path, metavar="SOURCE", help="triples: TSV, CSV, Parquet, N-Triples or Turtle")
     sub.add_argument("target", type=Path, metavar="TARGET", help="the triples to match them to")
     sub.add_argument("--links", type=Path, metavar="FILE", help="known pairs: two columns, or owl:sameAs")
     sub.add_argument(
         "--model", metavar="URI|DIR", help="answer with this model; on other graphs, train with its settings"
     )
     sub.add_argument("--out", type=Path, required=True, metavar="FILE", help=".tsv, .csv, .parquet or .nt")
-    sub.add_argument(
-        "--relations-out", type=Path, metavar="FILE", help="default: beside --out, as NAME.relations.EXT"
-    )
+    sub.add_argument("--relations-out", type=Path, metavar="FILE", help="default: beside --out, as NAME.relations.EXT")
     sub.add_argument("--save-model", type=Path, metavar="DIR", help="keep the model, for `kagan explain`")
+    sub.add_argument("--top-k", type=_count, default=1, metavar="K", help="candidates for each source (default 1)")
     sub.add_argument(
-        "--top-k", type=_count, default=1, metavar="K", help="candidates for each source (default 1)"
-    )
-    sub.add_argument(
-        "--min-score",
-        type=_number(float, 0, 1),
-        default=0.0,
-        metavar="P",
-        help="leave out matches under this",
+        "--min-score", type=_number(float, 0, 1), default=0.0, metavar="P", help="leave out matches under this"
     )
     sub.add_argument("--one-to-one", action="store_true", help="use no target twice")
 

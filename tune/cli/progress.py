@@ -20,15 +20,8 @@ _log = logging.getLogger(__name__)
 
 
 def _bar() -> Progress:
-    columns = (
-        SpinnerColumn(),
-        BarColumn(20),
-        TimeElapsedColumn(),
-        TextColumn("{task.description}", markup=False),
-    )
-    return Progress(
-        *columns, console=messages, transient=True, disable=not messages.is_terminal, refresh_per_second=4
-    )
+    columns = (SpinnerColumn(), BarColumn(20), TimeElapsedColumn(), TextColumn("{task.description}", markup=False))
+    return Progress(*columns, console=messages, transient=True, disable=not messages.is_terminal, refresh_per_second=4)
 
 
 @contextmanager
@@ -55,14 +48,13 @@ def trial_progress(total: int, time_budget: float | None) -> Iterator[Callable[[
             ended_here += 1
             outcome = record.message if record.score is None else f"{record.score:.4f}"
             _log.info(
-                f"[{done}{of_total}, {time_left(done)}] trial {record.number} {record.state}: {outcome}  {short_settings(record.chosen)}"
+                f"[{done}{of_total}, {time_left(done)}] trial {record.number} {record.state}: "
+                f"{outcome}  {short_settings(record.chosen)}"
             )
         running = sum(other.state == "running" for other in records.values())
         leader = "" if best is None else f" · best {best:.4f}"
         bar.update(
-            task,
-            completed=done,
-            description=f"{done}{of_total} trials · {running} running{leader} · {time_left(done)}",
+            task, completed=done, description=f"{done}{of_total} trials · {running} running{leader} · {time_left(done)}"
         )
 
     with _bar() as bar:

@@ -22,7 +22,6 @@ def rollback(flags: Namespace) -> dict[str, Any]:
 def _report(decision: registry.Decision) -> dict[str, Any]:
     say(decision.reason)
     if decision.champion:
-        say(
-            f"models:/{decision.model}@champion is {'now' if decision.changed else 'still'} version {decision.champion}."
-        )
+        since = "now" if decision.changed else "still"
+        say(f"models:/{decision.model}@champion is {since} version {decision.champion}.")
     return asdict(decision)

@@ -27,14 +27,10 @@ _log = logging.getLogger(__name__)
 
 def reproduce(flags: Namespace) -> dict[str, Any]:
     experiment, changes = load_experiment(flags.experiment), setting_changes(flags)
-    datasets = [
-        load_dataset(name, fold=flags.fold) for name in dict.fromkeys(flags.dataset or experiment.datasets)
-    ]
+    datasets = [load_dataset(name, fold=flags.fold) for name in dict.fromkeys(flags.dataset or experiment.datasets)]
     if len({dataset.name for dataset in datasets}) < len(datasets):
         raise InputError("Two of the dataset folders have the same name. Rename one.")
-    grids = [
-        (dataset, _cells(experiment, dataset, flags.seeds or _DEFAULT_SEEDS, changes)) for dataset in datasets
-    ]
+    grids = [(dataset, _cells(experiment, dataset, flags.seeds or _DEFAULT_SEEDS, changes)) for dataset in datasets]
     if flags.dry_run:
         return _list_runs(grids)
     cluster = read_cluster(flags.cluster)
@@ -62,13 +58,9 @@ def reproduce(flags: Namespace) -> dict[str, Any]:
     say(f"Tables and plots are in {top.path}")
     if failures := sum(outcome.failures for outcome in outcomes):
         raise RunError(
-            f"{failures} runs failed and are left out of the means. Their MLflow runs say why, in the tag kagan.message."
+            f"{failures} runs failed and are left out of the means. Their MLflow tag kagan.message says why."
         )
-    return {
-        "name": top.path.name,
-        "rows": [outcome.as_dict() for outcome in outcomes],
-        "files": list(map(str, files)),
-    }
+    return {"name": top.path.name, "rows": [outcome.as_dict() for outcome in outcomes], "files": list(map(str, files))}
 
 
 def _cells(experiment: Experiment, dataset: Dataset, seeds: int, changes: dict[str, Any]) -> list[Cell]:
@@ -116,12 +108,8 @@ def _plan(flags: Namespace, top: SearchFolder, dataset: Dataset, cells: list[Cel
             cells=cells,
             storage=storage,
         )
-    refuse_changes(
-        name, "other data. These have changed", saved.fingerprints, fingerprints(dataset), show=False
-    )
-    refuse_changes(
-        name, "another place", {"--storage": saved.storage}, {"--storage": storage or saved.storage}
-    )
+    refuse_changes(name, "other data. These have changed", saved.fingerprints, fingerprints(dataset), show=False)
+    refuse_changes(name, "another place", {"--storage": saved.storage}, {"--storage": storage or saved.storage})
     for before, now in zip(saved.cells, cells, strict=False):
         old = {"row": before.row, **before.spec.params()}
         refuse_changes(

@@ -33,9 +33,7 @@ def saved_plan(folder: SearchFolder, flags: Namespace) -> Plan | None:
     """The plan to go on with, if there is one. It is never taken up without `--resume`."""
     plan = folder.read_plan()
     if plan and not flags.resume:
-        raise InputError(
-            f"{folder.path} already exists. Add --resume to go on with it, or choose another --name."
-        )
+        raise InputError(f"{folder.path} already exists. Add --resume to go on with it, or choose another --name.")
     return plan
 
 
@@ -43,9 +41,7 @@ def storage_location(flags: Namespace, *, is_here: bool = True) -> str | None:
     if flags.storage is None or "://" in flags.storage:
         return flags.storage
     if not is_here and not Path(flags.storage).is_absolute():
-        raise InputError(
-            f"--storage {flags.storage} must be an absolute path that every node mounts, or an S3 URI."
-        )
+        raise InputError(f"--storage {flags.storage} must be an absolute path that every node mounts, or an S3 URI.")
     return str(Path(flags.storage).expanduser().absolute())
 
 

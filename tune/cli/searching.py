@@ -50,12 +50,8 @@ def search(flags: Namespace) -> dict[str, Any]:
                 summary = _track(
                     folder, plan, options, lambda tell: Driver(folder, plan, dataset, options, tell).search()
                 )
-            elif (summary := _submit(folder, plan, dataset, cluster, options, detach=flags.detach)).get(
-                "detached"
-            ):
-                say(
-                    f"It is running on the cluster. To attach: {resume_command(plan.name, without=['--detach'])}"
-                )
+            elif (summary := _submit(folder, plan, dataset, cluster, options, detach=flags.detach)).get("detached"):
+                say(f"It is running on the cluster. To attach: {resume_command(plan.name, without=['--detach'])}")
                 return summary
     _show(Ledger(folder.study, plan).records(), summary, flags)
     return summary | {"seconds": time.monotonic() - began}
@@ -68,10 +64,8 @@ def _plan(flags: Namespace, name: str, dataset: Dataset, cluster: Cluster, saved
         raise InputError(f"{name} is an experiment's grid, not a search. Choose another --name.")
     base, space = _base_and_space(flags, before, saved.space if saved else None)
     method_class(base.method).check(dataset.with_labels(base.labels).task)
-    storage = storage_location(flags, is_here=cluster.is_here) or (saved and saved.storage)
-    trials = flags.trials or (
-        saved.trials if saved else UNLIMITED_TRIALS if flags.time_budget else DEFAULT_TRIALS
-    )
+    storage = storage_location(flags, is_here=cluster.is_here) or (saved.storage if saved else None)
+    trials = flags.trials or (saved.trials if saved else UNLIMITED_TRIALS if flags.time_budget else DEFAULT_TRIALS)
     plan = Plan(
         name=name,
         dataset=dataset.name,
@@ -91,19 +85,13 @@ def _plan(flags: Namespace, name: str, dataset: Dataset, cluster: Cluster, saved
     refuse_changes(name, "another dataset", {"the dataset": saved.dataset}, {"the dataset": plan.dataset})
     refuse_changes(name, "other data. These have changed", saved.fingerprints, plan.fingerprints, show=False)
     refuse_changes(name, "another space", saved.space, space)
-    refuse_changes(
-        name, "other settings", before.params(), {key: base.params()[key] for key in before.params()}
-    )
-    places = (
-        {"--storage": each.storage, "running on a distant cluster": each.submitted} for each in (saved, plan)
-    )
+    refuse_changes(name, "other settings", before.params(), {key: base.params()[key] for key in before.params()})
+    places = ({"--storage": each.storage, "running on a distant cluster": each.submitted} for each in (saved, plan))
     refuse_changes(name, "another place", *places)
     return saved.model_copy(update={"trials": trials})
 
 
-def _base_and_space(
-    flags: Namespace, before: TrialSpec | None, space: Space | None
-) -> tuple[TrialSpec, Space]:
+def _base_and_space(flags: Namespace, before: TrialSpec | None, space: Space | None) -> tuple[TrialSpec, Space]:
     name = flags.method or (before.method if before else DEFAULT_METHOD)
     if before:
         refuse_changes("the search", "another method", {"--method": before.method}, {"--method": name})
@@ -124,10 +112,7 @@ def _base_and_space(
 
 
 def _track(
-    folder: SearchFolder,
-    plan: Plan,
-    options: RunOptions,
-    run: Callable[[Callable[[TrialRecord], None]], None],
+    folder: SearchFolder, plan: Plan, options: RunOptions, run: Callable[[Callable[[TrialRecord], None]], None]
 ) -> dict[str, Any]:
     """Call `run` with a listener that shows and records trials, and then publish what it leaves in `folder`."""
     with tracked(plan.heading(options.code_version)) as recorder:

@@ -36,19 +36,12 @@ def train(flags: Namespace) -> dict[str, Any]:
     announce(dataset)
     method, key = start(name, dataset, settings, spec.seed), uuid.uuid4().hex[:12]
     heading = Heading(
-        key,
-        f"{name}-{key[:6]}",
-        "train",
-        dataset.name,
-        spec.params(),
-        run_tags(fingerprints(whole), code_version()),
+        key, f"{name}-{key[:6]}", "train", dataset.name, spec.params(), run_tags(fingerprints(whole), code_version())
     )
     with tracked(heading) as recorder, tempfile.TemporaryDirectory() as scratch:
 
         def record(state: State = "running") -> None:
-            recorder.record(
-                TrialRecord(0, state, spec.params(), history=[asdict(step) for step in method.history])
-            )
+            recorder.record(TrialRecord(0, state, spec.params(), history=[asdict(step) for step in method.history]))
 
         try:
             train_with_progress(method, record)
@@ -73,12 +66,7 @@ def train(flags: Namespace) -> dict[str, Any]:
         recorder.flush()
         recorder.log_outcome(recorder.run_id, summary)
         uri = register(
-            recorder.client,
-            dataset.name,
-            recorder.run_id,
-            folder,
-            summary["score"],
-            dataset.validation_fingerprint,
+            recorder.client, dataset.name, recorder.run_id, folder, summary["score"], dataset.validation_fingerprint
         )
     show_scores(summary)
     say(f"Registered as {uri}. To ship it: kagan promote {dataset_flags(flags)}")

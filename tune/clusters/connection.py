@@ -7,6 +7,7 @@ import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from kagan.errors import InputError, RunError
 from tune.clusters.config import is_loopback
@@ -34,9 +35,7 @@ def running_cluster() -> str | None:
                 f"RAY_ADDRESS is {address}, and no Ray head answers there. It must be host:port, or unset."
             )
         return None if address == "local" else address
-    record = Path(
-        os.environ.get("RAY_TMPDIR") or os.environ.get("TMPDIR") or "/tmp", "ray", "ray_current_cluster"
-    )
+    record = Path(os.environ.get("RAY_TMPDIR") or os.environ.get("TMPDIR") or "/tmp", "ray", "ray_current_cluster")
     address = record.read_text().strip() if record.exists() else ""
     return address if answers(address) else None
 
@@ -56,17 +55,13 @@ def connected() -> Iterator[None]:
     address = running_cluster()
     os.environ.update(_QUIET_TUNE)
     if address is None or is_loopback(address.rpartition(":")[0]):
-        os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = (
-            "0"  # On Linux too, this keeps every port on loopback.
-        )
+        os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # On Linux too, this keeps every port on loopback.
     import ray
 
     _log.info(
-        f"Using the Ray cluster at {address}."
-        if address
-        else "No Ray cluster is running; starting one for this run."
+        f"Using the Ray cluster at {address}." if address else "No Ray cluster is running; starting one for this run."
     )
-    own = {} if address else {"include_dashboard": False, "_node_ip_address": "127.0.0.1"}
+    own: dict[str, Any] = {} if address else {"include_dashboard": False, "_node_ip_address": "127.0.0.1"}
     on_terminate = signal.getsignal(signal.SIGTERM)
     try:
         try:

@@ -27,9 +27,7 @@ _INSTALL = (
 )
 # Ray's newer autoscaler never starts a listed worker.
 _QUIET = "export RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=nowhere RAY_enable_autoscaler_v2=0"
-_HEAD = (
-    "ray start --head --port=6379 --dashboard-host=127.0.0.1 --autoscaling-config=~/ray_bootstrap_config.yaml"
-)
+_HEAD = "ray start --head --port=6379 --dashboard-host=127.0.0.1 --autoscaling-config=~/ray_bootstrap_config.yaml"
 
 
 class HostsProvider(LocalNodeProvider):
@@ -40,14 +38,9 @@ class HostsProvider(LocalNodeProvider):
         provider = config["provider"] = {"worker_ips": [], **config["provider"]}
         workers, is_alone = len(provider["worker_ips"]), is_loopback(provider["head_ip"])
         if is_alone and workers:
-            raise click.ClickException(
-                "Workers cannot reach a head on loopback. Set head_ip to its network address."
-            )
+            raise click.ClickException("Workers cannot reach a head on loopback. Set head_ip to its network address.")
         config["max_workers"] = workers
-        config["available_node_types"][config["head_node_type"]] |= {
-            "min_workers": workers,
-            "max_workers": workers,
-        }
+        config["available_node_types"][config["head_node_type"]] |= {"min_workers": workers, "max_workers": workers}
         head = f"{_HEAD} --node-ip-address={provider['head_ip']}"
         defaults = {
             "head_start_ray_commands": [
@@ -61,9 +54,7 @@ class HostsProvider(LocalNodeProvider):
                 raise click.ClickException(
                     "Run `ray up` from the root of the kagan checkout, which it installs on the nodes."
                 )
-            config["file_mounts"] = {f"{NODE_HOME}/{name}": name for name in _CHECKOUT} | config[
-                "file_mounts"
-            ]
+            config["file_mounts"] = {f"{NODE_HOME}/{name}": name for name in _CHECKOUT} | config["file_mounts"]
             defaults |= {
                 "head_setup_commands": [_INSTALL],
                 "worker_setup_commands": [_INSTALL],
@@ -115,15 +106,13 @@ class _ThisMachine(CommandRunnerInterface):
         **_: Any,
     ) -> Any:
         if not cmd:
-            raise click.ClickException(
-                "This cluster runs on this machine. Its dashboard is at http://127.0.0.1:8265."
-            )
+            raise click.ClickException("This cluster runs on this machine. Its dashboard is at http://127.0.0.1:8265.")
         extra = {
             name: value if isinstance(value, str) else json.dumps(value)
             for name, value in (environment_variables or {}).items()
         }
         path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ.get('PATH', '')}"
-        # Ray's daemons must outlive this command, and must not hold its output open: a caller may be reading to the end.
+        # Ray's daemons outlive this command, so they must not hold open a pipe that a caller reads to its end.
         with tempfile.TemporaryFile() as output:
             status = subprocess.call(
                 ["bash", "-c", cmd],

@@ -73,26 +73,20 @@ def jobs_api(cluster_file: Path) -> Iterator[JobSubmissionClient]:
 
 def _unreachable(cluster_file: Path, output: str) -> InputError:
     last_line = (output.strip() or "no answer").splitlines()[-1]
-    return InputError(
-        f"Cannot reach the head of {cluster_file} ({last_line}). Is it up? Run `ray up {cluster_file}`."
-    )
+    return InputError(f"Cannot reach the head of {cluster_file} ({last_line}). Is it up? Run `ray up {cluster_file}`.")
 
 
 class Submission:
     """One search's jobs. Its state stays on the head, so any number of them can follow one another."""
 
-    def __init__(
-        self, client: JobSubmissionClient, cluster_file: Path, plan: Plan, folder: SearchFolder
-    ) -> None:
+    def __init__(self, client: JobSubmissionClient, cluster_file: Path, plan: Plan, folder: SearchFolder) -> None:
         self._client, self._cluster_file, self._plan, self._folder = client, cluster_file, plan, folder
         self._remote = f"~/kagan-{plan.key}"
         self._problem = ""
 
     def start(self, dataset: Dataset, options: RunOptions) -> str:
         """The job to follow: one that is running or has done this work, else a new one."""
-        jobs = [
-            job for job in self._client.list_jobs() if (job.metadata or {}).get("kagan.key") == self._plan.key
-        ]
+        jobs = [job for job in self._client.list_jobs() if (job.metadata or {}).get("kagan.key") == self._plan.key]
         last = max(jobs, key=lambda job: job.start_time or 0, default=None)
         if last and last.submission_id:
             same_work = (last.metadata or {}).get("kagan.trials") == str(self._plan.trials)
@@ -147,9 +141,7 @@ class Submission:
             take(self._client.get_job_logs(job))
             raise
         except (OSError, aiohttp.ClientError) as error:
-            raise RunError(
-                f"Lost touch with the cluster, where the search may still be running: {error}"
-            ) from error
+            raise RunError(f"Lost touch with the cluster, where the search may still be running: {error}") from error
         take(self._client.get_job_logs(job))
         info = self._client.get_job_info(job)
         if info.status != JobStatus.SUCCEEDED:

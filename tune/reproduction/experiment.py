@@ -25,7 +25,7 @@ class Row(BaseModel):
     method: str = "kagan"
     preset: str | None = None
     settings: dict[str, Any] = {}
-    labels: int | None = Field(None, ge=0)
+    labels: int | None = Field(default=None, ge=0)
     paper: dict[str, tuple[float, float, float]] = {}
 
 

@@ -21,11 +21,7 @@ _log = logging.getLogger(__name__)
 
 
 def run_grid(
-    folder: SearchFolder,
-    plan: Plan,
-    dataset: Dataset,
-    options: RunOptions,
-    show: Callable[[TrialRecord], None],
+    folder: SearchFolder, plan: Plan, dataset: Dataset, options: RunOptions, show: Callable[[TrialRecord], None]
 ) -> list[TrialRecord]:
     """Train and score whichever cells are still open. Ray must be connected."""
     with tracked(plan.heading(options.code_version)) as recorder:
@@ -48,15 +44,10 @@ def run_grid(
     return records
 
 
-def _score_cells(
-    folder: SearchFolder, plan: Plan, numbers: list[int], dataset: Dataset, workplace: Workplace
-) -> None:
+def _score_cells(folder: SearchFolder, plan: Plan, numbers: list[int], dataset: Dataset, workplace: Workplace) -> None:
     if numbers:
         _log.info("Scoring %d runs on the test pairs.", len(numbers))
-    score, shared = (
-        ray.remote(_score).options(num_cpus=workplace.cpus),
-        (ray.put(dataset), ray.put(workplace)),
-    )
+    score, shared = (ray.remote(_score).options(num_cpus=workplace.cpus), (ray.put(dataset), ray.put(workplace)))
     waiting = {score.remote(number, plan.cells[number].spec, *shared): number for number in numbers}
     while waiting:
         (done,), _ = ray.wait(list(waiting))

@@ -24,9 +24,7 @@ def write_plots(experiment: Experiment, outcomes: list[Outcome], folder: Path) -
             ):
                 figure = Figure(figsize=(6.4, 3.8), layout="constrained")
                 axes = figure.add_subplot(title=f"{experiment.title}: {dataset}")
-                _PLOTS[kind](
-                    axes, [outcome for outcome in outcomes if outcome.dataset == dataset and outcome.results]
-                )
+                _PLOTS[kind](axes, [outcome for outcome in outcomes if outcome.dataset == dataset and outcome.results])
                 files.append(folder / f"{kind}-{dataset}.png")
                 with atomic_path(files[-1]) as scratch:
                     figure.savefig(scratch, format="png", dpi=110)
@@ -47,9 +45,7 @@ def _bars(axes: Axes, outcomes: list[Outcome]) -> None:
         if outcome.dataset in outcome.row.paper
     }
     if published:
-        axes.scatter(
-            list(published.values()), list(published), marker="D", color="#c2410c", zorder=3, label="paper"
-        )
+        axes.scatter(list(published.values()), list(published), marker="D", color="#c2410c", zorder=3, label="paper")
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     axes.set_xlabel(_HITS)
     axes.invert_yaxis()
@@ -58,8 +54,7 @@ def _bars(axes: Axes, outcomes: list[Outcome]) -> None:
 def _labels(axes: Axes, outcomes: list[Outcome]) -> None:
     for method in dict.fromkeys(outcome.row.method for outcome in outcomes):
         line = sorted(
-            (outcome for outcome in outcomes if outcome.row.method == method),
-            key=lambda outcome: outcome.labels,
+            (outcome for outcome in outcomes if outcome.row.method == method), key=lambda outcome: outcome.labels
         )
         axes.errorbar([outcome.labels for outcome in line], *_hits(line), marker="o", capsize=3, label=method)
     axes.set(xlabel="Labelled pairs", ylabel=_HITS)

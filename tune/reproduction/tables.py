@@ -12,13 +12,7 @@ from tune.reproduction.experiment import Row
 
 METRICS = {"hits_at_1": 100, "hits_at_10": 100, "mr": 1}
 COLUMNS = ("Dataset", "Row", "Runs", "Hits@1", "Hits@10", "Mean rank", "Paper (Hits@1 / Hits@10 / mean rank)")
-_LATEX = {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "±": r"$\pm$",
-    "–": "--",
-}
+_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "±": r"$\pm$", "–": "--"}
 
 
 @dataclass(frozen=True)
@@ -45,19 +39,14 @@ class Outcome:
         }
         for metric, published in zip(METRICS, self.row.paper.get(self.dataset, (None,) * 3), strict=True):
             values |= dict(
-                zip(
-                    (metric, f"{metric}_std", f"{metric}_paper"),
-                    (*self.statistics(metric), published),
-                    strict=True,
-                )
+                zip((metric, f"{metric}_std", f"{metric}_paper"), (*self.statistics(metric), published), strict=True)
             )
         return values
 
     def cells(self) -> list[str]:
         """For people, under `COLUMNS`."""
         figures = [
-            " ± ".join(f"{value:.1f}" for value in self.statistics(metric) if value is not None)
-            for metric in METRICS
+            " ± ".join(f"{value:.1f}" for value in self.statistics(metric) if value is not None) for metric in METRICS
         ]
         published = " / ".join(f"{value:.1f}" for value in self.row.paper.get(self.dataset, ()))
         runs = f"{len(self.results)}" + (f" ({self.failures} failed)" if self.failures else "")
@@ -66,24 +55,13 @@ class Outcome:
 
 def write_tables(outcomes: list[Outcome], folder: Path) -> list[Path]:
     rows = [list(COLUMNS), *(outcome.cells() for outcome in outcomes)]
-    markdown = [
-        "| " + " | ".join(re.sub(r"([|\\<>*`\[])", r"\\\1", cell) for cell in row) + " |" for row in rows
-    ]
+    markdown = ["| " + " | ".join(re.sub(r"([|\\<>*`\[])", r"\\\1", cell) for cell in row) + " |" for row in rows]
     markdown.insert(1, "|---|---|" + "--:|" * (len(COLUMNS) - 2))
     latex = [
-        " & ".join(re.sub(r"[\\~^±–&%$#_{}]", lambda m: _LATEX.get(m[0], f"\\{m[0]}"), cell) for cell in row)
-        + r" \\"
+        " & ".join(re.sub(r"[\\~^±–&%$#_{}]", lambda m: _LATEX.get(m[0], f"\\{m[0]}"), cell) for cell in row) + r" \\"
         for row in rows
     ]
-    latex = [
-        r"\begin{tabular}{llrrrrr}",
-        r"\hline",
-        latex[0],
-        r"\hline",
-        *latex[1:],
-        r"\hline",
-        r"\end{tabular}",
-    ]
+    latex = [r"\begin{tabular}{llrrrrr}", r"\hline", latex[0], r"\hline", *latex[1:], r"\hline", r"\end{tabular}"]
     values = [outcome.as_dict() for outcome in outcomes]
     spreadsheet = [tuple(values[0]), *(tuple(map(_csv_cell, row.values())) for row in values)]
     texts = {

@@ -1,0 +1,231 @@
+"""The speed figures of docs/results.md: `python benchmarks/speed.py [PART ...]`. Run nothing else meanwhile."""
+
+import logging
+import os
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from statistics import fmean, median
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from common import kagan, part_parser, print_header, print_row
+
+from kagan.adversarial.loop import AdversarialLoop
+from kagan.adversarial.settings import AdversarialSettings
+from kagan.cache import DiskCache
+from kagan.data.dataset import Dataset
+from kagan.data.graph import Structure
+from kagan.data.load import load_dataset
+from kagan.data.synthetic import generate
+from kagan.embedding.pretrain import embed_both, train
+from kagan.embedding.settings import EmbeddingSettings
+from kagan.evaluation.ranking import rank_pairs
+from kagan.mapping.procrustes import MappingSettings, mapped_scorer, refine, solve
+from kagan.methods import method_class
+from kagan.threads import in_threads, thread_count
+from tracking.session import tracked
+from tune.ledger import Ledger
+from tune.plan import Plan, TrialSpec
+from tune.search_space import default_space
+
+DATASET = "wk15k_de2en"
+
+
+def seconds(work: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def kernel(folder: Path) -> None:
+    """TransE at d=256, one negative and all cores for both: PyKEEN in torch's threads, kagan a graph on each."""
+    graph, epochs = load_dataset(DATASET).task.target, 20
+
+    def ours(negatives: int) -> float:
+        settings, threads = EmbeddingSettings(dim=256, epochs=epochs, negatives=negatives), thread_count()
+        spent = seconds(
+            lambda: in_threads(lambda seed: train(graph, settings, np.random.default_rng(seed)), range(threads))
+        )
+        return threads * epochs * len(graph.triples) / spent
+
+    ours(1)  # Compiles.
+    theirs = {size: pykeen_rate(graph, size) for size in (1024, 2048, 4096, 8192, 16384, 32768)}
+    best = max(theirs, key=theirs.__getitem__)
+    print_header("TransE, d=256", "Triples a second", "Ratio")
+    print_row([f"PyKEEN at its best batch size, {best:,}", f"{theirs[best]:,.0f}", 1])
+    for negatives in (1, EmbeddingSettings().negatives):
+        rate = median(ours(negatives) for _ in range(3))
+        print_row([f"kagan, negatives={negatives}", f"{rate:,.0f}", f"{rate / theirs[best]:.0f}"])
+
+
+def pykeen_rate(graph: Structure, batch_size: int) -> float:
+    import torch
+    from pykeen.models import TransE
+    from pykeen.training import SLCWATrainingLoop
+    from pykeen.triples import CoreTriplesFactory
+
+    logging.disable(logging.WARNING)
+    torch.set_num_threads(thread_count())
+    triples = CoreTriplesFactory(torch.tensor(graph.triples).long(), graph.n_entities, graph.n_relations)
+    model = TransE(triples_factory=triples, embedding_dim=256, scoring_fct_norm=2, random_seed=0)
+    loop = SLCWATrainingLoop(model=model, triples_factory=triples, optimizer=torch.optim.SGD(model.parameters(), 0.1))
+    ends: list[float] = []
+    # Timing the second epoch alone leaves PyKEEN's set-up out.
+    loop.train(triples, num_epochs=2, batch_size=batch_size, use_tqdm=False, callbacks=epoch_clock(ends))
+    return len(graph.triples) / (ends[1] - ends[0])
+
+
+def epoch_clock(ends: list[float]) -> object:
+    from pykeen.training.callbacks import TrainingCallback
+
+    class Clock(TrainingCallback):
+        def post_epoch(self, epoch: int, epoch_loss: float, **_: object) -> None:
+            ends.append(time.perf_counter())
+
+    return Clock()
+
+
+def adversarial_step(folder: Path) -> None:
+    """The shortlist against the dense softmax. The shortlist's time includes finding and renewing it."""
+    dataset, rounds = load_dataset(DATASET), 4
+    task = dataset.task
+    source, target = embed_both(task, EmbeddingSettings(), 0, DiskCache())
+    start = refine(
+        task, source.entities, target.entities, solve(source.entities, target.entities, task.seeds), MappingSettings()
+    )
+
+    def measure(shortlist: int) -> tuple[float, list[str]]:
+        settings, began = AdversarialSettings(shortlist=shortlist), time.perf_counter()
+        loop = AdversarialLoop(task, source, target, start, settings, 0, DiskCache(folder / str(shortlist)))
+        for index in range(rounds):
+            loop.run_round(first=index == 0)
+        spent = (time.perf_counter() - began) / (settings.pretrain_steps + rounds * settings.steps_per_round)
+        scorer = mapped_scorer(source.entities, target.entities, loop.theta(), csls=False)
+        return spent, [f"{100 * (rank_pairs(scorer, pairs) <= 1).mean():.1f}" for pairs in (task.valid, dataset.test)]
+
+    (dense, dense_hits), (short, short_hits) = measure(0), measure(AdversarialSettings().shortlist)
+    print_header("Softmax", "ms a step", "Ratio", "Validation Hits@1", "Test Hits@1")
+    print_row(["dense", f"{1000 * dense:.0f}", 1, *dense_hits])
+    print_row(["shortlist", f"{1000 * short:.0f}", f"{dense / short:.1f}", *short_hits])
+
+
+def search(folder: Path) -> None:
+    """A default search against single runs, each from an empty cache; the runs share one store."""
+    kagan(folder / "train", "train", "--dataset", "demo")  # Compiles, and creates the store.
+    runs = [kagan(folder / "train", "train", "--dataset", DATASET, cache=folder / f"cold{i}")["wall"] for i in range(3)]
+    found = kagan(folder / "search", "search", "--dataset", DATASET, cache=folder / "cold")
+    print_header(
+        "Cold `train`, mean of 3 (s)", "Trials", "Search (s)", "Share of as many runs", "Peak GB", "Test Hits@1"
+    )
+    share, hits = found["wall"] / (found["trials"] * fmean(runs)), 100 * found["test"]["hits_at_1"]
+    print_row(
+        [
+            f"{fmean(runs):.0f}",
+            found["trials"],
+            f"{found['wall']:.0f}",
+            f"{share:.2f}",
+            f"{found['peak_gb']:.1f}",
+            f"{hits:.1f}",
+        ]
+    )
+
+
+def fast(folder: Path) -> None:
+    """`--preset fast`, with the dataset fetched and the kernels compiled."""
+    command = "train", "--dataset", "dbp15k_fr2en", "--preset", "fast"
+    kagan(folder, *command, cache=folder / "cache")
+    for stage in (folder / "cache/stages").iterdir():
+        stage.unlink()
+    run = kagan(folder, *command, cache=folder / "cache")
+    print_header("Command", "Seconds", "Test Hits@1")
+    print_row([f"`kagan {' '.join(command)}`", f"{run['wall']:.0f}", f"{100 * run['test']['hits_at_1']:.1f}"])
+
+
+def scale(folder: Path) -> None:
+    """`kagan align` with its defaults, from files to matches, on generated pairs of two sizes."""
+    print_header("Entities a side", "Triples a side", "Seconds", "Ratio", "Peak GB", "Hits@1")
+    first = None
+    for factor in (1, 10):
+        dataset, place = generate("scale", 15_000 * factor, 205_000 * factor), folder / str(factor)
+        write_files(dataset, place)
+        files = "source.parquet", "target.parquet", "--links", "links.parquet", "--out", "matches.parquet"
+        run = kagan(place, "align", *files, cache=place / "cache")
+        matches = pq.read_table(place / "matches.parquet").to_pydict()
+        found = dict(zip(matches["source"], matches["target"], strict=True))
+        hits = fmean(found[dataset.source.entities[s]] == dataset.target.entities[t] for s, t in dataset.test)
+        first = first or run["wall"]
+        sizes = f"{len(dataset.source.entities):,}", f"{len(dataset.source.structure.triples):,}"
+        print_row(
+            [*sizes, f"{run['wall']:.0f}", f"{run['wall'] / first:.1f}", f"{run['peak_gb']:.1f}", f"{100 * hits:.1f}"]
+        )
+
+
+def write_files(dataset: Dataset, folder: Path) -> None:
+    folder.mkdir()
+    source, target = dataset.source, dataset.target
+    for name, rows, labels in (
+        ("source", source.structure.triples, (source.entities, source.relations, source.entities)),
+        ("target", target.structure.triples, (target.entities, target.relations, target.entities)),
+        ("links", dataset.task.labelled, (source.entities, target.entities)),
+    ):
+        columns = {f"column{i}": pa.array(names).take(rows[:, i]) for i, names in enumerate(labels)}
+        pq.write_table(pa.table(columns), folder / f"{name}.parquet")
+
+
+def bookkeeping(folder: Path) -> None:
+    """What the driver, the study and the store spend on a trial that does no work."""
+    os.environ["MLFLOW_TRACKING_URI"] = f"sqlite:///{folder}/mlflow.db"
+    method, steps, window = method_class("kagan-plus"), 5, 20
+    base = TrialSpec(method="kagan-plus", settings=method.defaults.flat(), seed=0)
+    plan = Plan(
+        name="cost",
+        dataset="none",
+        fingerprints={},
+        trials=300,
+        base=base,
+        space=default_space(method, method.defaults, ()),
+    )
+    ledger, rng = Ledger(folder / "study.db", plan), np.random.default_rng(0)
+
+    def one_trial() -> list:
+        records, history = [ledger.start()], []
+        for step in range(1, steps + 1):
+            curves = {f"curve{i}": rng.random() for i in range(8)}
+            history.append(
+                {
+                    "step": step,
+                    "score": rng.random(),
+                    "current": rng.random(),
+                    "curves": curves,
+                    "time": time.time(),
+                    "host": "",
+                }
+            )
+            ledger.add_steps(records[0].number, history, 3)
+            if step == steps:
+                ledger.end(records[0].number, "complete")
+            records.append(ledger.record(records[0].number))
+        return records
+
+    print_header("Trials so far", "Study (ms a trial)", "MLflow on SQLite (ms a trial)")
+    with tracked(plan.heading("")) as recorder:
+        for done in range(0, plan.trials, window):
+            began = time.perf_counter()
+            records = [record for _ in range(window) for record in one_trial()]
+            in_study = time.perf_counter() - began
+            if done + window in (window, 100, plan.trials):
+                for record in records:
+                    recorder.record(record)
+                    recorder.flush()
+                in_store = time.perf_counter() - began - in_study
+                print_row([done + window, f"{1000 * in_study / window:.0f}", f"{1000 * in_store / window:.0f}"])
+
+
+if __name__ == "__main__":
+    parts = kernel, adversarial_step, search, fast, scale, bookkeeping
+    for part in part_parser(__doc__, parts).parse_args().parts or parts:
+        with tempfile.TemporaryDirectory() as scratch:
+            part(Path(scratch))
