@@ -29,19 +29,19 @@ available_node_types:
     node_config: *machine
 
 file_mounts:
-  ~/kagan/kagan: kagan
-  ~/kagan/tracking: tracking
-  ~/kagan/tune: tune
-  ~/kagan/pyproject.toml: pyproject.toml
-  ~/kagan/constraints.txt: constraints.txt
-  ~/kagan/README.md: README.md
-  ~/kagan/LICENSE: LICENSE
+  ~/kagan-align/kagan: kagan
+  ~/kagan-align/tracking: tracking
+  ~/kagan-align/tune: tune
+  ~/kagan-align/pyproject.toml: pyproject.toml
+  ~/kagan-align/constraints.txt: constraints.txt
+  ~/kagan-align/README.md: README.md
+  ~/kagan-align/LICENSE: LICENSE
 rsync_exclude: [__pycache__]
 
 setup_commands:
   - sudo apt-get update -qq && sudo apt-get install -y -qq python3-venv
-  - cd ~/kagan && python3 -m venv .venv && .venv/bin/pip install -q -c constraints.txt -e . boto3
-  - grep -q kagan/.venv ~/.bashrc || echo 'export PATH=~/kagan/.venv/bin:$PATH' >> ~/.bashrc
+  - cd ~/kagan-align && python3 -m venv .venv && .venv/bin/pip install -q -c constraints.txt -e . boto3
+  - grep -q kagan-align/.venv ~/.bashrc || echo 'export PATH=~/kagan-align/.venv/bin:$PATH' >> ~/.bashrc
 head_setup_commands: []
 worker_setup_commands: []
 

@@ -15,6 +15,7 @@ from mlflow.entities import Metric, Param, Run, RunTag
 from kagan.errors import RunError
 from tracking.records import Heading, TrialRecord, short_settings
 from tracking.store import STORE_ERRORS, all_runs, experiment_for, first_line
+from tracking.view import save_view, view_path
 
 _STATUS = {
     "running": "RUNNING",
@@ -91,7 +92,9 @@ class Recorder:
         heading = self.heading
         run = next((run for run in self._runs() if "kagan.kind" in run.data.tags), None)
         if run is None:
-            note = f"`kagan {heading.kind}` on `{heading.dataset}`. Sort by the metric `score` to compare runs."
+            save_view(self.client, self.experiment_id, heading.varied)
+            link = f"[leaderboard]({view_path(self.experiment_id)})"
+            note = f"`kagan {heading.kind}` on `{heading.dataset}`. Compare runs on the {link}."
             tags = self._tags() | {"kagan.kind": heading.kind, "mlflow.note.content": note}
             run = self.client.create_run(self.experiment_id, tags=tags, run_name=heading.name)
         elif run.info.status != "RUNNING":

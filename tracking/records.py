@@ -8,7 +8,10 @@ State = Literal["running", "complete", "pruned", "failed", "interrupted"]
 
 @dataclass(frozen=True)
 class Heading:
-    """What the runs of one search or training have in common. `key` is unique to it."""
+    """What the runs of one search or training have in common. `key` is unique to it.
+
+    `varied` names the params that differ between its trials.
+    """
 
     key: str
     name: str
@@ -16,6 +19,7 @@ class Heading:
     dataset: str
     params: dict[str, Any]
     tags: dict[str, str]
+    varied: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

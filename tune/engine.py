@@ -21,7 +21,6 @@ from tune.shared_storage import credentials
 from tune.stage_sharing import start_broker
 from tune.trainable import Trial, Workplace
 
-_RETRIES = 3
 _log = logging.getLogger(__name__)
 
 
@@ -63,19 +62,21 @@ def run_trials(ledger: Ledger, workplace: Workplace, options: RunOptions, listen
     deadline = time.monotonic() + (options.time_budget or math.inf)
     # Tune's own snapshots would lag the ledger, so they are written where they will be thrown away.
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        tune.run(
-            tune.with_parameters(Trial, workplace=workplace),
-            search_alg=LedgerSearcher(ledger, options, deadline, listener),
-            scheduler=LedgerScheduler(ledger, deadline, listener),
-            num_samples=-1,
-            resources_per_trial={"cpu": options.cpus_per_trial, "gpu": options.gpus_per_trial},
-            reuse_actors=True,
-            max_failures=_RETRIES,
-            raise_on_failed_trial=False,
-            storage_path=scratch,
-            trial_dirname_creator=lambda trial: trial.trial_id,
-            verbose=0,
-        )
+        try:
+            tune.run(
+                tune.with_parameters(Trial, workplace=workplace),
+                search_alg=LedgerSearcher(ledger, options, deadline, listener),
+                scheduler=LedgerScheduler(ledger, deadline, listener),
+                num_samples=-1,
+                resources_per_trial={"cpu": options.cpus_per_trial, "gpu": options.gpus_per_trial},
+                reuse_actors=True,
+                raise_on_failed_trial=False,
+                storage_path=scratch,
+                trial_dirname_creator=lambda trial: trial.trial_id,
+                verbose=0,
+            )
+        except tune.TuneError as wrapper:
+            raise wrapper.__context__ or wrapper from None  # Tune hides the scheduler's error in a traceback.
 
 
 def _nodes() -> list[dict]:

@@ -79,13 +79,15 @@ class Ledger:
         """Keep the steps that are new, and say whether the trial is now too far behind the others."""
         trial = self._live[number]
         known = trial.user_attrs["history"]
-        for step in history[len(known) :]:
-            if step["step"] >= first_telling_step:
-                with warnings.catch_warnings(action="ignore"):  # A kill can come between this and the history.
-                    trial.report(step["current"], step["step"] - first_telling_step + 1)
+        is_behind = False
+        # One result can bring several steps, and each must meet its own rung.
+        for step in history[max(len(known), first_telling_step - 1) :]:
+            with warnings.catch_warnings(action="ignore"):  # A kill can come between this and the history.
+                trial.report(step["current"], step["step"] - first_telling_step + 1)
+            is_behind = is_behind or trial.should_prune()
         if len(history) > len(known):
             trial.set_user_attr("history", known + history[len(known) :])
-        return len(history) >= first_telling_step and trial.should_prune()
+        return is_behind
 
     def end(self, number: int, state: State, message: str = "") -> None:
         trial = self._live.pop(number)
@@ -96,11 +98,15 @@ class Ledger:
         else:
             self.study.tell(trial, state=TrialState.PRUNED if state == "pruned" else TrialState.FAIL)
 
+    def put_back(self, number: int) -> None:
+        """Have `start` hand out a running trial again."""
+        self._storage.set_trial_state_values(self._id(number), TrialState.WAITING)
+        self._live.pop(number, None)
+
     def interrupt(self) -> None:
         """Put back whatever is marked as running. Only the search's driver may call this."""
         for trial in self.study.get_trials(deepcopy=False, states=[TrialState.RUNNING]):
-            self._storage.set_trial_state_values(self._id(trial.number), TrialState.WAITING)
-        self._live.clear()
+            self.put_back(trial.number)
 
     def _id(self, number: int) -> int:
         return self._storage.get_trial_id_from_study_id_trial_number(

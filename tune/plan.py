@@ -76,7 +76,8 @@ class Plan(_Frozen):
             else {}
         )
         kind: Literal["search", "reproduce"] = "search" if self.base else "reproduce"
-        return Heading(self.key, self.name, kind, self.dataset, params, run_tags(self.fingerprints, code_version))
+        tags = run_tags(self.fingerprints, code_version)
+        return Heading(self.key, self.name, kind, self.dataset, params, tags, tuple(self.space))
 
 
 class RunOptions(_Frozen):

@@ -88,7 +88,7 @@ def write_report(folder: SearchFolder, plan: Plan, path: Path) -> Path:
 
 
 def _optuna_charts(ledger: Ledger) -> list[Chart]:
-    """Pruned trials count here with their last score; they are most of a search, and what it learnt from."""
+    """Each trial, pruned ones too, counts with its best score from the steps that its settings decided."""
     leaves = {name: name.rpartition(".")[2] for name in ledger.plan.space}
     short = leaves if len(set(leaves.values())) == len(leaves) else {name: name for name in leaves}
     study = optuna.create_study(direction="maximize")
@@ -96,11 +96,15 @@ def _optuna_charts(ledger: Ledger) -> list[Chart]:
         if trial.state.is_finished() and trial.value is not None:
             params = {short[name]: value for name, value in trial.params.items()}
             distributions = {short[name]: value for name, value in trial.distributions.items()}
-            study.add_trial(optuna.create_trial(params=params, distributions=distributions, value=trial.value))
+            value = max(trial.intermediate_values.values(), default=trial.value)
+            study.add_trial(optuna.create_trial(params=params, distributions=distributions, value=value))
     if len({trial.value for trial in study.trials}) < 2 or len({str(trial.params) for trial in study.trials}) < 2:
         return []
     importances = optuna.visualization.plot_param_importances(study, target_name="score")
     coordinates = optuna.visualization.plot_parallel_coordinate(study, target_name="score")
     coordinates.update_layout(margin={"l": 60, "r": 60, "t": 20, "b": 40})
+    # Optuna's scale fades to white, which hides the weak trials.
+    line = {"colorscale": [[0, "#cbd5e1"], [1, "#1d4ed8"]], "reversescale": False}
+    coordinates.update_traces(line=line, selector={"type": "parcoords"})
     importances.update_traces(marker_color="#2563eb").update_layout(yaxis_title=None, xaxis_title="Importance")
     return [Chart("Parallel coordinates", coordinates, wide=True), Chart("Parameter importances", importances)]

@@ -1,7 +1,9 @@
 """Tune's searcher and scheduler. Neither has state of its own: both read and write the ledger."""
 
 import time
+from collections import Counter
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import ray
@@ -15,6 +17,7 @@ from tune.ledger import Ledger
 from tune.plan import RunOptions
 
 Listener = Callable[[TrialRecord], None]
+_MOST_DEATHS = 4
 
 
 def slots(options: RunOptions, resources: dict[str, float]) -> int:
@@ -36,7 +39,8 @@ class LedgerSearcher(Searcher):
         if len(self._running) >= self._room():
             return None
         if not self._ledger.has_work() or (self._started and time.monotonic() > self._deadline):
-            return Searcher.FINISHED
+            # A running trial may yet lose its process and be handed out again.
+            return None if self._running else Searcher.FINISHED
         record = self._ledger.start()
         self._running.add(trial_id)
         self._started += 1
@@ -65,7 +69,7 @@ class LedgerScheduler(FIFOScheduler):
     def __init__(self, ledger: Ledger, deadline: float, listener: Listener) -> None:
         super().__init__()
         self._ledger, self._deadline, self._listener = ledger, deadline, listener
-        self._ended: set[int] = set()
+        self._deaths: Counter[int] = Counter()
 
     def on_trial_result(self, tune_controller: Any, trial: Trial, result: dict[str, Any]) -> str:
         number = trial.config["number"]
@@ -74,7 +78,7 @@ class LedgerScheduler(FIFOScheduler):
         if "error" in result:
             return self._end(number, "failed", result["error"])
         is_behind = self._ledger.add_steps(number, result["history"], result["first_telling_step"])
-        if result["done"]:
+        if result["is_over"]:
             return self._end(number, "complete")
         if is_behind:
             return self._end(number, "pruned")
@@ -83,16 +87,18 @@ class LedgerScheduler(FIFOScheduler):
         self._listener(self._ledger.record(number))
         return self.CONTINUE
 
-    def on_trial_complete(self, tune_controller: Any, trial: Trial, result: dict[str, Any]) -> None:
-        if trial.config["number"] not in self._ended:
-            self.on_trial_result(tune_controller, trial, result)
-
     def on_trial_error(self, tune_controller: Any, trial: Trial) -> None:
-        lines = [line for line in str(trial.get_error() or "").splitlines() if line.strip()]
-        self._end(trial.config["number"], "failed", f"Its process died again and again. {' '.join(lines[-2:])[:500]}")
+        """Its process or node was lost. Tune's own retries would not cover a trial that was still starting."""
+        number = trial.config["number"]
+        self._deaths[number] += 1
+        if self._deaths[number] < _MOST_DEATHS:
+            self._ledger.put_back(number)
+            self._listener(self._ledger.record(number))
+            return
+        lines = [line for line in Path(trial.error_file).read_text().splitlines() if line.strip()]
+        self._end(number, "failed", f"Its process died {_MOST_DEATHS} times. {' '.join(lines[-2:])[:500]}")
 
     def _end(self, number: int, state: Any, message: str = "") -> str:
         self._ledger.end(number, state, message)
-        self._ended.add(number)
         self._listener(self._ledger.record(number))
         return self.STOP

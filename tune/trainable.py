@@ -57,7 +57,8 @@ class Trial(tune.Trainable):
     """Each step ends with a checkpoint, and a trial always starts from its newest one.
 
     So the same path serves a lost node, a killed driver and `--resume`. A result carries the whole
-    history, because the driver may have missed a step that was saved.
+    history, because the driver may have missed a step that was saved. It never says `done`, because
+    Tune swallows the scheduler's errors on such a result: the scheduler ends every trial.
     """
 
     def setup(self, config: dict[str, Any], workplace: Workplace) -> None:  # type: ignore[override]
@@ -82,7 +83,7 @@ class Trial(tune.Trainable):
         except ray.exceptions.RayError:
             raise
         except Exception as error:
-            # Raising would make Tune try again, which helps only when a process or a node was lost.
-            return {"done": True, "error": describe(error), "is_machine_fault": isinstance(error, OSError)}
+            # Raising would have the trial tried again, which helps only when a process or a node was lost.
+            return {"error": describe(error), "is_machine_fault": isinstance(error, OSError)}
         history = [asdict(progress) for progress in method.history]
-        return {"done": method.done, "history": history, "first_telling_step": method.first_telling_step}
+        return {"is_over": method.done, "history": history, "first_telling_step": method.first_telling_step}

@@ -15,7 +15,7 @@ from kagan.files.write import without_spreadsheet_guard
 
 ROLES = ("source", "target", "links", "valid", "test")
 Options = ReadOptions | Mapping[str, ReadOptions] | None
-_ROWS_TO_JUDGE_A_HEADER = 8
+_ROWS_TO_JUDGE = 8
 
 
 def read_dataset_files(name: str, files: Mapping[str, Source], options: Options = None) -> Dataset:
@@ -52,6 +52,11 @@ def _graph(rows: Rows, side: Side, notes: list[str]) -> Graph:
             f"{rows.place(0)}: {list(rows.rows[0])} could be a header or a triple: its labels come up nowhere else. "
             f"Say which with --header {side}=yes or --header {side}=no."
         )
+    if rows.order_is_assumed and (order := _likelier_order(rows.rows)):
+        raise InputError(
+            f"{rows.origin}: the second column looks like entities, and the relations seem to be in column {order[2]}. "
+            f"Say which with --columns {side}={order} or, to read it as it stands, --columns {side}=1,2,3."
+        )
     graph = Graph.from_triples(rows.rows, side)
     if repeats := len(rows.rows) - len(graph.structure.triples):
         notes.append(f"{rows.origin}: {repeats} duplicate triples count once.")
@@ -61,10 +66,19 @@ def _graph(rows: Rows, side: Side, notes: list[str]) -> Graph:
 def _starts_with_a_stranger(triples: list[tuple[str, ...]]) -> bool:
     """Whether the first row, and hardly any other, shares no label with the rest."""
     first = set(triples[0])
-    if len(triples) < _ROWS_TO_JUDGE_A_HEADER or not all(first.isdisjoint(row) for row in triples[1:]):
+    if len(triples) < _ROWS_TO_JUDGE or not all(first.isdisjoint(row) for row in triples[1:]):
         return False
     uses = Counter(label for row in triples for label in row)
     return sum(all(uses[label] == 1 for label in row) for row in triples[1:]) <= 0.02 * len(triples)
+
+
+def _likelier_order(triples: list[tuple[str, ...]]) -> str | None:
+    """Other `--columns`, if the middle column shares its labels with one end and the other end has far fewer."""
+    first, middle, last = ({row[column] for row in triples} for column in range(3))
+    for order, relations, entities in (("1,3,2", last, first), ("2,1,3", first, last)):
+        if len(middle) >= max(3 * len(relations), _ROWS_TO_JUDGE) and 4 * len(middle & entities) >= len(middle):
+            return order
+    return None
 
 
 def _pairs(rows: Rows, source: Graph, target: Graph, notes: list[str]) -> Ints:

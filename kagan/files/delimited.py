@@ -49,7 +49,14 @@ def read_delimited(text: str, origin: str, shape: Shape, options: ReadOptions) -
             )
     rows = [tuple([fields[column] for column in columns]) for _, fields in records[has_header:]]
     numbers = [number for number, _ in records[has_header:]]
-    return Rows(origin, rows, numbers, notes=notes, may_start_with_header=not has_header and options.header is None)
+    return Rows(
+        origin,
+        rows,
+        numbers,
+        notes=notes,
+        may_start_with_header=not has_header and options.header is None,
+        order_is_assumed=not (options.columns or (has_header and shape.named_columns(records[0][1]))),
+    )
 
 
 def is_quoted(text: str, delimiter: str) -> bool:

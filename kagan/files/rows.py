@@ -86,6 +86,7 @@ class Rows:
     unit: str = "line"
     notes: list[str] = field(default_factory=list)
     may_start_with_header: bool = False
+    order_is_assumed: bool = False
 
     def __post_init__(self) -> None:
         for index, row in enumerate(self.rows):

@@ -17,7 +17,8 @@ def read_table(table: pa.Table, origin: str, shape: Shape, options: ReadOptions)
     if len(columns) != len(shape.roles):
         raise InputError(f"{origin}: cannot tell which of {names} are the {', '.join(shape.roles)}. Use --columns.")
     labels = [_labels(table.column(table.column_names.index(names[i])), names[i], origin) for i in columns]
-    return Rows(origin, list(zip(*labels, strict=True)), range(1, len(table) + 1), "row")
+    is_assumed = not (options.columns or shape.named_columns(names))
+    return Rows(origin, list(zip(*labels, strict=True)), range(1, len(table) + 1), "row", order_is_assumed=is_assumed)
 
 
 def _labels(column: pa.ChunkedArray, name: str, origin: str) -> list[str]:

@@ -76,7 +76,11 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> tuple[str
                 "Name its encoding with --encoding (such as cp1251 or shift_jis), or save it as UTF-8."
             ) from None
     if "\0" in text:
-        raise InputError(f"{path} is not a text file. Export it as CSV, TSV, Parquet, N-Triples or Turtle.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"{path}, line {line}: a NUL character, so this is not a text file. "
+            "Export it as CSV, TSV, Parquet, N-Triples or Turtle."
+        )
     return text, chosen or "utf-8"
 
 
@@ -88,7 +92,7 @@ def read_lines(path: Path) -> io.StringIO:
 def _unmarked_utf16(content: bytes) -> str | None:
     start = content[:4096]
     even, odd = start[0::2].count(0), start[1::2].count(0)
-    if max(even, odd) <= 4 * min(even, odd):
+    if max(even, odd) <= max(4 * min(even, odd), len(start) // 200, 1):
         return None
     return "utf-16-le" if odd > even else "utf-16-be"
 

@@ -207,6 +207,17 @@ def test_whatever_is_left_out_or_doubled_is_counted(tmp_path):
             "line .*--encoding",
             {"encoding": "cp1251"},
         ),
+        (
+            {"source": joined([(h, t, r) for h, r, t in TRIPLE_ROWS])},
+            "relations seem to be in column 3.*--columns source=1,3,2",
+            {"columns": ["1", "3", "2"]},
+        ),
+        (
+            {"source": joined([(r, h, t) for h, r, t in TRIPLE_ROWS])},
+            "relations seem to be in column 1.*--columns source=2,1,3",
+            {"columns": ["2", "1", "3"]},
+        ),
+        ({"source": "a\tr\tb\nb\tr\tc\0\n"}, "line 2: a NUL character", None),
         ({"source": "nan,x;r,y;NA\nNA;r,x;nan,y\n"}, "--delimiter", None),
         (
             {"source": joined([(*row, "1") for row in TRIPLE_ROWS])},

@@ -135,6 +135,11 @@ class Workspace:
             )
             assert logged == [(step["step"], step["current"]) for step in trial.user_attrs["history"]]
 
+    def assert_no_processes(self, seconds):
+        with suppress(AssertionError):
+            wait_until(lambda: not self.processes(), seconds)
+        assert self.processes() == []
+
     def processes(self):
         """Whatever was started from here and still lives. Ray's workers hide their environment: go by name."""
         found = []

@@ -63,7 +63,7 @@ class Host:
         boot = [f"hostname {name}", f"mount --bind {disk} /home", "ip link set lo up"]
         boot += [f"mount --bind /home/{file} /etc/{file}" for file in ("passwd", "hosts")]
         if public_key:
-            borrowed_environment(self.home / "kagan/.venv")
+            borrowed_environment(self.home / "kagan-align/.venv")
             (disk / "authorized_keys").write_text(public_key)
             variables = " ".join(f"{key}={value}" for key, value in VARIABLES.items())
             (disk / "sshd_config").write_text(

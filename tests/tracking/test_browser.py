@@ -14,14 +14,14 @@ from tune.search_folder import SearchFolder
 
 CHROMIUM = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
 pytestmark = [pytest.mark.ray, pytest.mark.skipif(not CHROMIUM, reason="needs chromium on PATH, or CHROMIUM")]
-expect.set_options(timeout=60_000)
+expect.set_options(timeout=30_000)
 
 
 @pytest.fixture
 def page():
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-gpu", "--disable-quic"])
-        yield browser.new_page(viewport={"width": 1400, "height": 900})
+        yield browser.new_page(viewport={"width": 1920, "height": 1000})
 
 
 def test_the_report_draws_every_chart_offline_with_no_console_error(searched, page, tmp_path):
@@ -61,10 +61,9 @@ def test_a_user_opens_the_search_compares_two_trials_and_finds_the_champion(sear
     parent, children = place.runs("first")
     command, home = [BIN / "kagan", "ui", "--port", str(port)], f"http://127.0.0.1:{port}"
     with server(command, f"{home}/health", tmp_path / "ui.log", cwd=place.path, env=place.environment):
-        page.goto(f"{home}/#/experiments/{parent.info.experiment_id}/runs")
-        expect(page.get_by_role("link", name="first", exact=True)).to_be_visible()
-        page.screenshot(path=tmp_path / "experiment.png")
-        page.locator("[id^=expander-], .ag-row:has-text('first') button").first.click()
+        page.goto(re.search(r"Leaderboard of small: (\S+)", (tmp_path / "ui.log").read_text())[1])
+        for column in ("score", "best_valid_hits_at_1", "adversarial.eta"):
+            expect(page.get_by_role("columnheader").get_by_text(column, exact=True)).to_be_visible()
         for run in children[-2:]:
             page.locator(".ag-row", has_text=run.info.run_name).get_by_role("checkbox").first.check()
         page.screenshot(path=tmp_path / "trials.png")
@@ -74,7 +73,15 @@ def test_a_user_opens_the_search_compares_two_trials_and_finds_the_champion(sear
             expect(page.get_by_text(name, exact=True).first).to_be_attached()
         page.screenshot(path=tmp_path / "compare.png")
 
+        page.goto(f"{home}/#/experiments/{parent.info.experiment_id}/runs/{parent.info.run_id}")
+        expect(page.get_by_role("link", name="leaderboard")).to_be_visible()
+        page.screenshot(path=tmp_path / "search.png")
+
         page.goto(f"{home}/#/models")
+        # MLflow greets a first visit with an announcement.
+        page.add_locator_handler(
+            page.get_by_role("dialog"), lambda dialog: dialog.get_by_role("button", name="Close").first.click()
+        )
         page.get_by_role("link", name="kagan-small").click()
         expect(page.get_by_text("champion").first).to_be_visible()
         page.screenshot(path=tmp_path / "champion.png")

@@ -6,7 +6,7 @@ import pytest
 import yaml
 from ray.autoscaler._private.util import prepare_config, validate_config
 
-from harness import ROOT, wait_until
+from harness import ROOT
 from tune.clusters.config import Cluster, read_cluster
 
 
@@ -23,7 +23,7 @@ def test_the_unedited_file_comes_up_on_loopback_runs_a_search_and_leaves_nothing
         workspace.assert_store_matches_study("here", 2)
     finally:
         workspace.run("down", "-y", "cluster.yaml", program="ray")
-    wait_until(lambda: not workspace.processes(), 10)
+    workspace.assert_no_processes(10)
     assert not (Path.home() / "ray_bootstrap_config.yaml").exists()
 
 

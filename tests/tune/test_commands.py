@@ -68,6 +68,8 @@ def test_align_writes_the_users_labels_and_explain_prints_them_as_text(workspace
     assert pq.read_table(workspace.path / "m.relations.parquet").num_rows > 20
     shown = workspace.run("explain", odd, "--model", "model").stdout
     assert shown.startswith(f"1. {answer}") and "[bold]=é\\x1b[2J" in shown
+    workspace.environment["PYTHONIOENCODING"] = "ascii"
+    assert "[bold]=\\xe9" in workspace.run("explain", odd, "--model", "model").stdout
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import shlex
 import signal
 import subprocess
 import time
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -38,6 +39,15 @@ def wait_for_steps(workspace, name, count):
     wait_until(
         lambda: any(t.state.name == "RUNNING" and len(history(t)) >= count for t in workspace.trials(name)), pause=0.2
     )
+
+
+def kill_a_trial(driver):
+    """Whether one was found. A trial's process goes by that name only during a step."""
+    with suppress(psutil.Error):
+        for process in psutil.Process(driver.pid).children(recursive=True):
+            if process.name().startswith("ray::Trial"):
+                process.kill()
+                return True
 
 
 def test_ten_kills_of_the_driver_lose_nothing_and_repeat_nothing(workspace):
@@ -75,7 +85,7 @@ def test_ten_kills_of_the_driver_lose_nothing_and_repeat_nothing(workspace):
     (version,) = workspace.client.search_model_versions()
     assert version.run_id == summary["best_run_id"]
     assert workspace.json("promote", "--dataset", "small")["champion"] == "1"
-    wait_until(lambda: not workspace.processes())
+    workspace.assert_no_processes(120)
 
 
 def test_signals_stop_cleanly_and_the_printed_command_goes_on_past_a_truncated_checkpoint(workspace):
@@ -85,7 +95,7 @@ def test_signals_stop_cleanly_and_the_printed_command_goes_on_past_a_truncated_c
         wait_for_steps(workspace, "stopped", steps)
         send(driver.pid, number)
         assert driver.wait(15) == 128 + number
-        wait_until(lambda: not workspace.processes(), 2)
+        workspace.assert_no_processes(2)
         parent, children = workspace.runs("stopped")
         assert {run.info.status for run in (parent, *children)} == {"KILLED"}
         assert {trial.state.name for trial in workspace.trials("stopped")} == {"WAITING"}
@@ -111,10 +121,16 @@ def test_signals_stop_cleanly_and_the_printed_command_goes_on_past_a_truncated_c
 def test_a_crashed_worker_process_costs_no_trial(workspace):
     driver = workspace.start(*workspace.search_flags("crashed", 2, TWINS, adversarial__rounds=40))
     wait_for_steps(workspace, "crashed", 3)
-    next(p for p in psutil.Process(driver.pid).children(recursive=True) if p.name().startswith("ray::Trial")).kill()
-    assert driver.wait() == 0, workspace.output()
+    wait_until(lambda: kill_a_trial(driver), pause=0.01)
+    assert driver.wait() == 0 and "was interrupted" in workspace.output(), workspace.output()
     first, second = workspace.trials("crashed")
     assert first.state.name == second.state.name == "COMPLETE" and curve(first) == curve(second)
+
+
+def test_a_trial_whose_process_keeps_dying_fails_and_says_so(workspace):
+    driver = workspace.start(*workspace.search_flags("cursed", 1, TWINS, adversarial__rounds=900))
+    wait_until(lambda: not kill_a_trial(driver) and driver.poll() is not None)
+    assert driver.returncode == 1 and "Its process died 4 times" in workspace.output()
 
 
 def test_training_goes_on_through_an_mlflow_outage_and_every_metric_arrives(workspace):

@@ -59,6 +59,13 @@ def test_a_ledger_reopened_for_every_trial_samples_and_prunes_as_an_unbroken_one
     assert {record.state for record in unbroken} == {"complete", "pruned"}
 
 
+def test_steps_that_arrive_together_each_meet_their_own_rung(tmp_path):
+    ledger = Ledger(tmp_path / "study.db", PLAN)
+    assert not ledger.add_steps(ledger.start().number, steps(0, 0.2, 0.9), 2)
+    assert not ledger.add_steps(ledger.start().number, steps(0, 0.3), 2)
+    assert ledger.add_steps(ledger.start().number, steps(0, 0.1, 0.95), 2)
+
+
 def test_a_space_file_may_nest_and_its_values_take_their_settings_types():
     written = {
         "adversarial": {"eta": {"low": 1, "high": "1e2", "log": True}, "draws": {"low": 1, "high": 4}},

@@ -93,8 +93,8 @@ def test_a_search_from_the_laptop_runs_on_both_nodes_and_its_winner_is_promoted_
     for name in ("head", "worker"):
         assert (
             hosts[name]
-            .run("kagan/.venv/bin/python", "-Ic", "import kagan; print(kagan.__file__)")
-            .startswith(f"{HOME}/kagan/")
+            .run("kagan-align/.venv/bin/python", "-Ic", "import kagan; print(kagan.__file__)")
+            .startswith(f"{HOME}/kagan-align/")
         )
         assert len(list(hosts[name].home.glob("cache/stages/embedding-*.npz"))) == 2
 
@@ -109,7 +109,7 @@ def test_a_search_from_the_laptop_runs_on_both_nodes_and_its_winner_is_promoted_
 def test_the_jobs_api_listens_on_loopback_and_refuses_a_request_without_the_token(cluster):
     head = cluster[1]["head"]
     ask = "import http.client; link = http.client.HTTPConnection('127.0.0.1', 8265); link.request('GET', '/api/jobs/');"
-    assert head.run("kagan/.venv/bin/python", "-c", ask + "print(link.getresponse().status)") == "401\n"
+    assert head.run("kagan-align/.venv/bin/python", "-c", ask + "print(link.getresponse().status)") == "401\n"
     assert head.run("ss", "-Hltn", "sport = :8265").split()[3::5] == ["127.0.0.1:8265"]
 
 

@@ -61,13 +61,19 @@ def report(flags: Namespace) -> dict[str, Any]:
 def ui(flags: Namespace) -> dict[str, Any]:
     from tracking.store import open_store
     from tracking.ui import serve
+    from tracking.view import has_view, view_path
 
-    if is_server(uri := tracking_uri()):
-        say(f"The store is a tracking server, which has its own UI: {without_password(uri)}")
-        return {}
-    open_store(create=False)
-    say(f"Starting the MLflow UI at http://{flags.host}:{flags.port} (Ctrl-C stops it).")
-    return serve(uri, flags.host, flags.port)
+    uri, client = tracking_uri(), open_store(create=False)
+    if is_server(uri):
+        home = without_password(uri).rstrip("/")
+        say(f"The store is a tracking server, which has its own UI: {home}")
+    else:
+        home = f"http://{flags.host}:{flags.port}"
+        say(f"Starting the MLflow UI at {home} (Ctrl-C stops it).")
+    for experiment in client.search_experiments():
+        if has_view(experiment.tags):
+            say(f"Leaderboard of {experiment.name}: {home}/{view_path(experiment.experiment_id)}")
+    return {} if is_server(uri) else serve(uri, flags.host, flags.port)
 
 
 def datasets(flags: Namespace) -> dict[str, Any]:

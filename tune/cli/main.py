@@ -1,6 +1,7 @@
 """The entry point."""
 
 import importlib
+import io
 import json
 import os
 import sys
@@ -14,6 +15,9 @@ from tune.exits import run_and_exit
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """A subcommand prints for people and returns its JSON object, in which `exit_status` may set the status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # The terminal's encoding may not have a label's letters.
     options = build_parser().parse_args(arguments)
 
     def command() -> int:

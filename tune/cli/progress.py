@@ -51,6 +51,8 @@ def trial_progress(total: int, time_budget: float | None) -> Iterator[Callable[[
                 f"[{done}{of_total}, {time_left(done)}] trial {record.number} {record.state}: "
                 f"{outcome}  {short_settings(record.chosen)}"
             )
+        elif was_running and record.state == "interrupted":
+            _log.info("Trial %d was interrupted at step %d.", record.number, len(record.history))
         running = sum(other.state == "running" for other in records.values())
         leader = "" if best is None else f" · best {best:.4f}"
         bar.update(

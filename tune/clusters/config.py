@@ -10,8 +10,8 @@ from kagan.errors import InputError
 from tune.yaml_files import read_mapping
 
 DEFAULT_FILE = Path("cluster.yaml")
-# Where `ray up` puts the checkout and its environment on a node.
-NODE_HOME = "~/kagan"
+# Where `ray up` puts the checkout and its environment on a node. As `~/kagan` it would shadow the package.
+NODE_HOME = "~/kagan-align"
 
 
 @dataclass(frozen=True)

@@ -34,6 +34,7 @@ from tune.search_folder import SearchFolder
 from tune.shared_storage import credentials
 
 _RAY = (sys.executable, "-m", "ray.scripts.scripts")
+_REMOTE_RUNS = "~/kagan-runs"
 _TUNNEL_SECONDS = 60
 _STOP_SECONDS = 12
 _log = logging.getLogger(__name__)
@@ -46,6 +47,7 @@ def head_can_track() -> bool:
 
 @contextmanager
 def jobs_api(cluster_file: Path) -> Iterator[JobSubmissionClient]:
+    logging.getLogger("ray.dashboard.modules.job.sdk").setLevel(logging.WARNING)
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     with tempfile.TemporaryFile("w+") as output:
@@ -81,7 +83,7 @@ class Submission:
 
     def __init__(self, client: JobSubmissionClient, cluster_file: Path, plan: Plan, folder: SearchFolder) -> None:
         self._client, self._cluster_file, self._plan, self._folder = client, cluster_file, plan, folder
-        self._remote = f"~/kagan-{plan.key}"
+        self._remote = f"{_REMOTE_RUNS}/{plan.key}"
         self._problem = ""
 
     def start(self, dataset: Dataset, options: RunOptions) -> str:
@@ -98,11 +100,11 @@ class Submission:
                 _log.info("Attaching to the job %s.", last.submission_id)
                 return last.submission_id
         with tempfile.TemporaryDirectory() as scratch:
-            request = Path(scratch, "request")
+            request = Path(scratch, self._plan.key, "request")
             write_dataset(dataset, request / "dataset.parquet")
             (request / "plan.json").write_text(self._plan.model_dump_json(), "utf-8")
             (request / "options.json").write_text(options.model_dump_json(), "utf-8")
-            self._copy("rsync-up", f"{scratch}/", f"{self._remote}/")
+            self._copy("rsync-up", f"{scratch}/", f"{_REMOTE_RUNS}/")
         tracking = {name: value for name, value in os.environ.items() if name.startswith("MLFLOW_")}
         variables = credentials() | (tracking if head_can_track() else {"MLFLOW_TRACKING_URI": ""})
         job = self._client.submit_job(

@@ -1,0 +1,64 @@
+"""Writes a sample of every stored format: `tests/isolated.sh .venv/bin/python tests/stored/make.py NEW_FOLDER`.
+
+The graphs are synthetic. They are saved too, so that a sample does not depend on the generator.
+"""
+
+import json
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "support"))
+
+from harness import Workspace
+from kagan import write_matches
+from kagan.data.load import load_dataset
+from kagan.data.synthetic import generate
+from kagan.evaluation.label_free import agreement
+from kagan.methods import METHODS, method_class
+from kagan.result import conclude, start
+from samples import quick_settings, trained, write_folder
+
+TINY = {"dim": 16, "embedding.dim": 16, "embedding.epochs": 100, "adversarial.hidden": 8}
+
+
+def write_checkpoints_and_model(sample):
+    dataset, facts = load_dataset(sample / "small"), {}
+    for name in METHODS:
+        kind = method_class(name)
+        tiny = {key: value for key, value in TINY.items() if key in kind.defaults.flat()}
+        method = start(name, dataset, kind.configure(quick_settings(name) | tiny), 0)
+        # One step short of the end, a checkpoint has optimisers and random state in it.
+        while method.steps < max(method.max_steps - 1, 1):
+            method.step()
+        method.save(sample / f"checkpoints/{name}.npz")
+        facts[name] = {
+            "settings": method.settings.flat(),
+            "scores": [step.current for step in method.history],
+            "agreement": agreement(dataset.task, method.scorer()),
+        }
+        if name == "kagan-plus":
+            model = conclude(name, trained(method), dataset).model
+            model.save(sample / "model")
+            write_matches(model.match(top_k=2), sample / "model/matches.parquet")
+            write_matches(model.match_relations(), sample / "model/relations.parquet", relations=True)
+    (sample / "checkpoints/facts.json").write_text(json.dumps(facts, indent=1) + "\n")
+
+
+def write_search(sample):
+    with tempfile.TemporaryDirectory() as scratch:
+        place = Workspace(Path(scratch))
+        shutil.copytree(sample / "small", place.path / "small", dirs_exist_ok=True)
+        place.run(*place.search_flags("stored", 2, embedding__dim=16))
+        shutil.copytree(
+            place.path / "runs/stored", sample / "search", ignore=shutil.ignore_patterns("*.html", "*.lock")
+        )
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1])
+    folder.mkdir()
+    write_folder(folder / "small", generate("small", 380, 2000, coverage=0.8))
+    write_checkpoints_and_model(folder)
+    write_search(folder)
