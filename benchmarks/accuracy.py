@@ -14,8 +14,8 @@ SUPERVISED = (
     *("dbp15k_fr2en", "dbp15k_zh2en", "srprs_en2de"),
 )
 FEW_LABELS = (
-    *(("fb15k_1", 0), ("fb15k_2", 0), ("wk15k_de2en", 0), ("wk15k_fr2en", 0)),
-    *(("dbp15k_fr2en", 0), ("dbp15k_zh2en", 0), ("srprs_en2de", 0), ("wk15k_fr2en", 20), ("wk15k_fr2en", 500)),
+    *(("fb15k_1", 0), ("fb15k_2", 0), ("dbp15k_fr2en", 0)),
+    *(("wk15k_fr2en", 0), ("wk15k_fr2en", 500)),
 )
 
 
@@ -68,7 +68,7 @@ def paper_method() -> None:
 def openea(dataset: Path) -> None:
     """The methods on a folder in OpenEA's layout, whose published figures rank among the test targets."""
     print_header("Method", "Hits@1", "Among test targets")
-    for method in ("kagan-plus", "mtranse", "itranse", "aligne", "bootea"):
+    for method in ("kagan-plus", "mtranse", "bootea"):
         result = train(dataset, method=method)
         print_row(
             [method, *(percent(test.hits_at_1) for test in (result.test, result.test_among_test_targets) if test)]

@@ -115,10 +115,10 @@ def adversarial_step(folder: Path) -> None:
 def search(folder: Path) -> None:
     """A default search against single runs, each from an empty cache; the runs share one store."""
     kagan(folder / "train", "train", "--dataset", "demo")  # Compiles, and creates the store.
-    runs = [kagan(folder / "train", "train", "--dataset", DATASET, cache=folder / f"cold{i}")["wall"] for i in range(3)]
+    runs = [kagan(folder / "train", "train", "--dataset", DATASET, cache=folder / f"cold{i}")["wall"] for i in range(2)]
     found = kagan(folder / "search", "search", "--dataset", DATASET, cache=folder / "cold")
     print_header(
-        "Cold `train`, mean of 3 (s)", "Trials", "Search (s)", "Share of as many runs", "Peak GB", "Test Hits@1"
+        "Cold `train`, mean of 2 (s)", "Trials", "Search (s)", "Share of as many runs", "Peak GB", "Test Hits@1"
     )
     share, hits = found["wall"] / (found["trials"] * fmean(runs)), 100 * found["test"]["hits_at_1"]
     print_row(

@@ -7,6 +7,7 @@ telling it anything twice, even from a new process, changes nothing.
 import logging
 import threading
 import time
+from dataclasses import replace
 from typing import Any
 
 from mlflow import MlflowClient
@@ -39,6 +40,7 @@ class Recorder:
         self._children: dict[int, str] | None = None
         self._sent: dict[int, tuple[str, int]] = {}
         self._pending: dict[int, TrialRecord] = {}
+        self._latest: dict[int, TrialRecord] = {}
         self._trouble = ""
         self._changed = threading.Condition()
         threading.Thread(target=self._deliver_forever, daemon=True).start()
@@ -46,8 +48,14 @@ class Recorder:
     def record(self, record: TrialRecord) -> None:
         """Returns at once. A newer record of a trial replaces one that is still waiting."""
         with self._changed:
-            self._pending[record.number] = record
+            self._pending[record.number] = self._latest[record.number] = record
             self._changed.notify_all()
+
+    def interrupt(self) -> None:
+        """Record as interrupted every trial that was last heard of as running."""
+        for record in list(self._latest.values()):
+            if record.state == "running":
+                self.record(replace(record, state="interrupted"))
 
     def flush(self, seconds: float = _OUTAGE_SECONDS) -> None:
         """Wait until MLflow has everything, for as long as it makes progress at least every `seconds`."""

@@ -18,6 +18,7 @@ def tracked(heading: Heading) -> Iterator[Recorder]:
         yield recorder
         recorder.flush()
     except BaseException as error:
+        recorder.interrupt()
         # If the store is down too, the first error is the one to report. Resuming puts the store right.
         with suppress(RunError, *STORE_ERRORS):
             recorder.flush(_GOODBYE_SECONDS)

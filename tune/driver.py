@@ -13,6 +13,7 @@ from kagan.methods import method_class
 from kagan.result import conclude, summarise
 from tracking.records import TrialRecord, ranked
 from tune.clusters.connection import connected
+from tune.exits import uninterrupted
 from tune.ledger import Ledger
 from tune.plan import Plan, RunOptions
 from tune.search_folder import SearchFolder
@@ -76,6 +77,7 @@ class Driver:
         finally:
             self._put_back_running_trials()
 
+    @uninterrupted()
     def _put_back_running_trials(self) -> None:
         self.ledger.interrupt()
         for record in self.ledger.records():

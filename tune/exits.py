@@ -5,14 +5,15 @@ import os
 import signal
 import sys
 import traceback
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from types import FrameType
 from typing import NoReturn
 
 from kagan.errors import InputError, RunError
 from tune.failures import describe, is_full_disk
 
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _log = logging.getLogger(__name__)
 
 
@@ -31,7 +32,7 @@ def run_and_exit(command: Callable[[], int | None], handler: logging.Handler) ->
         logger = logging.getLogger(name)
         logger.handlers, logger.propagate = [handler], False
         logger.setLevel(logging.INFO)
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in _STOP_SIGNALS:
         signal.signal(number, interrupt)
     try:
         status = command() or 0
@@ -52,6 +53,20 @@ def run_and_exit(command: Callable[[], int | None], handler: logging.Handler) ->
     _end_children()
     # A kernel may still be running in a thread, and a normal exit would wait for it.
     os._exit(status)
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold back Ctrl-C and SIGTERM until the block ends. In mid-transaction they could leave a database locked."""
+    held: list[int] = []
+    handlers = {number: signal.signal(number, lambda number, _: held.append(number)) for number in _STOP_SIGNALS}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if held:
+            signal.raise_signal(held[0])
 
 
 def _is_from_store(error: BaseException) -> bool:

@@ -13,6 +13,7 @@ from ray.tune.search import Searcher
 
 from kagan.errors import RunError
 from tracking.records import TrialRecord
+from tune.exits import uninterrupted
 from tune.ledger import Ledger
 from tune.plan import RunOptions
 
@@ -35,6 +36,7 @@ class LedgerSearcher(Searcher):
         self._running: set[str] = set()
         self._started = 0
 
+    @uninterrupted()
     def suggest(self, trial_id: str) -> Any:
         if len(self._running) >= self._room():
             return None
@@ -71,6 +73,7 @@ class LedgerScheduler(FIFOScheduler):
         self._ledger, self._deadline, self._listener = ledger, deadline, listener
         self._deaths: Counter[int] = Counter()
 
+    @uninterrupted()
     def on_trial_result(self, tune_controller: Any, trial: Trial, result: dict[str, Any]) -> str:
         number = trial.config["number"]
         if result.get("is_machine_fault"):
@@ -87,6 +90,7 @@ class LedgerScheduler(FIFOScheduler):
         self._listener(self._ledger.record(number))
         return self.CONTINUE
 
+    @uninterrupted()
     def on_trial_error(self, tune_controller: Any, trial: Trial) -> None:
         """Its process or node was lost. Tune's own retries would not cover a trial that was still starting."""
         number = trial.config["number"]

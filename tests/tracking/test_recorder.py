@@ -47,10 +47,12 @@ def test_new_processes_carry_on_the_same_runs_and_repeat_nothing(client, workspa
 
 
 @pytest.mark.parametrize(("error", "status"), [(KeyboardInterrupt, "KILLED"), (ValueError, "FAILED")])
-def test_the_parent_ends_as_the_work_did(error, status, client, workspace):
-    with pytest.raises(error), tracked(HEADING):
+def test_the_parent_ends_as_the_work_did_and_no_child_stays_running(error, status, client, workspace):
+    with pytest.raises(error), tracked(HEADING) as recorder:
+        recorder.record(record("running", [0.2]))
         raise error
-    assert workspace.runs("search")[0].info.status == status
+    parent, (child,) = workspace.runs("search")
+    assert (parent.info.status, child.info.status) == (status, "KILLED")
 
 
 def test_only_complete_trials_can_win_and_the_earlier_of_equals_does():
