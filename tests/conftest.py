@@ -1,6 +1,7 @@
 import os
 import shutil
 import tempfile
+import time
 
 import pytest
 from hypothesis import settings
@@ -16,6 +17,8 @@ settings.load_profile("seeded")
 def pytest_runtest_setup(item):
     if item.get_closest_marker("ray") and not os.environ.get("KAGAN_TESTS_ISOLATED"):
         pytest.skip("it starts Ray, so it needs the namespaces that `make test` sets up")
+    if time.time() > float(os.environ.get("KAGAN_TESTS_DEADLINE", "inf")):
+        pytest.skip("CI has no time left for it; `make test-slow` runs them all")
 
 
 @pytest.fixture(scope="session", autouse=True)

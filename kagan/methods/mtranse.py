@@ -6,33 +6,33 @@ import numpy as np
 from pydantic import Field
 
 from kagan.arrays import Arrays, Floats, Ints, unit_rows
-from kagan.embedding.joint import limit_epoch
+from kagan.embedding.kernel import draw_negatives, group_by_relation, shuffle_in_runs, train_epoch
 from kagan.embedding.pretrain import kernel_seed
+from kagan.embedding.scoring import TRANSE
 from kagan.mapping.procrustes import solve
 from kagan.methods.joint import JointMethod, JointSettings
 from kagan.settings import Range
-
-_BATCHES = 2
 
 
 class MTransESettings(JointSettings):
     alignment_weight: Annotated[float, Range(1.0, 50.0, log=True)] = Field(default=30.0, ge=0)
     """α: the weight of the alignment model against the knowledge model."""
-    negatives: Annotated[int, Range(0, 4)] = Field(default=0, ge=0)
-    """Random corruptions for each triple; the original has none."""
-    negative_limit: Annotated[float, Range(0.5, 2.5)] = Field(default=1.0, gt=0)
-    """Corruptions are pushed until |h + r - t|² is over this."""
+    margin: Annotated[float, Range(0.1, 1.5, log=True)] = Field(default=0.4, gt=0)
+    """TransE's margin."""
+    negatives: int = Field(default=4, ge=1)
+    """Corruptions drawn for each triple; the hardest is trained on."""
 
 
 class MTransE(JointMethod[MTransESettings]):
     """MTransE with a linear transformation (Chen et al. 2017, variant 4).
 
-    Batches of TransE on both graphs, with no negatives, alternate with the alignment model |e M - e'|² on
-    the seeds, which moves M and the seeds' vectors. Departures: losses are squared; seeds are entity
-    pairs, not triple pairs; relations stay on the unit sphere too; and M is orthogonal and solved exactly.
+    Epochs of TransE on both graphs alternate with the alignment model |e M - e'|² on the seeds, which moves M
+    and the seeds' vectors. Departures: TransE has a margin and negatives, without which dense graphs collapse;
+    seeds are entity pairs, not triple pairs; and M is orthogonal and solved exactly.
     """
 
-    defaults = MTransESettings(dim=256, lr=0.03, epochs_per_round=15)
+    defaults = MTransESettings(dim=256, lr=0.1)
+    _first_length = 0.01
 
     def _first_tables(self, rng: np.random.Generator) -> Arrays:
         return super()._first_tables(rng) | {"map": np.eye(self.settings.dim, dtype=np.float32)}
@@ -41,13 +41,12 @@ class MTransE(JointMethod[MTransESettings]):
         settings, graph = self.settings, self._graph
         entities, relations = self._tables["entities"], self._tables["relations"]
         seeds = self.task.seeds + np.array([0, graph.offset])
-        anywhere, limits = graph.near_entities(entities, 1.0, rng), (0.0, settings.negative_limit)
+        grouped = group_by_relation(graph.triples, graph.n_relations)
         for rate in rates:
-            for batch in np.array_split(graph.triples[rng.permutation(len(graph.triples))], _BATCHES):
-                limit_epoch(
-                    entities, relations, batch, anywhere, settings.negatives, limits, (rate, rate), kernel_seed(rng)
-                )
-                loss = self._align(seeds, float(rate))
+            triples = shuffle_in_runs(*grouped, kernel_seed(rng))
+            negatives = draw_negatives(triples, graph.n_entities, settings.negatives, 0.5, kernel_seed(rng))
+            train_epoch(TRANSE, entities, relations, relations, triples, negatives, np.float32(settings.margin), rate)
+            loss = self._align(seeds, float(rate))
         return {"alignment_loss": loss}
 
     def _align(self, seeds: Ints, rate: float) -> float:

@@ -92,6 +92,10 @@ class Host:
             line for line in self.run("ps", "-eo", "args").splitlines() if "/ray/" in line or line.startswith("ray::")
         ]
 
+    @property
+    def is_on(self):
+        return self._keeper.poll() is None
+
     def power_off(self):
         with suppress(psutil.NoSuchProcess):
             self._init.kill()

@@ -153,8 +153,10 @@ def test_a_trial_whose_node_dies_goes_on_from_its_checkpoint(cluster):
     assert places[:4] == ["worker"] * 4 and places[-1] == "head"
 
 
-def test_ray_down_stops_the_head_although_a_worker_is_gone(cluster):
+def test_ray_down_stops_every_node_that_is_left(cluster):
+    """After the test above the worker is gone; run alone, this stops a live one."""
     user, hosts = cluster
-    assert hosts["head"].ray_processes()
+    nodes = [hosts[name] for name in ("head", "worker") if hosts[name].is_on]
+    wait_until(lambda: all(any("raylet" in line for line in node.ray_processes()) for node in nodes), pause=0.5)
     user.run("down", "-y", "cluster.yaml", program="ray")
-    wait_until(lambda: not hosts["head"].ray_processes(), 20, pause=0.5)
+    wait_until(lambda: not any(node.ray_processes() for node in nodes), 20, pause=0.5)
