@@ -1,4 +1,4 @@
-"""Two graphs in one embedding space, as MTransE, ITransE, AlignE and BootEA train them."""
+"""Two graphs in one embedding space, as the jointly trained baselines need them."""
 
 from dataclasses import dataclass
 

@@ -13,13 +13,13 @@ from kagan.settings import Range
 
 
 class AlignESettings(JointSettings):
-    positive_limit: float = Field(default=0.01, ge=0)
+    positive_limit: Annotated[float, Range(0.01, 1.0, log=True)] = Field(default=0.4, ge=0)
     """γ1: triples are pulled until |h + r - t|² is under this."""
-    negative_limit: Annotated[float, Range(0.5, 3.0)] = Field(default=1.0, gt=0)
+    negative_limit: Annotated[float, Range(0.5, 3.0)] = Field(default=1.2, gt=0)
     """γ2: corruptions are pushed until it is over this."""
     negative_weight: Annotated[float, Range(0.05, 1.0, log=True)] = Field(default=0.2, ge=0)
     """μ1: the weight of the push."""
-    negatives: int = Field(default=10, ge=1)
+    negatives: int = Field(default=5, ge=1)
     """Corruptions for each triple."""
     near_share: Annotated[float, Range(0.005, 0.2, log=True)] = Field(default=0.02, ge=0.005, le=1)
     """1 - ε: corruptions come from this nearest share of the entities."""
@@ -31,11 +31,11 @@ A = TypeVar("A", bound=AlignESettings)
 class AlignE(JointMethod[A]):
     """AlignE (Sun et al. 2018): a limit-based loss, ε-truncated negatives and parameter swapping.
 
-    Departures: SGD a triple at a time replaces AdaGrad on batches; and the
-    nearest share is sampled each round, not listed in full.
+    Departures: SGD a triple at a time replaces AdaGrad on batches; the nearest share is sampled each round,
+    not listed in full; and γ1 is far above the paper's 0.01, which suits dense graphs badly.
     """
 
-    defaults = AlignESettings(lr=0.05)
+    defaults = AlignESettings(lr=0.12, epochs_per_round=5)
 
     def _train_round(self, rates: Floats, rng: np.random.Generator) -> dict[str, float]:
         self._train_with(self.task.seeds, rates, rng)

@@ -28,7 +28,7 @@ class BootEA(AlignE[BootEASettings]):
     the likelihood of the labels.
     """
 
-    defaults = BootEASettings(lr=0.05)
+    defaults = BootEASettings(lr=0.12, epochs_per_round=5)
 
     def _first_tables(self, rng: np.random.Generator) -> Arrays:
         return super()._first_tables(rng) | {"labelled": NO_PAIRS}
