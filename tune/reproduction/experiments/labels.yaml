@@ -6,7 +6,5 @@ rows:
   - {name: kagan with 250, method: kagan, labels: 250}
   - {name: procrustes with 1000, method: procrustes, labels: 1000}
   - {name: kagan with 1000, method: kagan, labels: 1000}
-  - {name: procrustes with 2500, method: procrustes, labels: 2500}
-  - {name: kagan with 2500, method: kagan, labels: 2500}
   - {name: procrustes with all, method: procrustes}
   - {name: kagan with all, method: kagan}
