@@ -42,12 +42,13 @@ def wait_for_steps(workspace, name, count):
 
 
 def kill_a_trial(driver):
-    """Whether one was found. A trial's process goes by that name only during a step."""
+    """Whether one was found. A trial's process goes by that name only between steps."""
     with suppress(psutil.Error):
         for process in psutil.Process(driver.pid).children(recursive=True):
             if process.name().startswith("ray::Trial"):
                 process.kill()
                 return True
+    return False
 
 
 def test_ten_kills_of_the_driver_lose_nothing_and_repeat_nothing(workspace):
