@@ -58,6 +58,5 @@ def trained(method):
 def quick_settings(method):
     """Those of `QUICK`, and their like, that the method has."""
     known = method_class(method).defaults.flat()
-    return {
-        name: value for name, value in (QUICK | {"dim": 32, "rounds": 4, "mapping.rounds": 4}).items() if name in known
-    }
+    alike = {"dim": 32, "rounds": 4, "epochs_per_round": 20, "mapping.rounds": 4}
+    return {name: value for name, value in (QUICK | alike).items() if name in known}
