@@ -103,8 +103,5 @@ def _optuna_charts(ledger: Ledger) -> list[Chart]:
     importances = optuna.visualization.plot_param_importances(study, target_name="score")
     coordinates = optuna.visualization.plot_parallel_coordinate(study, target_name="score")
     coordinates.update_layout(margin={"l": 60, "r": 60, "t": 20, "b": 40})
-    # Optuna's scale fades to white, which hides the weak trials.
-    line = {"colorscale": [[0, "#cbd5e1"], [1, "#1d4ed8"]], "reversescale": False}
-    coordinates.update_traces(line=line, selector={"type": "parcoords"})
     importances.update_traces(marker_color="#2563eb").update_layout(yaxis_title=None, xaxis_title="Importance")
     return [Chart("Parallel coordinates", coordinates, wide=True), Chart("Parameter importances", importances)]
