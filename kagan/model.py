@@ -12,13 +12,14 @@ import pyarrow as pa
 
 from kagan.arrays import Floats, Ints, nest, pair_keys, unnest
 from kagan.data.dataset import Dataset
-from kagan.data.graph import Graph, Structure, clean_label
+from kagan.data.graph import Graph, Structure
 from kagan.errors import InputError
+from kagan.files.labels import clean_label
 from kagan.matching.alignment import Alignment
 from kagan.matching.assignment import assign
 from kagan.matching.calibration import CANDIDATES
-from kagan.matching.evidence import Explanation, explain
-from kagan.matching.scorer import Scorer
+from kagan.matching.explanation import Explanation, explain
+from kagan.similarity.scorer import Scorer
 from kagan.storage import ArrayFormat
 
 _FORMAT = ArrayFormat("model", 1)

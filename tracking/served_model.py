@@ -8,7 +8,7 @@ from mlflow.models import set_model
 from mlflow.pyfunc import PythonModel, PythonModelContext
 
 from kagan.cache import cache_folder
-from kagan.data.graph import clean_label
+from kagan.files.labels import clean_label
 
 # Otherwise numba would write its machine code into the model's own folder.
 numba.config.CACHE_DIR = numba.config.CACHE_DIR or str(cache_folder() / "kernels")  # type: ignore[attr-defined]

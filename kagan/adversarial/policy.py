@@ -9,7 +9,7 @@ from torch.nn import functional
 from kagan.arrays import Floats
 from kagan.cache import Cache, digest
 from kagan.errors import RunError
-from kagan.matching.neighbours import nearest, rescored
+from kagan.similarity.neighbours import nearest, rescored
 
 _ALGORITHM_VERSION = 1
 _POOL = 32

@@ -1,7 +1,6 @@
 """A knowledge graph, with its labels and without."""
 
 import hashlib
-import unicodedata
 from array import array
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ import numpy as np
 
 from kagan.arrays import Ints
 from kagan.cache import digest
+from kagan.files.labels import clean_label  # noqa: F401  The packages of models from 0.1.0 import it from here.
 
 Side = Literal["source", "target"]
 
@@ -72,11 +72,6 @@ class Graph:
     @cached_property
     def entity_ids(self) -> dict[str, int]:
         return {label: index for index, label in enumerate(self.entities)}
-
-
-def clean_label(text: str) -> str:
-    """A label without surrounding spaces and with composed accents, so that two spellings of it are one."""
-    return text.strip() if text.isascii() else unicodedata.normalize("NFC", text.strip().strip("\ufeff\u200b").strip())
 
 
 def _deal_ids(labels: Sequence[str], side: Side) -> tuple[tuple[str, ...], Ints]:

@@ -8,7 +8,7 @@ import numpy as np
 from kagan.data.dataset import Dataset
 from kagan.evaluation.label_free import busiest_targets
 from kagan.evaluation.ranking import rank_pairs
-from kagan.matching.scorer import Scorer
+from kagan.similarity.scorer import Scorer
 
 _DEGREE_EDGES = (0, 3, 6, 11, 21, 51, 101, 1 << 62)
 _SAMPLE_ERRORS = 15

@@ -5,7 +5,7 @@ import numpy as np
 from kagan.arrays import Ints, pair_keys
 from kagan.data.dataset import Task
 from kagan.evaluation.ranking import Metrics
-from kagan.matching.scorer import Scorer
+from kagan.similarity.scorer import Scorer
 
 _TRIPLE_SAMPLE = 2000
 _COLLAPSE_SAMPLE = 500

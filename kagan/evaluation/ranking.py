@@ -7,7 +7,7 @@ import numpy as np
 from kagan.arrays import Floats, Ints, pair_keys
 from kagan.compiled import kernel
 from kagan.errors import RunError
-from kagan.matching.scorer import Scorer, pair_matrix
+from kagan.similarity.scorer import Scorer, pair_matrix
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from functools import cache
 from itertools import islice, takewhile
 
-from kagan.data.graph import clean_label
 from kagan.errors import InputError
+from kagan.files.labels import clean_label
 from kagan.files.rows import ReadOptions, Rows, Shape
 from kagan.files.text import MAX_LINE_BYTES
 

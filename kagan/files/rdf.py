@@ -5,8 +5,8 @@ from urllib.parse import quote, unquote
 
 import pyoxigraph as rdf
 
-from kagan.data.graph import clean_label
 from kagan.errors import InputError
+from kagan.files.labels import clean_label
 from kagan.files.rows import Rows, Shape
 
 SAME_AS = "http://www.w3.org/2002/07/owl#sameAs"

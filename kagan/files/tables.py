@@ -2,8 +2,8 @@
 
 import pyarrow as pa
 
-from kagan.data.graph import clean_label
 from kagan.errors import InputError
+from kagan.files.labels import clean_label
 from kagan.files.rows import ReadOptions, Rows, Shape
 
 

@@ -6,9 +6,9 @@ from pydantic import Field
 from kagan.arrays import Floats, Ints, unit_rows
 from kagan.data.dataset import Task
 from kagan.data.graph import Structure
-from kagan.matching.neighbours import nearest, nearest_both_ways
-from kagan.matching.scorer import Scorer
 from kagan.settings import Settings
+from kagan.similarity.neighbours import nearest, nearest_both_ways
+from kagan.similarity.scorer import Scorer
 
 _CSLS_NEIGHBOURS = 10
 

@@ -1,1 +1,1 @@
-"""From vectors and known pairs to scored matches."""
+"""From scores to answers: calibration, assignment and explanations."""

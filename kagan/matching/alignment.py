@@ -8,9 +8,9 @@ from scipy import sparse
 from kagan.arrays import Arrays, Floats, Ints, nest, pair_keys, unnest
 from kagan.data.dataset import Task
 from kagan.matching.calibration import CANDIDATES, Calibration
-from kagan.matching.edges import Edges
-from kagan.matching.relations import relation_matches
-from kagan.matching.scorer import Scorer, pair_matrix, sparse_from_arrays, sparse_to_arrays
+from kagan.similarity.scorer import Scorer, pair_matrix, sparse_from_arrays, sparse_to_arrays
+from kagan.voting.edges import Edges
+from kagan.voting.relations import relation_matches
 
 _CALIBRATION_SAMPLE = 3000
 

@@ -17,8 +17,8 @@ from kagan.evaluation.label_free import agreement, collapse
 from kagan.evaluation.ranking import Metrics, evaluate, require_finite
 from kagan.matching.alignment import Alignment, calibrate
 from kagan.matching.calibration import COSINE_CALIBRATION
-from kagan.matching.scorer import Scorer
 from kagan.settings import Choice, Range, Settings
+from kagan.similarity.scorer import Scorer
 from kagan.storage import ArrayFormat
 
 _CHECKPOINT = ArrayFormat("checkpoint", 1)

@@ -9,9 +9,9 @@ from kagan.arrays import Arrays, Floats, Ints
 from kagan.data.dataset import NO_PAIRS
 from kagan.embedding.joint import pull
 from kagan.matching.assignment import assign
-from kagan.matching.neighbours import pair_products
 from kagan.methods.aligne import AlignE, AlignESettings
 from kagan.settings import Range
+from kagan.similarity.neighbours import pair_products
 
 _CANDIDATES = 10
 

@@ -11,10 +11,10 @@ from kagan.arrays import Arrays, Floats, Ints, unit_rows
 from kagan.embedding.joint import JointGraph
 from kagan.embedding.pretrain import random_table
 from kagan.embedding.settings import DIMENSIONS
-from kagan.matching.neighbours import Neighbours, nearest
-from kagan.matching.scorer import Scorer
 from kagan.methods.base import Candidate, Method
 from kagan.settings import Range, Settings
+from kagan.similarity.neighbours import Neighbours, nearest
+from kagan.similarity.scorer import Scorer
 
 
 class JointSettings(Settings):

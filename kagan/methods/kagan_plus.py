@@ -14,13 +14,13 @@ from kagan.embedding.settings import EmbeddingSettings
 from kagan.mapping.hubs import needs_guesses, seeds_and_guesses
 from kagan.mapping.procrustes import solve
 from kagan.matching.alignment import Alignment, calibrate
-from kagan.matching.calibration import CANDIDATES
-from kagan.matching.neighbours import nearest
-from kagan.matching.scorer import Scorer, no_vectors
-from kagan.matching.tally import TALLY_CALIBRATION, Tally
-from kagan.matching.voting import Similarity, Voting, VotingSettings
+from kagan.matching.calibration import CANDIDATES, TALLY_CALIBRATION
 from kagan.methods.base import Candidate, Method
 from kagan.settings import Choice, Range, Settings
+from kagan.similarity.neighbours import nearest
+from kagan.similarity.scorer import Scorer, no_vectors
+from kagan.voting.rounds import Similarity, Voting, VotingSettings
+from kagan.voting.tally import Tally
 
 if TYPE_CHECKING:
     from kagan.adversarial.loop import AdversarialLoop

@@ -9,9 +9,9 @@ from kagan.embedding.pretrain import Embedding, embed_both
 from kagan.embedding.settings import EmbeddingSettings
 from kagan.mapping.hubs import needs_guesses, seeds_and_guesses
 from kagan.mapping.procrustes import MappingSettings, mapped_scorer, refine, solve
-from kagan.matching.scorer import Scorer
 from kagan.methods.base import Method
 from kagan.settings import Settings
+from kagan.similarity.scorer import Scorer
 
 _ALGORITHM_VERSION = 1
 

@@ -10,10 +10,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from kagan.data.graph import clean_label
 from kagan.data.user_files import read_dataset_files
 from kagan.errors import InputError
 from kagan.files import text
+from kagan.files.labels import clean_label
 from kagan.files.rdf import to_iri
 from kagan.files.read import read_rows
 from kagan.files.rows import LINKS, TRIPLES, ReadOptions

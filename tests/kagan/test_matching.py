@@ -11,13 +11,14 @@ from kagan.errors import RunError
 from kagan.evaluation.label_free import agreement, collapse
 from kagan.evaluation.ranking import Metrics, evaluate, rank_pairs
 from kagan.mapping.procrustes import mutual_neighbours, solve
-from kagan.matching import neighbours, voting
 from kagan.matching.assignment import assign
 from kagan.matching.calibration import Calibration
-from kagan.matching.edges import Edges
-from kagan.matching.relations import relation_matches
-from kagan.matching.scorer import Scorer
-from kagan.matching.sinkhorn import soft_matching
+from kagan.similarity import neighbours
+from kagan.similarity.scorer import Scorer
+from kagan.similarity.sinkhorn import soft_matching
+from kagan.voting import rounds
+from kagan.voting.edges import Edges
+from kagan.voting.relations import relation_matches
 from samples import small
 
 rngs = st.integers(0, 10**6).map(np.random.default_rng)
@@ -140,7 +141,7 @@ def test_votes_are_the_sum_over_pairs_of_edges(rng):
     np.add.at(expected, (ours.entity[:, None], theirs.entity), each * ours.weight[:, None] * theirs.weight)
 
     found = neighbours.Neighbours.empty(7, 8)
-    voting._count_votes(
+    rounds._count_votes(
         np.arange(7),
         (ours.starts, ours.relation, ours.neighbour, ours.weight),
         (soft.indptr, soft.indices, soft.data),

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from kagan.arrays import Floats, Ints
 from kagan.compiled import kernel
-from kagan.matching.edges import Edges
+from kagan.voting.edges import Edges
 
 
 def relation_overlap(source: Edges, target: Edges, partner: Ints, confidence: Floats) -> Floats:

@@ -6,17 +6,14 @@ import numpy as np
 from scipy import sparse
 
 from kagan.arrays import Arrays, Floats, Ints
-from kagan.matching.calibration import Calibration
-from kagan.matching.neighbours import top_of_rows
-from kagan.matching.scorer import Scorer
+from kagan.similarity.neighbours import top_of_rows
+from kagan.similarity.scorer import Scorer
 
 _KEPT = 16
 # A share says how a pair beat its rivals, and the vote how much evidence it has: leftovers win with little.
 _VOTE_WEIGHT = 5.0
 # Log shares are cut off at -_DEPTH and lifted above any cosine, so voted targets always rank first.
-_DEPTH, _LIFT = 25.0, 30.0
-# Typical of fits on validation pairs; it is used as it is when there are none.
-TALLY_CALIBRATION = Calibration(sharpness=0.85, none=_LIFT + 2.5)
+_DEPTH, LIFT = 25.0, 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +43,8 @@ class Tally:
     def scorer(self, seeds: Ints, source: Floats, target: Floats) -> Scorer:
         """Seeds, then voted targets, then all others by the inner product of `source` and `target`."""
         rows, places = np.nonzero(self.shares)
-        voted = _LIFT + np.maximum(np.log(self.shares[rows, places]) + _VOTE_WEIGHT * self.votes[rows, places], -_DEPTH)
-        values = np.concatenate([voted, np.full(len(seeds), 2 * _LIFT)]).astype(np.float32)
+        voted = LIFT + np.maximum(np.log(self.shares[rows, places]) + _VOTE_WEIGHT * self.votes[rows, places], -_DEPTH)
+        values = np.concatenate([voted, np.full(len(seeds), 2 * LIFT)]).astype(np.float32)
         cells = (np.concatenate([rows, seeds[:, 0]]), np.concatenate([self.candidates[rows, places], seeds[:, 1]]))
         bonus = sparse.csr_array((values, cells), shape=(len(source), len(target)))
         return Scorer(source, target, np.zeros(len(target), np.float32), bonus)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from kagan.arrays import Arrays, Floats, Ints
-from kagan.matching.neighbours import pair_products, row_blocks, top_of_rows
+from kagan.similarity.neighbours import pair_products, row_blocks, top_of_rows
 
 
 @dataclass(frozen=True, eq=False)

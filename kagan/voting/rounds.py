@@ -12,13 +12,13 @@ from scipy import sparse
 from kagan.arrays import Floats, Ints
 from kagan.compiled import kernel
 from kagan.data.graph import Structure
-from kagan.matching.edges import Edges, Fans
-from kagan.matching.neighbours import Neighbours, insert_sorted, pair_products
-from kagan.matching.relations import relation_overlap
-from kagan.matching.sinkhorn import soft_matching
-from kagan.matching.tally import Tally
 from kagan.settings import Settings
+from kagan.similarity.neighbours import Neighbours, insert_sorted, pair_products
+from kagan.similarity.sinkhorn import soft_matching
 from kagan.threads import in_threads, thread_count
+from kagan.voting.edges import Edges, Fans
+from kagan.voting.relations import relation_overlap
+from kagan.voting.tally import Tally
 
 # Two neighbours that match count for a little even when their relations have never been seen to.
 _RELATION_FLOOR = 0.05

@@ -1,0 +1,1 @@
+"""Tools that every stage shares: nearest neighbours, Sinkhorn scaling and the `Scorer`."""

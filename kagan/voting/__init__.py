@@ -1,0 +1,1 @@
+"""Evidence from structure: matched neighbours vote for a pair."""
