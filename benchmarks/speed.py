@@ -27,9 +27,9 @@ from kagan.mapping.procrustes import MappingSettings, mapped_scorer, refine, sol
 from kagan.methods import method_class
 from kagan.threads import in_threads, thread_count
 from tracking.session import tracked
-from tune.ledger import Ledger
-from tune.plan import Plan, TrialSpec
-from tune.search_space import default_space
+from tune.state.ledger import Ledger
+from tune.state.plan import Plan, TrialSpec
+from tune.state.space import default_space
 
 DATASET = "wk15k_de2en"
 

@@ -9,8 +9,8 @@ from playwright.sync_api import expect, sync_playwright
 
 from harness import BIN, free_port, server
 from tracking.report import render
-from tune.ledger import Ledger
-from tune.search_folder import SearchFolder
+from tune.state.folder import SearchFolder
+from tune.state.ledger import Ledger
 
 CHROMIUM = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
 pytestmark = [pytest.mark.ray, pytest.mark.skipif(not CHROMIUM, reason="needs chromium on PATH, or CHROMIUM")]

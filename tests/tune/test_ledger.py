@@ -2,9 +2,9 @@ import pytest
 
 from kagan.errors import InputError
 from kagan.methods import method_class
-from tune.ledger import Ledger
-from tune.plan import Plan, TrialSpec
-from tune.search_space import default_space, parse_space
+from tune.state.ledger import Ledger
+from tune.state.plan import Plan, TrialSpec
+from tune.state.space import default_space, parse_space
 
 METHOD = method_class("kagan")
 SPACE = default_space(METHOD, METHOD.defaults, ())

@@ -11,7 +11,7 @@ from kagan.methods import method_class
 from tracking.location import is_server, tracking_uri, without_password
 from tune.cli.console import decimal, percent, say, show_table
 from tune.cli.inputs import read_options
-from tune.search_space import default_space
+from tune.state.space import default_space
 
 
 def runs(flags: Namespace) -> dict[str, Any]:
@@ -43,8 +43,8 @@ def runs(flags: Namespace) -> dict[str, Any]:
 
 
 def report(flags: Namespace) -> dict[str, Any]:
-    from tune.publishing import write_report
-    from tune.search_folder import SearchFolder
+    from tune.driving.publishing import write_report
+    from tune.state.folder import SearchFolder
 
     dataset = flags.dataset and dataset_name(flags.dataset, flags.fold)
     folder = SearchFolder.named(flags.name) if flags.name else SearchFolder.latest(dataset)

@@ -13,8 +13,8 @@ from kagan.data.load import load_dataset
 from kagan.data.user_files import ROLES
 from kagan.errors import InputError
 from kagan.files.rows import ReadOptions
+from kagan.files.yaml_files import read_mapping
 from kagan.settings import flatten
-from tune.yaml_files import read_mapping
 
 _log = logging.getLogger(__name__)
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}

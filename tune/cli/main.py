@@ -10,7 +10,7 @@ from typing import NoReturn
 
 from tune.cli.console import MessageHandler
 from tune.cli.parser import build_parser
-from tune.exits import run_and_exit
+from tune.process.exits import run_and_exit
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:

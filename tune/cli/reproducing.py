@@ -15,11 +15,11 @@ from tune.cli.progress import trial_progress
 from tune.cli.running import fresh_folder, resumable, run_options, saved_plan, storage_location
 from tune.clusters.config import read_cluster
 from tune.clusters.connection import connected
-from tune.plan import Cell, Plan, fingerprints
 from tune.reproduction.experiment import Experiment, load_experiment
 from tune.reproduction.plots import write_plots
 from tune.reproduction.tables import COLUMNS, Outcome, write_tables
-from tune.search_folder import RUNS, SearchFolder, refuse_changes
+from tune.state.folder import RUNS, SearchFolder, refuse_changes
+from tune.state.plan import Cell, Plan, fingerprints
 
 _DEFAULT_SEEDS = 3
 _log = logging.getLogger(__name__)

@@ -11,8 +11,8 @@ from kagan.errors import InputError
 from tracking.store import code_version
 from tune.cli.inputs import resume_command
 from tune.clusters.config import Cluster
-from tune.plan import Plan, RunOptions
-from tune.search_folder import RUNS, SearchFolder
+from tune.state.folder import RUNS, SearchFolder
+from tune.state.plan import Plan, RunOptions
 
 
 def fresh_folder(stem: str) -> SearchFolder:

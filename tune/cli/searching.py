@@ -8,6 +8,7 @@ from typing import Any
 
 from kagan.data.dataset import Dataset
 from kagan.errors import InputError
+from kagan.files.yaml_files import read_mapping
 from kagan.methods import DEFAULT_METHOD, method_class
 from kagan.settings import flatten
 from tracking.records import TrialRecord, ranked, short_value
@@ -18,13 +19,12 @@ from tune.cli.parser import DEFAULT_TRIALS
 from tune.cli.progress import UNLIMITED_TRIALS, trial_progress
 from tune.cli.running import fresh_folder, resumable, run_options, saved_plan, storage_location
 from tune.clusters.config import Cluster, read_cluster
-from tune.driver import Driver
-from tune.ledger import Ledger
-from tune.plan import Plan, RunOptions, TrialSpec, fingerprints, require_storage
-from tune.publishing import publish
-from tune.search_folder import SearchFolder, refuse_changes
-from tune.search_space import Space, default_space, parse_space
-from tune.yaml_files import read_mapping
+from tune.driving.driver import Driver
+from tune.driving.publishing import publish
+from tune.state.folder import SearchFolder, refuse_changes
+from tune.state.ledger import Ledger
+from tune.state.plan import Plan, RunOptions, TrialSpec, fingerprints, require_storage
+from tune.state.space import Space, default_space, parse_space
 
 _SHOWN_TRIALS = 10
 _log = logging.getLogger(__name__)
@@ -129,7 +129,7 @@ def _track(
 def _submit(
     folder: SearchFolder, plan: Plan, dataset: Dataset, cluster: Cluster, options: RunOptions, *, detach: bool
 ) -> dict[str, Any]:
-    from tune.clusters.submission import Submission, head_can_track, jobs_api
+    from tune.driving.submission import Submission, head_can_track, jobs_api
 
     assert cluster.file is not None
     with jobs_api(cluster.file) as client:

@@ -20,7 +20,7 @@ from tracking.store import code_version
 from tune.cli.console import say, show_scores
 from tune.cli.inputs import announce, check_folder, dataset_flags, open_dataset, setting_changes
 from tune.cli.progress import train_with_progress
-from tune.plan import TrialSpec, fingerprints, run_tags
+from tune.state.plan import TrialSpec, fingerprints, run_tags
 
 
 def train(flags: Namespace) -> dict[str, Any]:

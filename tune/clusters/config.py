@@ -7,7 +7,7 @@ from pathlib import Path
 import psutil
 
 from kagan.errors import InputError
-from tune.yaml_files import read_mapping
+from kagan.files.yaml_files import read_mapping
 
 DEFAULT_FILE = Path("cluster.yaml")
 # Where `ray up` puts the checkout and its environment on a node. As `~/kagan` it would shadow the package.

@@ -8,10 +8,10 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from kagan.data.dataset import Dataset
 from kagan.errors import InputError, unknown_name
+from kagan.files.yaml_files import read_mapping
 from kagan.methods import method_class
 from kagan.settings import flatten
-from tune.plan import Cell, TrialSpec
-from tune.yaml_files import read_mapping
+from tune.state.plan import Cell, TrialSpec
 
 BUILT_IN = {file.stem: file for file in sorted(Path(__file__).with_name("experiments").glob("*.yaml"))}
 

@@ -12,10 +12,10 @@ from kagan.result import conclude, summarise
 from kagan.threads import limit_threads
 from tracking.records import TrialRecord
 from tracking.session import tracked
-from tune.driver import Driver
-from tune.plan import Plan, RunOptions, TrialSpec
-from tune.search_folder import SearchFolder
-from tune.trainable import Workplace
+from tune.driving.driver import Driver
+from tune.state.folder import SearchFolder
+from tune.state.plan import Plan, RunOptions, TrialSpec
+from tune.trials.trainable import Workplace
 
 _log = logging.getLogger(__name__)
 

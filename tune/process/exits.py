@@ -11,7 +11,7 @@ from types import FrameType
 from typing import NoReturn
 
 from kagan.errors import InputError, RunError
-from tune.failures import describe, is_full_disk
+from tune.process.failures import describe, is_full_disk
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _log = logging.getLogger(__name__)

@@ -9,7 +9,7 @@ from kagan.cache import digest
 from kagan.data.dataset import Dataset
 from kagan.errors import InputError
 from tracking.records import Heading
-from tune.search_space import Space
+from tune.state.space import Space
 
 PLAN_FORMAT = 1
 

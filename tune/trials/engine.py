@@ -13,13 +13,13 @@ from kagan.cache import DiskCache
 from kagan.data.dataset import Dataset
 from kagan.errors import InputError
 from kagan.memory import check_memory
-from tune.ledger import Ledger
-from tune.plan import Plan, RunOptions, require_storage
-from tune.scheduling import LedgerScheduler, LedgerSearcher, Listener, slots
-from tune.search_space import largest
-from tune.shared_storage import credentials
-from tune.stage_sharing import start_broker
-from tune.trainable import Trial, Workplace
+from tune.state.ledger import Ledger
+from tune.state.plan import Plan, RunOptions, require_storage
+from tune.state.shared_storage import credentials
+from tune.state.space import largest
+from tune.trials.scheduling import LedgerScheduler, LedgerSearcher, Listener, slots
+from tune.trials.stage_sharing import start_broker
+from tune.trials.trainable import Trial, Workplace
 
 _log = logging.getLogger(__name__)
 

@@ -28,10 +28,10 @@ from tracking.location import is_server, tracking_uri
 from tracking.records import TrialRecord
 from tune.clusters.config import is_loopback
 from tune.clusters.connection import answers
-from tune.clusters.job import EVENT_PREFIX
-from tune.plan import Plan, RunOptions
-from tune.search_folder import SearchFolder
-from tune.shared_storage import credentials
+from tune.driving.job import EVENT_PREFIX
+from tune.state.folder import SearchFolder
+from tune.state.plan import Plan, RunOptions
+from tune.state.shared_storage import credentials
 
 _RAY = (sys.executable, "-m", "ray.scripts.scripts")
 _REMOTE_RUNS = "~/kagan-runs"
@@ -108,7 +108,7 @@ class Submission:
         tracking = {name: value for name, value in os.environ.items() if name.startswith("MLFLOW_")}
         variables = credentials() | (tracking if head_can_track() else {"MLFLOW_TRACKING_URI": ""})
         job = self._client.submit_job(
-            entrypoint=f"exec python -m tune.clusters.job {self._remote}",
+            entrypoint=f"exec python -m tune.driving.job {self._remote}",
             submission_id=f"kagan-{self._plan.key}-{len(jobs) + 1}",
             runtime_env={"env_vars": variables | {"RAY_JOB_STOP_WAIT_TIME_S": str(_STOP_SECONDS)}},
             metadata={"kagan.key": self._plan.key, "kagan.trials": str(self._plan.trials)},

@@ -14,10 +14,10 @@ from kagan.data.dataset import Task
 from kagan.methods import method_class
 from kagan.methods.base import Method
 from kagan.threads import limit_threads
-from tune.failures import describe
-from tune.plan import TrialSpec
-from tune.shared_storage import SharedStorage
-from tune.stage_sharing import ClusterCache
+from tune.process.failures import describe
+from tune.state.plan import TrialSpec
+from tune.state.shared_storage import SharedStorage
+from tune.trials.stage_sharing import ClusterCache
 
 
 @dataclass(frozen=True)

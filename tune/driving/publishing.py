@@ -14,9 +14,9 @@ from tracking.records import ranked
 from tracking.registry import promote, register
 from tracking.report import Chart, render
 from tracking.store import all_runs
-from tune.ledger import Ledger
-from tune.plan import Plan
-from tune.search_folder import SearchFolder
+from tune.state.folder import SearchFolder
+from tune.state.ledger import Ledger
+from tune.state.plan import Plan
 
 _log = logging.getLogger(__name__)
 

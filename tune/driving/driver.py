@@ -13,15 +13,15 @@ from kagan.methods import method_class
 from kagan.result import conclude, summarise
 from tracking.records import TrialRecord, ranked
 from tune.clusters.connection import connected
-from tune.exits import uninterrupted
-from tune.ledger import Ledger
-from tune.plan import Plan, RunOptions
-from tune.search_folder import SearchFolder
-from tune.shared_storage import SharedStorage
+from tune.process.exits import uninterrupted
+from tune.state.folder import SearchFolder
+from tune.state.ledger import Ledger
+from tune.state.plan import Plan, RunOptions
+from tune.state.shared_storage import SharedStorage
 
 if TYPE_CHECKING:
-    from tune.scheduling import Listener
-    from tune.trainable import Workplace
+    from tune.trials.scheduling import Listener
+    from tune.trials.trainable import Workplace
 
 KEPT_CHECKPOINTS = 3
 _STUDY_COPY = "study.db"
@@ -65,12 +65,12 @@ class Driver:
         self._collect(best)
 
     def workplace(self) -> "Workplace":
-        from tune.engine import prepare
+        from tune.trials.engine import prepare
 
         return prepare(self.plan, self.dataset, self.options, self._place)
 
     def run_trials(self, workplace: "Workplace") -> None:
-        from tune.engine import run_trials
+        from tune.trials.engine import run_trials
 
         try:
             run_trials(self.ledger, workplace, self.options, self._on_trial)

@@ -10,8 +10,8 @@ from optuna.trial import FrozenTrial, TrialState
 
 from kagan.storage import atomic_path
 from tracking.records import State, TrialRecord
-from tune.plan import Plan
-from tune.search_space import contains
+from tune.state.plan import Plan
+from tune.state.space import contains
 
 _STATES: dict[TrialState, State] = {
     TrialState.RUNNING: "running",

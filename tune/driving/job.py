@@ -12,11 +12,11 @@ from kagan.data.catalog import read_dataset
 from tracking.location import is_server, tracking_uri
 from tracking.records import TrialRecord
 from tracking.session import tracked
-from tune.driver import Driver
-from tune.exits import run_and_exit
-from tune.plan import Plan, RunOptions
-from tune.publishing import publish
-from tune.search_folder import SearchFolder
+from tune.driving.driver import Driver
+from tune.driving.publishing import publish
+from tune.process.exits import run_and_exit
+from tune.state.folder import SearchFolder
+from tune.state.plan import Plan, RunOptions
 
 EVENT_PREFIX = "kagan-event "
 

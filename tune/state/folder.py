@@ -12,7 +12,7 @@ from filelock import FileLock, Timeout
 
 from kagan.errors import DamagedFileError, InputError
 from kagan.storage import write_text
-from tune.plan import PLAN_FORMAT, Plan
+from tune.state.plan import PLAN_FORMAT, Plan
 
 RUNS = Path("runs")
 

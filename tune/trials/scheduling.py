@@ -13,9 +13,9 @@ from ray.tune.search import Searcher
 
 from kagan.errors import RunError
 from tracking.records import TrialRecord
-from tune.exits import uninterrupted
-from tune.ledger import Ledger
-from tune.plan import RunOptions
+from tune.process.exits import uninterrupted
+from tune.state.ledger import Ledger
+from tune.state.plan import RunOptions
 
 Listener = Callable[[TrialRecord], None]
 _MOST_DEATHS = 4

@@ -1,0 +1,1 @@
+"""What a search keeps: its plan, its space, its study and its checkpoints."""
