@@ -132,7 +132,7 @@ def test_soft_matching_is_dense_sinkhorn_with_slack(rng):
 @given(rngs)
 def test_votes_are_the_sum_over_pairs_of_edges(rng):
     graphs = [Structure(7, 2, np.unique(rng.integers(0, (7, 2, 7), (15, 3), np.int32), axis=0)) for _ in range(2)]
-    ballot = voting.Voting(*graphs, voting.VotingSettings())
+    ballot = rounds.Voting(*graphs, rounds.VotingSettings())
     ours, theirs, fans = ballot.source, ballot.target, ballot.fans
     matching = (rng.uniform(0.2, 1, (8, 8)) * (rng.random((8, 8)) < 0.3)).astype(np.float32)
     alike, soft = rng.uniform(0.1, 1, (4, 4)).astype(np.float32), sparse.csr_array(matching)
