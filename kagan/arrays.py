@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 Ints = NDArray[np.integer[Any]]
@@ -30,3 +31,23 @@ def unit_rows(vectors: Floats) -> Floats:
 def pair_keys(first: Ints, second: Ints) -> Ints:
     """One int64 for each pair of ids, which sorts as the pairs do."""
     return first.astype(np.int64) << 32 | second
+
+
+def distinct_rows(rows: Ints) -> Ints:
+    """The distinct rows of an (n, k) array, sorted."""
+    rows = rows[np.lexsort(rows.T[::-1])]
+    is_first = np.ones(len(rows), bool)
+    is_first[1:] = (rows[1:] != rows[:-1]).any(axis=1)
+    return rows[is_first]
+
+
+def pack_texts(texts: pa.LargeStringArray) -> Arrays:
+    """Texts as their UTF-8 bytes, one after another, and where each starts."""
+    _, offsets, data = texts.buffers()
+    starts = np.frombuffer(offsets, np.int64)[texts.offset :][: len(texts) + 1] if len(texts) else np.zeros(1, np.int64)
+    return {"starts": starts - starts[0], "bytes": np.frombuffer(data or b"", np.uint8)[starts[0] : starts[-1]].copy()}
+
+
+def unpack_texts(arrays: Arrays) -> pa.LargeStringArray:
+    starts, content = (pa.py_buffer(arrays[name]) for name in ("starts", "bytes"))
+    return pa.LargeStringArray.from_buffers(len(arrays["starts"]) - 1, starts, content)

@@ -7,7 +7,9 @@ import numpy as np
 
 from kagan.arrays import Ints
 from kagan.cache import digest
+from kagan.data.evidence import Evidence, checked_evidence, visible_values
 from kagan.data.graph import Graph, Structure
+from kagan.data.values import Values
 from kagan.errors import InputError
 
 NO_PAIRS: Ints = np.empty((0, 2), np.int32)
@@ -20,12 +22,20 @@ _SPLIT_SEED = 20190706
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """A method's whole input: no labels and no test pairs. Pairs are (n, 2) source and target ids."""
+    """A method's whole input: no labels and no test pairs. Pairs are (n, 2) source and target ids.
+
+    `values` is what the evidence allows of each graph's values and identifiers, or None.
+    """
 
     source: Structure
     target: Structure
     seeds: Ints
     valid: Ints
+    values: tuple[Values, Values] | None = None
+
+    @property
+    def has_edges(self) -> bool:
+        return bool(len(self.source.triples) and len(self.target.triples))
 
     @cached_property
     def labelled(self) -> Ints:
@@ -34,7 +44,10 @@ class Task:
 
     @cached_property
     def fingerprint(self) -> str:
-        return digest(self.source.fingerprint, self.target.fingerprint, self.seeds, self.valid)
+        # Parts that are absent add nothing, so that stored checkpoints keep their identity.
+        blanks = [self.source.blank, self.target.blank] if len(self.source.blank) + len(self.target.blank) else []
+        values = [side.fingerprint for side in self.values or ()]
+        return digest(self.source.fingerprint, self.target.fingerprint, self.seeds, self.valid, *blanks, *values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +61,8 @@ class Dataset:
     valid: Ints
     test: Ints
     notes: tuple[str, ...] = ()
+    evidence: Evidence = "structure"
+    visible: tuple[Values, Values] | None = None
 
     @classmethod
     def build(
@@ -68,6 +83,12 @@ class Dataset:
             notes += _split_notes(train, valid)
         return cls(name, source, target, train, _distinct(valid), _distinct(test), notes)
 
+    def with_evidence(self, evidence: str) -> "Dataset":
+        """The dataset whose task holds `structure`, `values` or `all`."""
+        if (checked := checked_evidence(evidence)) == self.evidence:
+            return self
+        return replace(self, evidence=checked, visible=visible_values(self.source, self.target, checked))
+
     def with_labels(self, count: int | None) -> "Dataset":
         """The dataset with only `count` labelled pairs, validation included; 0 is unsupervised, None all.
 
@@ -83,12 +104,17 @@ class Dataset:
 
     @cached_property
     def task(self) -> Task:
-        return Task(self.source.structure, self.target.structure, self.train, self.valid)
+        return Task(self.source.structure, self.target.structure, self.train, self.valid, self.visible)
 
     @cached_property
     def validation_fingerprint(self) -> str:
         """Equal for two datasets exactly when their validation scores can be compared."""
-        return digest(self.source.structure.fingerprint, self.target.structure.fingerprint, self.valid)
+        parts = [self.source.structure.fingerprint, self.target.structure.fingerprint, self.valid]
+        if not self.task.has_edges:
+            parts += [self.source.entities, self.target.entities]
+        if not len(self.valid):  # The label-free criterion looks at the values too.
+            parts += [side.fingerprint for side in self.visible or ()]
+        return digest(*parts)
 
 
 def _distinct(pairs: Ints) -> Ints:

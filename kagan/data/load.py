@@ -19,26 +19,40 @@ def dataset_name(dataset: str | PathLike[str], fold: int = 1) -> str:
     return name if fold == 1 else f"{name}-fold{fold}"
 
 
-def load_dataset(dataset: str | PathLike[str], *, fold: int = 1, options: Options = None) -> Dataset:
-    """A named dataset, or a folder in OpenEA's layout, DBP15K's, or as `source.*`, `target.*` and `links.*`."""
+def load_dataset(
+    dataset: str | PathLike[str],
+    *,
+    fold: int = 1,
+    options: Options = None,
+    evidence: str | None = None,
+    edges_only: bool = False,
+) -> Dataset:
+    """A named dataset, or a folder in OpenEA's layout, DBP15K's, or as `source.*`, `target.*` and `links.*`.
+
+    `evidence` defaults to `all`, but to `structure` for benchmarks whose published figures forbid names.
+    """
     folder, name = Path(dataset), dataset_name(dataset, fold)
     is_named = isinstance(dataset, str) and (dataset in CATALOG or (not folder.exists() and folder.name == dataset))
     if not is_named and (folder / "rel_triples_1").exists():
-        return read_dataset_files(name, _openea_files(folder, fold), options)
+        files = _openea_files(folder, fold, with_values=evidence not in (None, "structure"))
+        return read_dataset_files(name, files, options, edges_only=edges_only).with_evidence(evidence or "structure")
     if fold != 1:
         raise InputError(f"--fold is for folders in OpenEA's layout, and {dataset} is not one.")
     if is_named:
-        return load_named(str(dataset))
+        return load_named(str(dataset)).with_evidence(evidence or CATALOG[str(dataset)].evidence)
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. For two triple files, use `kagan align`.")
     if (folder / "ent_ids_1").exists():
-        has_seeds, has_names = (folder / "sup_ent_ids").exists(), (folder / "rel_ids_1").exists()
-        return read_id_layout(name, folder.joinpath, has_seeds=has_seeds, has_relation_names=has_names)
-    return read_dataset_files(name, _plain_files(folder), options)
+        present = {path.name for path in folder.iterdir()}
+        return read_id_layout(name, folder.joinpath, present).with_evidence(evidence or "structure")
+    read = read_dataset_files(name, _plain_files(folder), options, edges_only=edges_only)
+    return read.with_evidence(evidence or "all")
 
 
-def _openea_files(folder: Path, fold: int) -> dict[str, Path]:
+def _openea_files(folder: Path, fold: int, *, with_values: bool) -> dict[str, Path]:
     files = {"source": folder / "rel_triples_1", "target": folder / "rel_triples_2"}
+    values = {"source_values": folder / "attr_triples_1", "target_values": folder / "attr_triples_2"}
+    files |= {role: path for role, path in values.items() if with_values and path.exists() and path.stat().st_size}
     folds = {path.parent.name: path.parent for path in sorted(folder.glob("*fold/*/train_links"))}
     if not folds and fold == 1:
         return files | ({"links": folder / "ent_links"} if (folder / "ent_links").exists() else {})

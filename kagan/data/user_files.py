@@ -1,38 +1,46 @@
 """A dataset from the user's own triples and links. Whatever is left out is counted in its notes."""
 
-from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
 
-from kagan.arrays import Ints
 from kagan.data.dataset import NO_PAIRS, Dataset
 from kagan.data.graph import Graph, Side
+from kagan.data.graph_files import Statements, refuse_doubtful_layout, statements_of
+from kagan.data.link_files import pairs_of
+from kagan.data.value_files import read_records, read_values
 from kagan.errors import InputError, unknown_name
-from kagan.files.read import Source, read_rows
-from kagan.files.rows import LINKS, TRIPLES, ReadOptions, Rows
-from kagan.files.write import without_spreadsheet_guard
+from kagan.files.read import Source, read_grid, read_rows
+from kagan.files.records import Grid
+from kagan.files.rows import LINKS, TRIPLES, VALUES, ReadOptions, Rows
 
-ROLES = ("source", "target", "links", "valid", "test")
+ROLES = ("source", "target", "links", "valid", "test", "source_values", "target_values")
 Options = ReadOptions | Mapping[str, ReadOptions] | None
-_ROWS_TO_JUDGE = 8
 
 
-def read_dataset_files(name: str, files: Mapping[str, Source], options: Options = None) -> Dataset:
-    """`files` and, if it is a mapping, `options` are keyed by `ROLES`. Only source and target are needed."""
-    by_role = options if isinstance(options, Mapping) else dict.fromkeys(ROLES, options or ReadOptions())
-    for role in by_role.keys() - ROLES:
-        raise unknown_name("file role", role, ROLES)
-    notes: list[str] = []
+def options_by_role(options: Options, roles: tuple[str, ...] = ROLES) -> dict[str, ReadOptions]:
+    """Each role's options, from one set for all or from a mapping."""
+    if not isinstance(options, Mapping):
+        return dict.fromkeys(roles, options or ReadOptions())
+    for role in options.keys() - roles:
+        raise unknown_name("file role", role, roles)
+    return {role: options.get(role, ReadOptions()) for role in roles}
 
-    def rows(role: str) -> Rows:
-        shape = TRIPLES if role in ("source", "target") else LINKS
-        read = read_rows(files[role], shape, by_role.get(role, ReadOptions()), role)
-        notes.extend(read.notes)
-        return read
 
-    source, target = _graph(rows("source"), "source", notes), _graph(rows("target"), "target", notes)
-    pairs = {role: _pairs(rows(role), source, target, notes) for role in ("links", "valid", "test") if role in files}
+def read_dataset_files(
+    name: str, files: Mapping[str, Source], options: Options = None, *, edges_only: bool = False
+) -> Dataset:
+    """`files` and, if it is a mapping, `options` are keyed by `ROLES`. Only source and target are needed.
+
+    With `edges_only` every triple is an edge and every node an entity, as models and searches of format 1 have it.
+    """
+    reader = _Reader(files, options_by_role(options), edges_only)
+    source, target, notes = reader.graph("source"), reader.graph("target"), reader.notes
+    pairs = {
+        role: pairs_of(reader.links(role), source, target, notes)
+        for role in ("links", "valid", "test")
+        if role in files
+    }
     # A source with a known answer cannot also be a question.
     for asked, known in (("valid", "links"), ("test", "links"), ("test", "valid")):
         if asked in pairs and known in pairs:
@@ -46,71 +54,60 @@ def read_dataset_files(name: str, files: Mapping[str, Source], options: Options 
     return Dataset.build(name, source, target, labelled, valid=pairs.get("valid"), test=test, notes=tuple(notes))
 
 
-def _graph(rows: Rows, side: Side, notes: list[str]) -> Graph:
-    if rows.may_start_with_header and _starts_with_a_stranger(rows.rows):
-        raise InputError(
-            f"{rows.place(0)}: {list(rows.rows[0])} could be a header or a triple: its labels come up nowhere else. "
-            f"Say which with --header {side}=yes or --header {side}=no."
-        )
-    if rows.order_is_assumed and (order := _likelier_order(rows.rows)):
-        raise InputError(
-            f"{rows.origin}: the second column looks like entities, and the relations seem to be in column {order[2]}. "
-            f"Say which with --columns {side}={order} or, to read it as it stands, --columns {side}=1,2,3."
-        )
-    graph = Graph.from_triples(rows.rows, side)
-    if repeats := len(rows.rows) - len(graph.structure.triples):
-        notes.append(f"{rows.origin}: {repeats} duplicate triples count once.")
-    return graph
+class _Reader:
+    def __init__(self, files: Mapping[str, Source], options: dict[str, ReadOptions], edges_only: bool) -> None:
+        self._files, self._options, self._edges_only = files, options, edges_only
+        self.notes: list[str] = []
 
+    def links(self, role: str) -> Rows:
+        rows = read_rows(self._files[role], LINKS, self._options[role], role)
+        self.notes += rows.notes
+        return rows
 
-def _starts_with_a_stranger(triples: list[tuple[str, ...]]) -> bool:
-    """Whether the first row, and hardly any other, shares no label with the rest."""
-    first = set(triples[0])
-    if len(triples) < _ROWS_TO_JUDGE or not all(first.isdisjoint(row) for row in triples[1:]):
-        return False
-    uses = Counter(label for row in triples for label in row)
-    return sum(all(uses[label] == 1 for label in row) for row in triples[1:]) <= 0.02 * len(triples)
+    def graph(self, side: Side) -> Graph:
+        statements = self._statements(side)
+        if f"{side}_values" in self._files and not self._edges_only:
+            self._add_values(statements, f"{side}_values")
+        graph = statements.graph(side)
+        if not len(graph.structure.named):
+            raise InputError(f"The {side} has no entity to match: blank nodes and literals are never matched.")
+        return graph
 
+    def _statements(self, side: Side) -> Statements:
+        file, options, values = self._files[side], self._options[side], f"{side}_values"
+        read = read_grid(file, TRIPLES, options, side) if options.id else None
+        # One --id for all files means the file of values, where there is one and this has no such column.
+        if isinstance(read, Grid) and options.id and (options.id in read.rows[0] or values not in self._files):
+            self.notes += read.notes
+            return read_records(read, options.id, self.notes)
+        rows = read if isinstance(read, Rows) else read_rows(file, TRIPLES, options, side)
+        self.notes += rows.notes
+        refuse_doubtful_layout(rows, side)
+        if repeats := len(rows.rows) - len(set(rows.rows)):
+            self.notes.append(f"{rows.origin}: {repeats} duplicate triples count once.")
+        return Statements(rows.rows) if self._edges_only else statements_of(rows)
 
-def _likelier_order(triples: list[tuple[str, ...]]) -> str | None:
-    """Other `--columns`, if the middle column shares its labels with one end and the other end has far fewer."""
-    first, middle, last = ({row[column] for row in triples} for column in range(3))
-    for order, relations, entities in (("1,3,2", last, first), ("2,1,3", first, last)):
-        if len(middle) >= max(3 * len(relations), _ROWS_TO_JUDGE) and 4 * len(middle & entities) >= len(middle):
-            return order
-    return None
-
-
-def _pairs(rows: Rows, source: Graph, target: Graph, notes: list[str]) -> Ints:
-    def ids(graph: Graph, column: int) -> Ints:
-        known = graph.entity_ids
-        return np.array(
-            [known.get(row[column], known.get(without_spreadsheet_guard(row[column]), -1)) for row in rows.rows]
-        )
-
-    pairs, swapped = (np.stack([ids(source, a), ids(target, b)], axis=1) for a, b in ((0, 1), (1, 0)))
-    fits, fits_swapped = (pairs >= 0).all(axis=1), (swapped >= 0).all(axis=1)
-    if fits_swapped.sum() > fits.sum():
-        raise InputError(
-            f"{rows.place(int(np.argmax(fits_swapped & ~fits)))}: the columns look swapped. {fits.sum()} links fit as "
-            f"(source, target) and {fits_swapped.sum()} the other way round. Swap them, or use --columns links=2,1."
-        )
-    unknown = np.flatnonzero(~fits)
-    if not fits.any():
-        raise InputError(
-            f"{rows.place(0)}: no link joins an entity of the source to one of the target, as in {rows.rows[0]}."
-        )
-    if rows.may_start_with_header and (pairs[0] < 0).all():
-        notes.append(f"{rows.place(0)}: {list(rows.rows[0])} names no entity and is taken for a header.")
-        unknown = unknown[1:]
-    if len(unknown):
-        example = f"{rows.unit} {rows.numbers[unknown[0]]}: {list(rows.rows[unknown[0]])}"
-        notes.append(
-            f"{rows.origin}: {len(unknown)} links name an unknown entity and are left out (first at {example})."
-        )
-    distinct = np.unique(pairs[fits], axis=0)
-    if repeats := fits.sum() - len(distinct):
-        notes.append(f"{rows.origin}: {repeats} duplicate links count once.")
-    if many := sum(int((np.bincount(column) > 1).sum()) for column in distinct.T):
-        notes.append(f"{rows.origin}: {many} entities have one-to-many links; all are kept.")
-    return distinct
+    def _add_values(self, statements: Statements, role: str) -> None:
+        known = {label for edge in statements.edges for label in edge[::2]}
+        known.update(statements.entities, (entity for entity, _, _ in statements.values))
+        read = read_grid(self._files[role], VALUES, self._options[role], role)
+        self.notes += read.notes
+        if isinstance(read, Grid):
+            more = read_values(read, self._options[role], known, self.notes)
+        else:
+            more = statements_of(read)
+            # Blank nodes belong to their file, and without their edges they describe nothing.
+            more.values = [row for row in more.values if row[0] not in more.blanks]
+            if more.edges:
+                self.notes.append(f"{read.origin}: {len(more.edges)} statements have no literal and are left out.")
+        described = {entity for entity, _, _ in more.values}
+        if not described:
+            raise InputError(f"{read.origin} has no values.")
+        if known.isdisjoint(described):
+            raise InputError(
+                f"{read.origin}: none of its entities, such as {min(described)!r}, is in the graph, whose entities "
+                f"are like {min(known)!r}. Name their column with --id {role}=COLUMN, or spell them alike."
+            )
+        if strangers := len(described - known):
+            self.notes.append(f"{read.origin}: {strangers} entities are not in the graph's own file, and are added.")
+        statements.values += more.values

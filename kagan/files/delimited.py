@@ -10,26 +10,24 @@ from itertools import islice, takewhile
 
 from kagan.errors import InputError
 from kagan.files.labels import clean_label
-from kagan.files.rows import ReadOptions, Rows, Shape
+from kagan.files.rows import RECORDS_ADVICE, ReadOptions, Rows, Shape
 from kagan.files.text import MAX_LINE_BYTES
 
 Record = tuple[int, list[str]]
-_DELIMITERS = ("\t", "@@@", ",", ";", "|", " ")
+DELIMITERS = ("\t", "@@@", ",", ";", "|", " ")
 _CSV_DELIMITERS = (",", ";")
 _SAMPLE = 200
-_MOST_TITLE_LINES = 5
+MOST_TITLE_LINES = 5
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[\r\n]')
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^\s|\s$')
 _QUOTED_FIELD = r' *"((?:[^"]|"")*+)" *'
 
 
 def read_delimited(text: str, origin: str, shape: Shape, options: ReadOptions) -> Rows:
-    delimiter = options.delimiter
-    if hint := _EXCEL_HINT.match(text):
-        text, delimiter = text[hint.end() - 1 :], delimiter or hint[1]
-    delimiter = delimiter or _detect_delimiter(text, origin, shape)
+    text, hinted = without_excel_hint(text)
+    delimiter = options.delimiter or hinted or _detect_delimiter(text, origin, shape)
     quoting = options.quoting if options.quoting is not None else is_quoted(text, delimiter)
-    records = list(_records(text, delimiter, quoting, origin))
+    records = list(split_records(text, delimiter, quoting, origin))
     title_lines = _count_title_lines(records, shape, options)
     notes = [f"{origin}, line {number}: skipped as a title." for number, _ in records[:title_lines]]
     records = records[title_lines:]
@@ -46,6 +44,7 @@ def read_delimited(text: str, origin: str, shape: Shape, options: ReadOptions) -
                 f"{origin}, line {number}: expected {most} fields ({', '.join(shape.roles)}) "
                 f"separated by {delimiter!r}, found {len(fields)}. "
                 "If the file is laid out in another way, use --delimiter, --quoting or --columns."
+                + (RECORDS_ADVICE if shape.kind == "triples" else "")
             )
     rows = [tuple([fields[column] for column in columns]) for _, fields in records[has_header:]]
     numbers = [number for number, _ in records[has_header:]]
@@ -57,6 +56,12 @@ def read_delimited(text: str, origin: str, shape: Shape, options: ReadOptions) -
         may_start_with_header=not has_header and options.header is None,
         order_is_assumed=not (options.columns or (has_header and shape.named_columns(records[0][1]))),
     )
+
+
+def without_excel_hint(text: str) -> tuple[str, str | None]:
+    """The text with a first line such as `sep=;` left blank, and the delimiter that it names."""
+    hint = _EXCEL_HINT.match(text)
+    return (text[hint.end() - 1 :], hint[1]) if hint else (text, None)
 
 
 def is_quoted(text: str, delimiter: str) -> bool:
@@ -82,8 +87,8 @@ def is_quoted(text: str, delimiter: str) -> bool:
 
 
 def _is_table_as_it_stands(text: str, delimiter: str) -> bool:
-    widths = [sum(map(bool, fields)) for _, fields in _records(text, delimiter, False, "")]
-    titles = len(list(takewhile(lambda width: width == 1, widths[:_MOST_TITLE_LINES])))
+    widths = [sum(map(bool, fields)) for _, fields in split_records(text, delimiter, False, "")]
+    titles = len(list(takewhile(lambda width: width == 1, widths[:MOST_TITLE_LINES])))
     # Commas are common inside quotes, so with them an even width is not enough: it must be ours.
     most = 3 if delimiter in _CSV_DELIMITERS else math.inf
     is_even = len(set(widths[titles:])) == 1 and 2 <= widths[-1] <= most
@@ -96,7 +101,7 @@ def _fields(delimiter: str) -> re.Pattern[str]:
     return re.compile(f"{_QUOTED_FIELD}(?=[{end}]|\\Z)|([^{end}]+)")
 
 
-def _records(text: str, delimiter: str, quoting: bool, origin: str) -> Iterator[Record]:
+def split_records(text: str, delimiter: str, quoting: bool, origin: str) -> Iterator[Record]:
     """The rows that are not blank, each with the line it starts on and without empty cells at its end."""
     lines, clean = io.StringIO(text, newline=""), cache(clean_label)
     reader = None
@@ -124,11 +129,12 @@ def _detect_delimiter(text: str, origin: str, shape: Shape) -> str:
     """The delimiter that shows a header, else the one that cuts most of the first rows to the right width."""
     start = text[: 1 << 20]
     fits = {}
-    for delimiter in _DELIMITERS:
+    for delimiter in DELIMITERS:
         sample = [
-            fields for _, fields in islice(_records(start, delimiter, is_quoted(start, delimiter), origin), _SAMPLE)
+            fields
+            for _, fields in islice(split_records(start, delimiter, is_quoted(start, delimiter), origin), _SAMPLE)
         ]
-        if delimiter != " " and any(_is_header(fields, shape) for fields in sample[: _MOST_TITLE_LINES + 1]):
+        if delimiter != " " and any(_is_header(fields, shape) for fields in sample[: MOST_TITLE_LINES + 1]):
             return delimiter
         exact = sum(sum(map(bool, fields)) == len(shape.roles) for fields in sample)
         fits[delimiter] = (exact + 0.6 * sum(len(fields) > 1 for fields in sample)) / max(len(sample), 1)
@@ -143,7 +149,7 @@ def _detect_delimiter(text: str, origin: str, shape: Shape) -> str:
 
 def _count_title_lines(records: list[Record], shape: Shape, options: ReadOptions) -> int:
     """Lines above a header that names the columns; else lines of one cell above the table."""
-    opening = [fields for _, fields in records[: _MOST_TITLE_LINES + 1]]
+    opening = [fields for _, fields in records[: MOST_TITLE_LINES + 1]]
     count = next((index for index, fields in enumerate(opening) if sum(map(bool, fields)) > 1), 0)
     if options.header is not False:
         for index, fields in enumerate(opening):

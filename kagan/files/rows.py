@@ -7,23 +7,29 @@ from typing import Literal
 
 from kagan.errors import InputError
 
+RECORDS_ADVICE = " If it is a table of records, name the column that identifies them with --id."
+
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """Anything left as None is detected. `columns` gives header names, or positions from 1, in our order."""
+    """Anything left as None is detected. `columns` gives header names, or positions from 1, in our order.
+
+    With `id`, the file is a table of records, and that column identifies them.
+    """
 
     encoding: str | None = None
     delimiter: str | None = None
     header: bool | None = None
     quoting: bool | None = None
     columns: Sequence[str] | None = None
+    id: str | None = None
 
 
 @dataclass(frozen=True)
 class Shape:
     """The columns of a kind of file, and for each the header names that mean it."""
 
-    kind: Literal["triples", "links"]
+    kind: Literal["triples", "links", "values"]
     roles: tuple[str, ...]
     names: tuple[re.Pattern[str], ...]
 
@@ -74,11 +80,23 @@ LINKS = Shape(
         "source|src|left|from|subject|(entity|e|id|kg|uri)1", "target|tgt|dst|right|to|object|(entity|e|id|kg|uri)2"
     ),
 )
+VALUES = Shape(
+    "values",
+    ("entity", "attribute", "value"),
+    _names(
+        "e|s|id|entity|subject|head|node|item|uri|iri",
+        "a|p|attribute|attr|property|predicate|key|field|relation|variable",
+        "v|o|value|val|literal|object|text|tail",
+    ),
+)
 
 
 @dataclass
 class Rows:
-    """Clean labels in our column order. `numbers` gives each row's line, or its row if `unit` says so."""
+    """Clean labels in our column order. `numbers` gives each row's line, or its row if `unit` says so.
+
+    From RDF, `literals` has the text behind each label that is a literal, and `blanks` the blank nodes' labels.
+    """
 
     origin: str
     rows: list[tuple[str, ...]]
@@ -87,6 +105,10 @@ class Rows:
     notes: list[str] = field(default_factory=list)
     may_start_with_header: bool = False
     order_is_assumed: bool = False
+    is_rdf: bool = False
+    literals: dict[str, str] = field(default_factory=dict)
+    blanks: set[str] = field(default_factory=set)
+    scores: list[str] | None = None
 
     def __post_init__(self) -> None:
         for index, row in enumerate(self.rows):

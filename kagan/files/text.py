@@ -65,7 +65,7 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> tuple[str
     try:
         text = content.decode(chosen or "utf-8")
     except LookupError:
-        raise InputError(f"--encoding {encoding} is not a known text encoding.") from None
+        raise InputError(f"{path}: {encoding} is not a known text encoding. Name one with --encoding.") from None
     except UnicodeDecodeError as error:
         if chosen is None and _is_plausibly_western(content):
             text, chosen = content.decode("cp1252"), "cp1252"

@@ -1,0 +1,91 @@
+"""Values from a table of records, or from (entity, attribute, value) rows."""
+
+from collections.abc import Collection
+
+from kagan.data.graph_files import Statements
+from kagan.errors import InputError
+from kagan.files.rdf import literal_text
+from kagan.files.records import ITEM_SEPARATOR, Grid
+from kagan.files.rows import VALUES, ReadOptions
+
+
+def read_records(grid: Grid, id_column: str, notes: list[str]) -> Statements:
+    """A table whose `id_column`, a name or a position from 1, identifies its rows."""
+    width = max(map(len, grid.rows))
+    header = [""] * width if grid.has_header is False else grid.rows[0]
+    key = header.index(id_column) if id_column in header else int(id_column) - 1 if id_column.isdecimal() else -1
+    if not 0 <= key < len(header):
+        raise InputError(f"{grid.place(0)}: --id names the column {id_column!r}, and the columns are {header}.")
+    names = [name or f"column {place}" for place, name in enumerate(header, 1)]
+    statements = Statements()
+    for index in range(grid.has_header is not False, len(grid.rows)):
+        row = grid.rows[index]
+        if len(row) > len(header):
+            raise InputError(
+                f"{grid.place(index)}: {len(row)} fields under a header of {len(header)}. "
+                "If the file is laid out in another way, use --delimiter or --quoting."
+            )
+        if key >= len(row) or not row[key]:
+            raise InputError(f"{grid.place(index)}: the record has no {names[key]!r}.")
+        statements.entities.append(row[key])
+        for place, cell in enumerate(row):
+            if cell and place != key:
+                statements.values += [(row[key], names[place], item) for item in cell.split(ITEM_SEPARATOR)]
+    if not statements.entities:
+        raise InputError(f"{grid.place(0)}: it is empty, with no records.")
+    if repeats := len(statements.entities) - len(set(statements.entities)):
+        notes.append(f"{grid.origin}: {repeats} rows repeat an earlier {names[key]!r}, and add to that record.")
+    return statements
+
+
+def read_values(grid: Grid, options: ReadOptions, known: Collection[str], notes: list[str]) -> Statements:
+    """A file of values in either layout. `known` is the graph's entities, none of which is a column's name."""
+    first = grid.rows[0]
+    if options.columns:
+        by_name = grid.has_header or all(name in first for name in options.columns)
+        return _read_rows(grid, VALUES.chosen_columns(options.columns, first, grid.origin), bool(by_name))
+    if options.id in first or (options.id and options.id.isdecimal()):
+        return read_records(grid, options.id or "", notes)
+    is_named = grid.has_header is not False and all(VALUES.role_of(name) is not None for name in first[:3])
+    if is_named and (columns := VALUES.named_columns(first)):
+        return _read_rows(grid, columns, has_header=True)
+    has_header = grid.has_header if grid.has_header is not None else _starts_with_header(grid, known)
+    if len(first) == 3 and _lists_attributes(grid.rows[has_header:]):
+        return _read_rows(grid, [0, 1, 2], has_header)
+    if options.id:
+        return read_records(grid, options.id, notes)
+    grid.has_header = has_header
+    # The entities' column is the one that names most of them.
+    body = grid.rows[has_header:]
+    key = max(range(len(first)), key=lambda place: sum(place < len(row) and row[place] in known for row in body))
+    if len(first) > 2:
+        notes.append(f"{grid.origin}: read as records, identified by column {key + 1}; --id names another.")
+    return read_records(grid, str(key + 1), notes)
+
+
+def _starts_with_header(grid: Grid, known: Collection[str]) -> bool:
+    first = grid.rows[0]
+    recurs = len(first) == 3 and any(row[1:2] == first[1:2] or row[0] == first[0] for row in grid.rows[1:])
+    return not (recurs or first[0] in known)
+
+
+def _lists_attributes(rows: list[list[str]]) -> bool:
+    """Whether three columns are rows of values. In a table of records no entity comes twice."""
+    attributes = {row[1] for row in rows if len(row) > 1}
+    return len(attributes) == 1 or (len({row[0] for row in rows}) < len(rows) and len(attributes) < len(rows))
+
+
+def _read_rows(grid: Grid, columns: list[int], has_header: bool) -> Statements:
+    statements, is_plain = Statements(), columns == [0, 1, 2] and len(grid.rows[0]) == 3
+    for index in range(has_header, len(grid.rows)):
+        row = grid.rows[index]
+        entity, attribute, cell = (row[column] if column < len(row) else "" for column in columns)
+        if not (entity and attribute):
+            raise InputError(f"{grid.place(index)}: expected an entity, an attribute and a value, found {row}.")
+        # Dumps leave the delimiter unquoted in a value.
+        cell = grid.delimiter.join(row[2:]) if is_plain else cell
+        text = literal_text(cell)
+        statements.entities.append(entity)
+        items = (cell if text is None else text).split(ITEM_SEPARATOR)
+        statements.values += [(entity, attribute, item.strip()) for item in items if item.strip()]
+    return statements

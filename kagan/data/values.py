@@ -1,0 +1,63 @@
+"""A graph's values: names, descriptions, numbers and dates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from kagan.arrays import Arrays, Ints, distinct_rows, pack_texts, unpack_texts
+from kagan.cache import digest
+
+
+@dataclass(frozen=True, eq=False)
+class Values:
+    """`rows` is (n, 3) int32, distinct and sorted: entity, attribute, and an index into the distinct, sorted `texts`.
+
+    Where identifiers are evidence they are two more attributes, after the graph's own: the name that
+    the identifier spells, and the IRI itself if the other graph has it too.
+    """
+
+    n_attributes: int
+    rows: Ints
+    texts: pa.LargeStringArray
+
+    @classmethod
+    def build(cls, n_attributes: int, entities: Ints, attributes: Ints, texts: Sequence[str] | pa.Array) -> "Values":
+        """From three columns of equal length, in any order and with repeats."""
+        column = pa.array(texts, pa.large_string())
+        distinct = column.unique().sort()
+        rows = np.stack([entities, attributes, pc.index_in(column, distinct).to_numpy()], axis=1)
+        return cls(n_attributes, distinct_rows(rows.astype(np.int32)), distinct)
+
+    def extended(self, entities: Ints, attributes: Ints, texts: Sequence[str]) -> "Values":
+        return Values.build(
+            self.n_attributes,
+            np.concatenate([self.rows[:, 0], entities]),
+            np.concatenate([self.rows[:, 1], attributes]),
+            pa.concat_arrays([self.texts.take(self.rows[:, 2]), pa.array(texts, pa.large_string())]),
+        )
+
+    @property
+    def name_attribute(self) -> int:
+        return self.n_attributes
+
+    @property
+    def iri_attribute(self) -> int:
+        return self.n_attributes + 1
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return digest(*self.to_arrays().values())
+
+    def to_arrays(self) -> Arrays:
+        return {"n_attributes": np.array(self.n_attributes), "rows": self.rows, **pack_texts(self.texts)}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "Values":
+        return cls(int(arrays["n_attributes"]), arrays["rows"], unpack_texts(arrays))
+
+
+NO_VALUES = Values(0, np.empty((0, 3), np.int32), pa.array([], pa.large_string()))
