@@ -1,4 +1,4 @@
-"""Align two knowledge graphs from their structure.
+"""Align two knowledge graphs by their structure, names and values.
 
 The names in `__all__` are the public API. They load on first use, so that importing kagan is instant.
 """
@@ -10,18 +10,20 @@ from kagan.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from kagan.api import align, train
+    from kagan.evaluation.reference import evaluate
     from kagan.files.rows import ReadOptions
     from kagan.files.write import write_matches
     from kagan.model import Model
     from kagan.result import Result
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Model", "ReadOptions", "Result", "RunError", "align", "train", "write_matches"]
+__all__ = ["InputError", "Model", "ReadOptions", "Result", "RunError", "align", "evaluate", "train", "write_matches"]
 _HOMES = {
     "Model": "model",
     "ReadOptions": "files.rows",
     "Result": "result",
     "align": "api",
+    "evaluate": "evaluation.reference",
     "train": "api",
     "write_matches": "files.write",
 }

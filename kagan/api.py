@@ -9,7 +9,7 @@ from kagan.data.load import load_dataset
 from kagan.data.user_files import Options, read_dataset_files
 from kagan.files.read import Source
 from kagan.methods import DEFAULT_METHOD, method_class
-from kagan.result import Result, conclude, start
+from kagan.result import Result, as_seen_by, conclude, start
 from kagan.settings import Settings
 
 
@@ -23,14 +23,19 @@ def align(
     settings: Mapping[str, Any] | None = None,
     seed: int = 0,
     options: Options = None,
+    evidence: str = "all",
+    source_values: "Source | None" = None,
+    target_values: "Source | None" = None,
 ) -> Result:
     """Align two graphs, each a path, a pandas frame or an Arrow table of triples. `links` are known pairs.
 
-    `options` applies to every file, or is a mapping with the keys "source", "target" and "links".
+    `options` applies to every file, or is a mapping with the names of the arguments as keys. With
+    `ReadOptions(id=...)` a graph is a table of records. `evidence` is "structure", "values" or "all".
     """
     configured = method_class(method).configure(settings, preset)
-    files = {"source": source, "target": target} | ({} if links is None else {"links": links})
-    return _run(method, read_dataset_files("graphs", files, options), configured, seed)
+    given = {"links": links, "source_values": source_values, "target_values": target_values}
+    files = {"source": source, "target": target} | {role: file for role, file in given.items() if file is not None}
+    return _run(method, read_dataset_files("graphs", files, options).with_evidence(evidence), configured, seed)
 
 
 def train(
@@ -42,13 +47,20 @@ def train(
     seed: int = 0,
     labels: int | None = None,
     fold: int = 1,
+    evidence: str | None = None,
+    options: Options = None,
 ) -> Result:
-    """Train on a named dataset or a dataset folder, with all its labelled pairs or just `labels` of them."""
+    """Train on a named dataset or a dataset folder, with all its labelled pairs or just `labels` of them.
+
+    `evidence` defaults to the dataset's own. `options` is as for `align`.
+    """
     configured = method_class(method).configure(settings, preset)
-    return _run(method, load_dataset(dataset, fold=fold).with_labels(labels), configured, seed)
+    loaded = load_dataset(dataset, fold=fold, options=options, evidence=evidence)
+    return _run(method, loaded.with_labels(labels), configured, seed)
 
 
 def _run(name: str, dataset: Dataset, settings: Settings, seed: int) -> Result:
+    dataset = as_seen_by(name, dataset, settings)
     method = start(name, dataset, settings, seed)
     while not method.done:
         method.step()

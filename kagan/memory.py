@@ -13,12 +13,14 @@ _GIB = 1 << 30
 
 
 def bytes_needed(task: Task, settings: Mapping[str, Any]) -> int:
-    """A rough peak for one run with these flat settings: libraries, edges, copies of the vectors, relation pairs."""
+    """A rough peak for one run with these flat settings: libraries, edges, vectors, relation pairs and values."""
     entities = task.source.n_entities + task.target.n_entities
     triples = len(task.source.triples) + len(task.target.triples)
     dim = settings.get("embedding.dim", settings.get("dim", 0)) if settings.get("join.embeddings", True) else 0
     relation_pairs = 4 * task.source.n_relations * task.target.n_relations
-    return _GIB // 2 + 150 * triples + entities * (1500 + 32 * dim) + 6 * relation_pairs
+    each_value = 1000 if settings.get("values.encoder", "none") == "none" else 7000
+    values = sum(each_value * len(side.rows) + 60 * side.texts.nbytes for side in task.values or ())
+    return _GIB // 2 + 150 * triples + entities * (1500 + 32 * dim * task.has_edges) + 6 * relation_pairs + values
 
 
 def bytes_available() -> int:

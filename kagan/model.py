@@ -12,23 +12,29 @@ import pyarrow as pa
 
 from kagan.arrays import Floats, Ints, nest, pair_keys, unnest
 from kagan.data.dataset import Dataset
+from kagan.data.evidence import IDENTIFIER_ATTRIBUTES, Evidence
 from kagan.data.graph import Graph, Structure
 from kagan.errors import InputError
 from kagan.files.labels import clean_label
 from kagan.matching.alignment import Alignment
 from kagan.matching.assignment import assign
+from kagan.matching.attributes import AttributeMatch, attribute_matches
 from kagan.matching.calibration import CANDIDATES
 from kagan.matching.explanation import Explanation, explain
-from kagan.similarity.scorer import Scorer
 from kagan.storage import ArrayFormat
+from kagan.values.witness import ValueWitness
 
-_FORMAT = ArrayFormat("model", 1)
+_FORMAT = ArrayFormat("model", 2)
 MODEL_FILE = "model.npz"
+_SCHEMA = pa.schema({"source": pa.string(), "target": pa.string(), "score": pa.float64(), "rank": pa.int64()})
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """Matches between two graphs. `warnings` is empty unless the alignment looks to have failed."""
+    """Matches between two graphs. `warnings` is empty unless the alignment looks to have failed.
+
+    `evidence` is what it was allowed to look at: `structure`, `values` or `all`.
+    """
 
     method: str
     settings: Mapping[str, Any]
@@ -36,6 +42,9 @@ class Model:
     _target: Graph
     _alignment: Alignment
     warnings: tuple[str, ...] = ()
+    evidence: Evidence = "structure"
+    _values_fingerprint: str = ""
+    _edges_only: bool = False
 
     def match(
         self, labels: Sequence[str] | None = None, *, top_k: int = 1, min_score: float = 0.0, one_to_one: bool = False
@@ -46,57 +55,81 @@ class Model:
         is used twice, and a source that loses all its candidates has no row.
         """
         _check_limits(top_k, min_score)
-        sources = _in_label_order(self._source.entities) if labels is None else self._source_ids(labels)
+        named = self._source.structure.named
+        sources = _in_label_order(self._source.entities, named) if labels is None else self._source_ids(labels)
         if one_to_one:
             if top_k != 1:
                 raise InputError("One-to-one matching gives one target per source, so top-k must be 1.")
-            everyone = self._alignment.top(np.arange(len(self._source.entities)), CANDIDATES)
-            assigned, chances = assign(*everyone)
-            targets, scores = assigned[sources, None], chances[sources, None]
+            assigned, chances = assign(*self._alignment.top(named, CANDIDATES))
+            places = np.searchsorted(named, sources)
+            targets, scores = assigned[places, None], chances[places, None]
         else:
             targets, scores = self._alignment.top(sources, top_k)
         keep = (targets >= 0) & (scores >= min_score)
         return _table(self._source.entities, self._target.entities, sources, targets, scores, keep)
 
     def match_relations(self, *, top_k: int = 1, min_score: float = 0.0) -> pa.Table:
-        """The same table for relations, scored from 0 to 1. A relation with no evidence has no row."""
+        """The same table for relations and attributes, scored from 0 to 1. One with no evidence has no row."""
         _check_limits(top_k, min_score)
-        sources = _in_label_order(self._source.relations)
-        targets, scores = Scorer.from_sparse(self._alignment.relations).top(sources, top_k)
-        keep = (scores > 0) & (scores >= min_score)
-        return _table(self._source.relations, self._target.relations, sources, targets, scores, keep)
+        found = self._alignment.relations.tocoo()
+        cells = zip(found.row.tolist(), found.col.tolist(), found.data.tolist(), strict=True)
+        rows = [(self._source.relations[a], self._target.relations[b], score) for a, b, score in cells]
+        rows += [
+            (match.source, match.target, match.score)
+            for match in attributes_of(self)
+            if not (match.source.endswith(IDENTIFIER_ATTRIBUTES) or match.target.endswith(IDENTIFIER_ATTRIBUTES))
+        ]
+        # One predicate may be both a relation and an attribute.
+        best: dict[str, dict[str, float]] = {}
+        for source, target, score in sorted(rows, key=lambda row: (row[0], -row[2])):
+            if score > 0 and score >= min_score:
+                best.setdefault(source, {}).setdefault(target, score)
+        ranked = [
+            {"source": source, "target": target, "score": score, "rank": rank}
+            for source, targets in best.items()
+            for rank, (target, score) in enumerate(list(targets.items())[:top_k], 1)
+        ]
+        return pa.Table.from_pylist(ranked, _SCHEMA)
 
     def explain(self, label: str, *, top_k: int = 3) -> list[Explanation]:
-        """The best candidates for `label`, each with the matched neighbours that support it."""
+        """The best candidates for `label`, each with its matched neighbours and the values that agree and differ."""
         _check_limits(top_k, 0)
         return explain(self._source, self._target, self._alignment, int(self._source_ids([label])[0]), top_k)
 
     def __contains__(self, label: str) -> bool:
-        """Whether `label` is an entity of the source graph."""
-        return clean_label(label) in self._source.entity_ids or label in self._source.entity_ids
+        """Whether `label` is an entity of the source graph. A blank node is none."""
+        ids = self._source.entity_ids
+        found = ids.get(label, ids.get(clean_label(label)))
+        return found is not None and found not in self._source.structure.blank
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write `model.npz` into `folder`."""
-        graphs = {"source": self._source, "target": self._target}
         arrays = nest("alignment", self._alignment.to_arrays())
-        arrays |= {f"{side}_triples": graph.structure.triples for side, graph in graphs.items()}
-        labels = {side: {"entities": graph.entities, "relations": graph.relations} for side, graph in graphs.items()}
-        facts = {"method": self.method, "settings": dict(self.settings), "warnings": self.warnings, **labels}
+        facts: dict[str, Any] = {"method": self.method, "settings": dict(self.settings), "warnings": self.warnings}
+        facts |= {"evidence": self.evidence, "values": self._values_fingerprint, "edges_only": self._edges_only}
+        for side, graph in (("source", self._source), ("target", self._target)):
+            arrays |= {f"{side}_triples": graph.structure.triples, f"{side}_blank": graph.structure.blank}
+            facts[side] = {"entities": graph.entities, "relations": graph.relations, "attributes": graph.attributes}
         _FORMAT.write(Path(folder) / MODEL_FILE, arrays, facts)
 
     @classmethod
     def load(cls, folder: str | PathLike[str]) -> "Model":
         """Open what `save` wrote."""
         arrays, facts = _FORMAT.read(Path(folder) / MODEL_FILE)
+        # Format 1 had no values and no blank nodes: it took every triple for an edge.
+        facts = {"evidence": "structure", "values": "", "edges_only": True, **facts}
 
         def graph(side: str) -> Graph:
-            entities, relations = tuple(facts[side]["entities"]), tuple(facts[side]["relations"])
-            return Graph(entities, relations, Structure(len(entities), len(relations), arrays[f"{side}_triples"]))
+            entities, relations, attributes = (
+                tuple(facts[side].get(kind, ())) for kind in ("entities", "relations", "attributes")
+            )
+            blank = arrays.get(f"{side}_blank", np.empty(0, np.int32))
+            structure = Structure(len(entities), len(relations), arrays[f"{side}_triples"], blank)
+            return Graph(entities, relations, structure, attributes)
 
-        alignment = Alignment.from_arrays(unnest("alignment", arrays))
-        return cls(
-            facts["method"], facts["settings"], graph("source"), graph("target"), alignment, tuple(facts["warnings"])
-        )
+        parts = graph("source"), graph("target"), Alignment.from_arrays(unnest("alignment", arrays))
+        origin = facts["evidence"], facts["values"], facts["edges_only"]
+        return cls(facts["method"], facts["settings"], *parts, tuple(facts["warnings"]), *origin)
 
     def _source_ids(self, labels: Sequence[str]) -> Ints:
         if isinstance(labels, str):
@@ -104,20 +137,44 @@ class Model:
         ids = self._source.entity_ids
         for label in labels:
             if label not in self:
-                nearest = "".join(f" Did you mean {near!r}?" for near in difflib.get_close_matches(label, ids, 1))
+                named = [self._source.entities[index] for index in self._source.structure.named]
+                nearest = "".join(f" Did you mean {near!r}?" for near in difflib.get_close_matches(label, named, 1))
                 raise InputError(f"The source graph has no entity {label!r}.{nearest}")
         return np.array([ids[label if label in ids else clean_label(label)] for label in labels], np.int32)
 
 
+def model_of(
+    method: str, settings: Mapping[str, Any], dataset: Dataset, alignment: Alignment, warnings: tuple[str, ...]
+) -> Model:
+    origin = dataset.evidence, dataset.values_fingerprint, dataset.edges_only
+    return Model(method, settings, dataset.source, dataset.target, alignment, warnings, *origin)
+
+
+def values_of(model: Model) -> ValueWitness | None:
+    return model._alignment.values
+
+
+def attributes_of(model: Model) -> list[AttributeMatch]:
+    return attribute_matches(model._source, model._target, values_of(model))
+
+
+def reads_edges_only(model: Model) -> bool:
+    """Whether its graphs were read as format 1 has them, with literals and blank nodes as entities."""
+    return model._edges_only
+
+
 def answers_for(model: Model, dataset: Dataset) -> bool:
-    """Whether `model` was trained on these very graphs, and knew all of the dataset's labelled pairs."""
+    """Whether `model` was trained on these very graphs and values, and knew all of the dataset's labelled pairs."""
     same_graphs = all(
         (ours.entities, ours.relations, ours.structure.fingerprint)
         == (theirs.entities, theirs.relations, theirs.structure.fingerprint)
         for ours, theirs in ((model._source, dataset.source), (model._target, dataset.target))
     )
-    return same_graphs and bool(
-        np.isin(pair_keys(*dataset.task.labelled.T), pair_keys(*model._alignment.known.T)).all()
+    same_values = (model.evidence, model._values_fingerprint) == (dataset.evidence, dataset.values_fingerprint)
+    return (
+        same_graphs
+        and same_values
+        and bool(np.isin(pair_keys(*dataset.task.labelled.T), pair_keys(*model._alignment.known.T)).all())
     )
 
 
@@ -128,8 +185,8 @@ def _check_limits(top_k: int, min_score: float) -> None:
         raise InputError(f"The minimum score must be from 0 to 1, not {min_score}.")
 
 
-def _in_label_order(labels: Sequence[str]) -> Ints:
-    return np.array(sorted(range(len(labels)), key=labels.__getitem__), np.int32)
+def _in_label_order(labels: Sequence[str], ids: Ints) -> Ints:
+    return np.array(sorted(ids.tolist(), key=labels.__getitem__), np.int32)
 
 
 def _table(

@@ -1,6 +1,6 @@
 """Running a method to its end: the one place where a model meets the test pairs."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from kagan.cache import DiskCache
@@ -11,8 +11,10 @@ from kagan.evaluation.ranking import Metrics, evaluate
 from kagan.memory import check_memory
 from kagan.methods import method_class
 from kagan.methods.base import Method, Stage
-from kagan.model import Model
+from kagan.model import Model, attributes_of, model_of
 from kagan.settings import Settings
+from kagan.values.encoder import require_encoder
+from kagan.values.scripts import encoder_advice
 
 MAX_SEED = 2**32 - 1
 
@@ -29,6 +31,23 @@ class Result:
     notes: tuple[str, ...]
 
 
+def as_seen_by(name: str, dataset: Dataset, settings: Settings) -> Dataset:
+    """The dataset with the evidence that the method `name` can use, and any notes on that."""
+    encoder = settings.flat().get("values.encoder")
+    if encoder not in (None, "none"):
+        require_encoder()
+    notes: tuple[str, ...]
+    if not method_class(name).reads_values:
+        has_values = dataset.visible is not None
+        notes = (f"{name} reads no names or values, so its evidence is the structure.",) if has_values else ()
+        return replace(dataset.with_evidence("structure"), notes=dataset.notes + notes)
+    if dataset.evidence == "values" and dataset.visible is None:
+        notes = ("--evidence values finds no values in one of the graphs; with --evidence all, identifiers count too.",)
+    else:
+        notes = encoder_advice(*dataset.visible) if dataset.visible and encoder == "none" else ()
+    return replace(dataset, notes=dataset.notes + notes)
+
+
 def start(name: str, dataset: Dataset, settings: Settings, seed: int) -> Method[Any]:
     """A run of the method `name` on this machine, checked but not yet begun."""
     if not 0 <= seed <= MAX_SEED:
@@ -40,9 +59,9 @@ def start(name: str, dataset: Dataset, settings: Settings, seed: int) -> Method[
 def conclude(name: str, method: Method[Any], dataset: Dataset) -> Result:
     """Finish a trained (or restored) run of the method `name` and score it on the test pairs."""
     alignment, valid = method.finish(), method.best.valid
-    warnings = failure_warnings(dataset.task, alignment.entities, valid)
+    warnings = failure_warnings(dataset.task, alignment, valid)
     return Result(
-        Model(name, method.settings.flat(), dataset.source, dataset.target, alignment, warnings),
+        model_of(name, method.settings.flat(), dataset, alignment, warnings),
         tuple(method.stages),
         valid,
         evaluate(alignment.entities, dataset.test),
@@ -58,5 +77,11 @@ def summarise(result: Result) -> dict[str, Any]:
         "score": max(stage.score for stage in result.stages),
         **{name: metrics and asdict(metrics) for name, metrics in splits.items()},
         "stages": [asdict(stage) for stage in result.stages],
-        "warnings": list(result.model.warnings),
+        **describe_model(result.model),
     }
+
+
+def describe_model(model: Model) -> dict[str, Any]:
+    """Its evidence, the attributes that it compares and its warnings, as plain values."""
+    attributes = [asdict(match) for match in attributes_of(model)]
+    return {"evidence": model.evidence, "attributes": attributes, "warnings": list(model.warnings)}

@@ -9,7 +9,7 @@ from tracking.store import all_runs
 
 
 def leaderboard(client: MlflowClient, dataset: str | None, name: str | None, limit: int) -> list[dict[str, Any]]:
-    """Trials and trainings, the best `limit` of each dataset. Those that did not complete come last."""
+    """Trials and trainings, the best `limit` of each dataset and evidence. Those that did not complete come last."""
     experiments = {experiment.name: experiment.experiment_id for experiment in client.search_experiments()}
     if dataset is not None and dataset not in experiments:
         raise unknown_name("dataset in this store", dataset, experiments.keys() - {"Default"})
@@ -26,6 +26,7 @@ def leaderboard(client: MlflowClient, dataset: str | None, name: str | None, lim
                 "name": run.data.tags["kagan.name"],
                 "trial": int(run.data.tags["kagan.trial"]) if "kagan.trial" in run.data.tags else None,
                 "method": run.data.params.get("method"),
+                "evidence": run.data.params.get("evidence", "structure"),
                 "state": run.data.tags["kagan.state"],
                 "score": None if run.data.tags["kagan.state"] == "failed" else run.data.metrics.get("score"),
                 "valid_hits_at_1": run.data.metrics.get("best_valid_hits_at_1"),
@@ -36,5 +37,7 @@ def leaderboard(client: MlflowClient, dataset: str | None, name: str | None, lim
             for run in reversed(runs)
             if name in (None, run.data.tags["kagan.name"])
         ]
-        rows += sorted(found, key=lambda row: (row["state"] != "complete", -(row["score"] or 0)))[:limit]
+        found.sort(key=lambda row: (row["state"] != "complete", -(row["score"] or 0)))
+        for evidence in dict.fromkeys(row["evidence"] for row in found):
+            rows += [row for row in found if row["evidence"] == evidence][:limit]
     return rows

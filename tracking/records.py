@@ -1,5 +1,6 @@
 """Plain descriptions of runs, from which MLflow, the terminal and the report are all filled."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -60,3 +61,13 @@ def short_settings(chosen: dict[str, Any]) -> str:
 
 def short_value(value: object) -> str:
     return f"{value:.3g}" if isinstance(value, float) else str(value)
+
+
+def short_attribute(label: str) -> str:
+    """An attribute, or a path to one, without its namespaces."""
+    return " / ".join(re.sub(r"^\w+://.*[/#](?=.)", "", step) for step in label.split(" / "))
+
+
+def short_text(text: str, length: int = 80) -> str:
+    text = " ".join(text.split())
+    return text if len(text) <= length else f"{text[: length - 1]}…"

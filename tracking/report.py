@@ -10,7 +10,7 @@ import jinja2
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
-from tracking.records import Heading, TrialRecord, ranked, short_value
+from tracking.records import Heading, TrialRecord, ranked, short_attribute, short_text, short_value
 
 _BLUE, _GREY, _PALE = "#2563eb", "#94a3b8", "#cbd5e1"
 _CURVES = {
@@ -38,7 +38,7 @@ def render(heading: Heading, records: list[TrialRecord], winner: dict[str, Any] 
     best = ranked(records)
     others = sorted((r for r in records if r.state != "complete"), key=lambda record: -(record.score or 0))
     page = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    page.filters["short"] = short_value
+    page.filters |= {"short": short_value, "attribute": short_attribute, "text": short_text}
     return page.from_string(resources.files("tracking").joinpath("report.html").read_text("utf-8")).render(
         heading=heading,
         measure=measure,

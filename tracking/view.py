@@ -25,7 +25,7 @@ def save_view(client: MlflowClient, experiment_id: str, varied: Sequence[str]) -
     if not varied and has_view(client.get_experiment(experiment_id).tags):
         return
     columns = [f"metrics.`{name}`" for name in _METRICS]
-    columns += [f"params.`{name}`" for name in (*varied, "method")]
+    columns += [f"params.`{name}`" for name in (*varied, "method", "evidence")]
     columns += ["tags.`kagan.state`", "tags.`kagan.name`"]
     state = {
         "searchFilter": "tags.`kagan.state` != 'failed'",

@@ -52,7 +52,10 @@ class Task:
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Two graphs and three sets of pairs, any of which may be empty. `notes` are for the user to read."""
+    """Two graphs and three sets of pairs, any of which may be empty. `notes` are for the user to read.
+
+    `visible` is the values that `evidence` allows. `edges_only` says that literals were read as entities.
+    """
 
     name: str
     source: Graph
@@ -63,6 +66,7 @@ class Dataset:
     notes: tuple[str, ...] = ()
     evidence: Evidence = "structure"
     visible: tuple[Values, Values] | None = None
+    edges_only: bool = False
 
     @classmethod
     def build(
@@ -106,14 +110,19 @@ class Dataset:
     def task(self) -> Task:
         return Task(self.source.structure, self.target.structure, self.train, self.valid, self.visible)
 
+    @property
+    def values_fingerprint(self) -> str:
+        """A hash of the visible values, or "" if there are none."""
+        return digest(*(side.fingerprint for side in self.visible)) if self.visible else ""
+
     @cached_property
     def validation_fingerprint(self) -> str:
         """Equal for two datasets exactly when their validation scores can be compared."""
         parts = [self.source.structure.fingerprint, self.target.structure.fingerprint, self.valid]
         if not self.task.has_edges:
             parts += [self.source.entities, self.target.entities]
-        if not len(self.valid):  # The label-free criterion looks at the values too.
-            parts += [side.fingerprint for side in self.visible or ()]
+        if self.visible and not len(self.valid):  # The label-free criterion looks at the values too.
+            parts.append(self.values_fingerprint)
         return digest(*parts)
 
 

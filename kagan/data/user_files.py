@@ -1,6 +1,7 @@
 """A dataset from the user's own triples and links. Whatever is left out is counted in its notes."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -51,7 +52,8 @@ def read_dataset_files(
                 )
                 pairs[asked] = pairs[asked][~given_away]
     labelled, test = pairs.get("links", NO_PAIRS), pairs.get("test", NO_PAIRS)
-    return Dataset.build(name, source, target, labelled, valid=pairs.get("valid"), test=test, notes=tuple(notes))
+    dataset = Dataset.build(name, source, target, labelled, valid=pairs.get("valid"), test=test, notes=tuple(notes))
+    return replace(dataset, edges_only=edges_only)
 
 
 class _Reader:

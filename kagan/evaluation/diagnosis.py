@@ -1,5 +1,6 @@
 """Where a model goes wrong, for the report."""
 
+from dataclasses import asdict
 from itertools import pairwise
 from typing import Any
 
@@ -8,13 +9,15 @@ import numpy as np
 from kagan.data.dataset import Dataset
 from kagan.evaluation.label_free import busiest_targets
 from kagan.evaluation.ranking import rank_pairs
+from kagan.matching.attributes import compare_values
 from kagan.similarity.scorer import Scorer
+from kagan.values.witness import ValueWitness
 
 _DEGREE_EDGES = (0, 3, 6, 11, 21, 51, 101, 1 << 62)
 _SAMPLE_ERRORS = 15
 
 
-def diagnose(dataset: Dataset, scorer: Scorer) -> dict[str, Any]:
+def diagnose(dataset: Dataset, scorer: Scorer, values: ValueWitness | None) -> dict[str, Any]:
     """Accuracy by degree, sample errors and the collapse counts, as plain values.
 
     It looks at the validation pairs, so that reading it tells nothing about the test pairs.
@@ -23,13 +26,17 @@ def diagnose(dataset: Dataset, scorer: Scorer) -> dict[str, Any]:
     ranks, degrees = rank_pairs(scorer, pairs), source.structure.degrees[pairs[:, 0]]
     by_degree = [
         {
-            "degree": f"{low}+" if high == _DEGREE_EDGES[-1] else f"{max(low, 1)}–{high - 1}",
+            "degree": f"{low}+" if high == _DEGREE_EDGES[-1] else f"{max(low, degrees.min(initial=1))}–{high - 1}",
             "pairs": int(within.sum()),
             "hits_at_1": float((ranks[within] <= 1).mean()),
         }
         for low, high in pairwise(_DEGREE_EDGES)
         if (within := (low <= degrees) & (degrees < high)).any()
     ]
+
+    def compared(entity: int, candidate: int) -> list[dict[str, Any]]:
+        return [asdict(comparison) for comparison in compare_values(source, target, values, (entity, candidate))]
+
     wrong = np.flatnonzero(ranks > 1)[:_SAMPLE_ERRORS]
     errors = [
         {
@@ -38,6 +45,8 @@ def diagnose(dataset: Dataset, scorer: Scorer) -> dict[str, Any]:
             "chosen": target.entities[chosen],
             "right": target.entities[pairs[index, 1]],
             "rank": float(ranks[index]),
+            "chosen_values": compared(pairs[index, 0], chosen),
+            "right_values": compared(*pairs[index]),
         }
         for index, chosen in zip(wrong, scorer.top(pairs[wrong, 0], 1)[0][:, 0], strict=True)
     ]

@@ -1,18 +1,24 @@
 """Judging an alignment without labelled pairs."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from kagan.arrays import Ints, pair_keys
+from kagan.arrays import Ints
 from kagan.data.dataset import Task
+from kagan.data.graph import Structure
 from kagan.evaluation.ranking import Metrics
+from kagan.matching.alignment import Alignment
+from kagan.similarity.agreement import FREE_EDGES_PER_ENTITY, undirected
 from kagan.similarity.scorer import Scorer
+from kagan.values.comparison import BAG
+from kagan.values.witness import ValueWitness
 
 _TRIPLE_SAMPLE = 2000
+_SOURCE_SAMPLE = 20_000
 _COLLAPSE_SAMPLE = 500
-# Even a wrong matching can keep about one edge for each entity, by following a tree.
-_FREE_EDGES_PER_ENTITY = 1.3
 _LEAST_BAR, _MOST_BAR = 0.15, 0.6
-_FAILED_HITS = 0.1
+_FAILED_HITS, _FAILED_SHARE = 0.1, 0.03
 
 
 def agreement(task: Task, scorer: Scorer) -> float:
@@ -21,17 +27,35 @@ def agreement(task: Task, scorer: Scorer) -> float:
     Chance is the same share with the tails shuffled, so sending everything to a few hubs earns nothing.
     It is 1 for identical graphs rightly aligned, and about 0 for a random alignment.
     """
-    ends = task.source.triples[task.source.triples[:, 0] != task.source.triples[:, 2]][:, [0, 2]]
+    return _kept_share(task.source, task.target, lambda sources: scorer.best(sources)[0])
+
+
+def _kept_share(graph: Structure, other: Structure, partners: Callable[[Ints], Ints]) -> float:
+    ends = graph.triples[graph.triples[:, 0] != graph.triples[:, 2]][:, [0, 2]]
     if not len(ends):
         return 0.0
     ends = ends[np.random.default_rng(0).choice(len(ends), min(len(ends), _TRIPLE_SAMPLE), replace=False)]
-    sources, position = np.unique(ends, return_inverse=True)
-    heads, tails = scorer.top(sources, 1)[0][position, 0].T
-    edges = _undirected(task.target.triples[:, 0], task.target.triples[:, 2])
-    kept, by_chance = (
-        (np.isin(_undirected(heads, t), edges) & (heads != t)).mean() for t in (tails, np.roll(tails, 1))
-    )
+    entities, position = np.unique(ends, return_inverse=True)
+    heads, tails = partners(entities)[position].T
+    edges = undirected(other.triples[:, 0], other.triples[:, 2])
+    kept, by_chance = ((np.isin(undirected(heads, t), edges) & (heads != t)).mean() for t in (tails, np.roll(tails, 1)))
     return float((kept - by_chance) / max(1 - by_chance, 1e-9))
+
+
+def agreement_with_values(task: Task, scorer: Scorer, witness: ValueWitness) -> float:
+    """How alike the best matches' values are beyond chance; where there are edges, the mean of that and `agreement`.
+
+    A target counts once, with its best-scored source, so sending many sources to one likely target earns nothing.
+    """
+    sources = task.source.named[:_SOURCE_SAMPLE]
+    targets, scores = scorer.best(sources)
+    order = np.argsort(-scores, kind="stable")
+    chosen = order[np.unique(targets[order], return_index=True)[1]]
+    only_bags = (np.arange(witness.comparer.width) == BAG).astype(np.float32)
+    both = np.stack([targets[chosen], np.roll(targets[chosen], 1)], axis=1)
+    alike, by_chance = witness.comparer.scores(sources[chosen], both, only_bags).sum(axis=0, dtype=np.float64)
+    values = float(alike - by_chance * (len(chosen) > 1)) / min(len(sources), len(task.target.named))
+    return (values + agreement(task, scorer)) / 2 if task.has_edges else values
 
 
 def collapse(scorer: Scorer) -> float:
@@ -46,19 +70,36 @@ def busiest_targets(scorer: Scorer, count: int = 100) -> Ints:
     return -np.sort(-np.bincount(best, minlength=len(scorer.target)))[:count]
 
 
-def failure_warnings(task: Task, scorer: Scorer, valid: Metrics | None) -> tuple[str, ...]:
-    """A warning if the alignment looks to have failed: by validation if there is any, else by `agreement`."""
+def failure_warnings(task: Task, alignment: Alignment, valid: Metrics | None) -> tuple[str, ...]:
+    """A warning if the alignment looks to have failed: by validation if there is any, else on the smaller graph."""
     if valid is not None:
-        failed, sign = (valid.hits_at_1 < _FAILED_HITS, f"{valid.hits_at_1:.0%} of the validation pairs are found")
+        sign = f"only {valid.hits_at_1:.0%} of the validation pairs are found" if valid.hits_at_1 < _FAILED_HITS else ""
+    elif alignment.values is not None:
+        sign = _sign_in_values(task, alignment, alignment.values)
+    elif task.has_edges:
+        sign = _sign_in_edges(task, alignment.entities)
     else:
-        kept = agreement(task, scorer)
-        bar = np.clip(_FREE_EDGES_PER_ENTITY * task.source.n_entities / len(task.source.triples), _LEAST_BAR, _MOST_BAR)
-        failed, sign = kept < bar, f"its matches keep {max(kept, 0):.0%} of the source graph's edges"
-    advice = (
-        "Do not rely on the matches or their scores. Add known pairs: a few hundred well-connected entities help most."
-    )
-    return (f"The alignment has probably failed: only {sign}. {advice}",) if failed else ()
+        sign = "no values agree, and there are no edges to go by"
+    helpful = "a few hundred well-connected entities" if task.has_edges else "a few dozen records"
+    advice = f"Do not rely on the matches or their scores. Add known pairs: {helpful} help most."
+    return (f"The alignment has probably failed: {sign}. {advice}",) if sign else ()
 
 
-def _undirected(heads: Ints, tails: Ints) -> Ints:
-    return pair_keys(np.minimum(heads, tails), np.maximum(heads, tails))
+def _sign_in_values(task: Task, alignment: Alignment, witness: ValueWitness) -> str:
+    if witness.is_disputed:
+        return "entities with like names do not have like neighbours, and nothing else bears the names out"
+    smaller = min(len(task.source.named), len(task.target.named))
+    share = (alignment.top(task.source.named, 1)[1] >= 0.5).sum() / smaller
+    return f"only {share:.0%} of the smaller graph's entities have a likely match" if share < _FAILED_SHARE else ""
+
+
+def _sign_in_edges(task: Task, scorer: Scorer) -> str:
+    if len(task.source.triples) <= len(task.target.triples):
+        side, graph, kept = "source", task.source, agreement(task, scorer)
+    else:
+        targets, scores = scorer.best(np.arange(task.source.n_entities))
+        order, best_source = np.argsort(scores, kind="stable"), np.full(task.target.n_entities, -1)
+        best_source[targets[order]] = order
+        side, graph, kept = "target", task.target, _kept_share(task.target, task.source, best_source.__getitem__)
+    bar = np.clip(FREE_EDGES_PER_ENTITY * graph.n_entities / len(graph.triples), _LEAST_BAR, _MOST_BAR)
+    return f"its matches keep only {max(kept, 0):.0%} of the {side} graph's edges" if kept < bar else ""

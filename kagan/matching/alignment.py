@@ -8,7 +8,8 @@ from scipy import sparse
 from kagan.arrays import Arrays, Floats, Ints, nest, pair_keys, unnest
 from kagan.data.dataset import Task
 from kagan.matching.calibration import CANDIDATES, Calibration
-from kagan.similarity.scorer import Scorer, pair_matrix, sparse_from_arrays, sparse_to_arrays
+from kagan.similarity.scorer import BARRED, Scorer, pair_matrix, sparse_from_arrays, sparse_to_arrays
+from kagan.values.witness import ValueWitness
 from kagan.voting.edges import Edges
 from kagan.voting.relations import relation_matches
 
@@ -17,22 +18,28 @@ _CALIBRATION_SAMPLE = 3000
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
-    """A finished alignment, in ids. `known` is the (n, 2) labelled pairs, which are answered as given."""
+    """A finished alignment, in ids. `known` is the (n, 2) labelled pairs, which are answered as given.
+
+    `values` is what was learnt of the values, if they had a say.
+    """
 
     entities: Scorer
     relations: sparse.csr_array
     calibration: Calibration
     known: Ints
+    values: ValueWitness | None = None
 
     @classmethod
-    def build(cls, task: Task, entities: Scorer, calibration: Calibration) -> "Alignment":
+    def build(
+        cls, task: Task, entities: Scorer, calibration: Calibration, values: ValueWitness | None = None
+    ) -> "Alignment":
         """Match the relations by the entities that they join."""
         sources = np.setdiff1d(np.arange(task.source.n_entities), task.labelled[:, 0])
         targets, scores = entities.top(sources, CANDIDATES)
         pairs = np.concatenate([task.labelled, np.stack([sources, targets[:, 0]], axis=1)])
         confidence = np.concatenate([np.ones(len(task.labelled)), calibration.chances(scores)[:, 0]])
         relations = relation_matches(Edges.of(task.source), Edges.of(task.target), pairs, confidence)
-        return cls(entities, relations, calibration, task.labelled)
+        return cls(entities, relations, calibration, task.labelled, values and values.for_explaining())
 
     def top(self, sources: Ints, k: int) -> tuple[Ints, Floats]:
         """The best `k` targets of each source, and the chance that each is right: two (sources, k) arrays.
@@ -44,6 +51,7 @@ class Alignment:
         given = pair_matrix(self.known, self.entities.bonus.shape)[sources]
         is_open = np.diff(given.indptr) == 0
         found, scores = self.entities.top(sources[is_open], max(k, CANDIDATES))
+        found = np.where(self.entities.bias[found] == BARRED, -1, found)
         targets[is_open], chances[is_open] = found[:, :k], self.calibration.chances(scores)[:, :k]
         rows, answers = given.nonzero()
         places = np.arange(len(rows)) - given.indptr[rows]
@@ -57,6 +65,7 @@ class Alignment:
             **nest("relations", sparse_to_arrays(self.relations)),
             "calibration": np.array(self.calibration),
             "known": self.known,
+            **nest("values", self.values.to_arrays() if self.values else {}),
         }
 
     @classmethod
@@ -66,6 +75,7 @@ class Alignment:
             sparse_from_arrays(unnest("relations", arrays)),
             Calibration(*arrays["calibration"].tolist()),
             arrays["known"],
+            ValueWitness.from_arrays(unnest("values", arrays)),
         )
 
 
@@ -77,5 +87,5 @@ def calibrate(task: Task, scorer: Scorer, prior: Calibration) -> Calibration:
     targets, scores = scorer.top(sources, CANDIDATES)
     correct = np.isin(pair_keys(sources[:, None], targets), pair_keys(*task.valid.T))
     # Ids are dealt by hash, so the first few are a fair sample.
-    others = np.setdiff1d(np.arange(task.source.n_entities), task.labelled[:, 0])[:_CALIBRATION_SAMPLE]
+    others = np.setdiff1d(task.source.named, task.labelled[:, 0])[:_CALIBRATION_SAMPLE]
     return prior.fitted(scores, correct, scorer.top(others, 1)[1][:, 0])

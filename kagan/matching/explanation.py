@@ -1,4 +1,4 @@
-"""Why two entities were matched: the neighbours that they have in common."""
+"""Why two entities were matched: the neighbours and the values that they have in common."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ import numpy as np
 
 from kagan.data.graph import Graph
 from kagan.matching.alignment import Alignment
+from kagan.matching.attributes import Comparison, compare_values
 
 _LEAST_CHANCE = 0.2
 
@@ -22,11 +23,15 @@ class Support:
 
 @dataclass(frozen=True)
 class Explanation:
-    """A candidate, with one entry in `support` for each matched neighbour, the surest first."""
+    """A candidate, with one entry in `support` for each matched neighbour, the surest first.
+
+    `values` has the values that agreed and those that did not.
+    """
 
     target: str
     score: float
     support: tuple[Support, ...]
+    values: tuple[Comparison, ...] = ()
 
 
 def explain(source: Graph, target: Graph, alignment: Alignment, entity: int, k: int) -> list[Explanation]:
@@ -43,7 +48,8 @@ def explain(source: Graph, target: Graph, alignment: Alignment, entity: int, k: 
                 a, b = max(both, key=lambda pair: alignment.relations[pair[0][1], pair[1][1]])
                 support.append(Support(_labels(source, a), _labels(target, b), sureness))
         support.sort(key=lambda entry: -entry.score)
-        explanations.append(Explanation(target.entities[candidate], chance, tuple(support)))
+        values = compare_values(source, target, alignment.values, (entity, candidate))
+        explanations.append(Explanation(target.entities[candidate], chance, tuple(support), tuple(values)))
     return explanations
 
 

@@ -50,11 +50,15 @@ class Progress:
 
 @dataclass(frozen=True)
 class Candidate:
-    """What a step hands in: the arrays from which `_scorer` builds a model, and the step's training curves."""
+    """What a step hands in: the arrays from which `_scorer` builds a model, and the step's training curves.
+
+    One that `wins_ties` has all the evidence of those before it, and more.
+    """
 
     stage: str
     arrays: Arrays
     curves: Mapping[str, float] = field(default_factory=dict)
+    wins_ties: bool = False
 
 
 class Method(ABC, Generic[S]):
@@ -68,6 +72,8 @@ class Method(ABC, Generic[S]):
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
     extra_space: ClassVar[Mapping[str, Choice | Range]] = {}
     needs_seeds: ClassVar[bool] = False
+    needs_edges: ClassVar[bool] = True
+    reads_values: ClassVar[bool] = False
 
     def __init__(self, task: Task, settings: S, *, seed: int, cache: Cache, device: str = "cpu") -> None:
         self.check(task)
@@ -86,7 +92,7 @@ class Method(ABC, Generic[S]):
         return cls.defaults.updated(cls.presets[preset] if preset else {}).updated(changes or {})
 
     @classmethod
-    def search_space(cls, settings: S) -> dict[str, Choice | Range]:
+    def search_space(cls, settings: S, task: Task | None = None) -> dict[str, Choice | Range]:
         """The ranges declared beside the settings, and those that only this method tunes."""
         return {**settings.search_space(), **cls.extra_space}
 
@@ -95,6 +101,13 @@ class Method(ABC, Generic[S]):
         """Raise `InputError` if the method cannot run on `task`."""
         if cls.needs_seeds and not len(task.seeds):
             raise InputError("This method needs known pairs. Without any, use kagan-plus, kagan or uwt.")
+        if not task.has_edges and cls.needs_edges:
+            raise InputError("This method needs edges in both graphs. For records and values alone, use kagan-plus.")
+        if not task.has_edges and task.values is None:
+            raise InputError(
+                "There is nothing to match by: a graph has no edges, and the evidence has no values on one side. "
+                "Use --evidence all, or add values with --source-values and --target-values."
+            )
 
     @property
     @abstractmethod
@@ -119,6 +132,10 @@ class Method(ABC, Generic[S]):
         """Stop early after this many steps of a stage with no gain."""
         return math.inf
 
+    def _label_free_score(self, scorer: Scorer) -> float:
+        """What stands in for validation MRR when there are no validation pairs."""
+        return agreement(self.task, scorer)
+
     def _state(self) -> Arrays:
         """Whatever the next step needs that the cache cannot give: weights, optimisers, random state."""
         return {}
@@ -138,11 +155,11 @@ class Method(ABC, Generic[S]):
     def step(self) -> Progress:
         """Train a little and score the result. Raises `RunError` if training has diverged."""
         candidate = self._advance()
-        scorer = self._scorer(candidate.arrays)
+        scorer = self._scorer(candidate.arrays).without(self.task.target.blank)
         require_finite(scorer)
         valid = evaluate(scorer, self.task.valid)
-        score = valid.mrr if valid else agreement(self.task, scorer)
-        self._record(Stage(candidate.stage, score, valid, kept=False), candidate.arrays)
+        score = valid.mrr if valid else self._label_free_score(scorer)
+        self._record(Stage(candidate.stage, score, valid, kept=False), candidate)
         curves = {f"valid_{name}": value for name, value in asdict(valid).items()} if valid else {"agreement": score}
         curves |= {"collapse": collapse(scorer), **candidate.curves}
         when_and_where = time.time(), socket.gethostname()
@@ -152,16 +169,20 @@ class Method(ABC, Generic[S]):
 
     def scorer(self) -> Scorer:
         """The best model so far, as it was validated."""
-        return self._scorer(self._best_arrays)
+        return self._scorer(self._best_arrays).without(self.task.target.blank)
 
     def finish(self) -> Alignment:
         """The best model so far, calibrated. Nothing is left to choose, so it may use the validation pairs."""
         scorer = self.scorer()
         return Alignment.build(self.task, scorer, calibrate(self.task, scorer, COSINE_CALIBRATION))
 
-    def _record(self, result: Stage, arrays: Arrays) -> None:
-        if not self.stages or result.score > self.best.score:
-            result, self._best_arrays = replace(result, kept=True), arrays
+    def _record(self, result: Stage, candidate: Candidate) -> None:
+        if (
+            not self.stages
+            or result.score > self.best.score
+            or (candidate.wins_ties and result.score == self.best.score)
+        ):
+            result, self._best_arrays = replace(result, kept=True), candidate.arrays
         self._steps_since_gain += 1
         if not self.stages or self.stages[-1].name != result.name:
             self.stages.append(result)

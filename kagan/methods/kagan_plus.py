@@ -1,5 +1,6 @@
-"""`kagan-plus`: voting proposes pairs, Procrustes and the KAGAN loop learn a map, and the score joins both."""
+"""`kagan-plus`: values and voting propose pairs, Procrustes and the KAGAN loop learn a map, and the score joins all."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,24 +10,27 @@ from pydantic import Field
 from kagan.adversarial.settings import AdversarialSettings
 from kagan.arrays import Arrays, Floats, Ints, unit_rows
 from kagan.cache import digest
+from kagan.data.dataset import Task
 from kagan.embedding.pretrain import Embedding, embed_both
 from kagan.embedding.settings import EmbeddingSettings
-from kagan.mapping.hubs import needs_guesses, seeds_and_guesses
+from kagan.evaluation.label_free import agreement_with_values
 from kagan.mapping.procrustes import solve
 from kagan.matching.alignment import Alignment, calibrate
 from kagan.matching.calibration import CANDIDATES, TALLY_CALIBRATION
+from kagan.matching.decoys import calibrate_by_decoys
 from kagan.methods.base import Candidate, Method
+from kagan.methods.first_matches import FirstMatches
 from kagan.settings import Choice, Range, Settings
 from kagan.similarity.neighbours import nearest
 from kagan.similarity.scorer import Scorer, no_vectors
-from kagan.voting.rounds import Similarity, Voting, VotingSettings
+from kagan.values.settings import ValuesSettings
+from kagan.voting.rounds import Panel, Similarity, VotingSettings
 from kagan.voting.tally import Tally
 
 if TYPE_CHECKING:
     from kagan.adversarial.loop import AdversarialLoop
 
 _ALGORITHM_VERSION = 1
-_HUB_COUNTS = (100, 200, 400)
 _SETTLING_ROUNDS = 2
 
 
@@ -40,6 +44,7 @@ class JoinSettings(Settings):
 
 
 class KaganPlusSettings(Settings):
+    values: ValuesSettings = ValuesSettings()
     voting: VotingSettings = VotingSettings()
     join: JoinSettings = JoinSettings()
     embedding: EmbeddingSettings = EmbeddingSettings()
@@ -49,74 +54,94 @@ class KaganPlusSettings(Settings):
 
 
 class KaganPlus(Method[KaganPlusSettings]):
-    """A candidate is a tally and, after the first stage, the map `theta` that joined it."""
+    """A candidate is a tally and, from the embedding stages on, the map `theta` that joined it."""
 
     defaults = KaganPlusSettings()
     presets = {"fast": {"join.embeddings": False}}
-    first_telling_step = 3
+    needs_edges, reads_values = False, True
 
     @classmethod
-    def search_space(cls, settings: KaganPlusSettings) -> dict[str, Choice | Range]:
-        """Voting alone is searched by its own settings; with embeddings it is one stage that all trials share."""
-        voting = {"voting.temperature": Range(0.02, 0.1, log=True), "voting.candidates": Range(8, 64, log=True)}
-        return super().search_space(settings) if settings.join.embeddings else dict(voting)
+    def search_space(cls, settings: KaganPlusSettings, task: Task | None = None) -> dict[str, Choice | Range]:
+        """The first stages are searched only if no embeddings follow; otherwise all trials share them."""
+        has_edges, has_values = task is None or task.has_edges, task is not None and task.values is not None
+        if settings.join.embeddings and has_edges:
+            return super().search_space(settings)
+        space: dict[str, Choice | Range] = {"voting.temperature": Range(0.02, 0.1, log=True)}
+        if has_edges:
+            space["voting.candidates"] = Range(8, 64, log=True)
+        if has_values:
+            space["values.caution"] = Range(0.1, 10.0, log=True)
+            space["values.weight" if has_edges else "values.candidates"] = (
+                Range(0.4, 2.5, log=True) if has_edges else Range(8, 64, log=True)
+            )
+        return space
+
+    @cached_property
+    def _stage_names(self) -> list[str]:
+        """The stage of each step."""
+        names = [] if self.task.values is None else ["values"]
+        if self.task.has_edges:
+            names.append("voting")
+        if self.task.has_edges and self.settings.join.embeddings:
+            names += ["procrustes"] + ["adversarial"] * self.settings.adversarial.rounds
+        return names
 
     @property
     def max_steps(self) -> int:
-        return 2 + self.settings.adversarial.rounds if self.settings.join.embeddings else 1
+        return len(self._stage_names)
+
+    @property
+    def first_telling_step(self) -> int:
+        return 3 + (self.task.values is not None)
 
     @property
     def _patience(self) -> int:
         return self.settings.adversarial.patience
 
     def _advance(self) -> Candidate:
-        if self.steps == 0:
-            return Candidate("voting", self._voted)
-        if self.steps == 1:
-            return Candidate("procrustes", self._joined)
-        curves = self._loop.run_round(first=self.steps == 2)
+        stage = self._stage_names[self.steps]
+        if stage == "values":
+            return Candidate(stage, self._first.by_values(self.task.seeds).to_arrays() | {"values_alone": np.array(1)})
+        if stage == "voting":
+            return Candidate(stage, self._first.voted, wins_ties=True)
+        if stage == "procrustes":
+            return Candidate(stage, self._joined)
+        curves = self._loop.run_round(first=self.history[-1].stage != stage)
         arrays = {**self._joined, "theta": self._loop.theta()}
         arrays["weight"] = np.array(self.settings.join.adversarial_weight, np.float32)
-        return Candidate("adversarial", self._settled(arrays, self.task.seeds), curves)
+        return Candidate(stage, self._settled(arrays, self.task.seeds), curves)
+
+    def _label_free_score(self, scorer: Scorer) -> float:
+        witness = self._first.first_witness
+        return agreement_with_values(self.task, scorer, witness) if witness else super()._label_free_score(scorer)
 
     def finish(self) -> Alignment:
         """The validation pairs first calibrate the scores, and then vote as seeds."""
         task, best = self.task, self._best_arrays
-        calibration = calibrate(task, self.scorer(), TALLY_CALIBRATION)
+        witness = self._first.first_witness if "values_alone" in best else self._first.witness
+        if witness is None:
+            calibration = calibrate(task, self.scorer(), TALLY_CALIBRATION)
+        else:
+            calibration = calibrate_by_decoys(
+                Tally.from_arrays(best), task.source.named, self.settings.voting.temperature
+            )
+            calibration = calibrate(task, self.scorer(), calibration)
         final = self._settled(best, task.labelled) if len(task.valid) else best
-        return Alignment.build(task, Tally.from_arrays(final).scorer(task.labelled, *self._vectors(final)), calibration)
+        scorer = Tally.from_arrays(final).scorer(task.labelled, *self._vectors(final))
+        return Alignment.build(task, scorer.without(task.target.blank), calibration, witness)
 
     @cached_property
-    def _voting(self) -> Voting:
-        return Voting(self.task.source, self.task.target, self.settings.voting)
+    def _first(self) -> FirstMatches:
+        return FirstMatches(self.task, self.settings.values, self.settings.voting, self.cache)
 
     @cached_property
     def _embeddings(self) -> tuple[Embedding, Embedding]:
         return embed_both(self.task, self.settings.embedding, self.seed, self.cache)
 
     @cached_property
-    def _voted(self) -> Arrays:
-        key = digest(_ALGORITHM_VERSION, self.task.fingerprint, self.settings.voting)
-        return self.cache.fetch(
-            f"voting-{key}", lambda: self._voting.spread(self.task.seeds, self._start()).to_arrays()
-        )
-
-    def _start(self) -> Tally | None:
-        """With few seeds or none, the best-supported of several starts that add guessed pairs of hubs."""
-        task, voting = self.task, self._voting
-        if not needs_guesses(task):
-            return None
-        starts = [voting.start(task.seeds)] if len(task.seeds) else []
-        for count in _HUB_COUNTS:
-            # Guesses are held fixed at first, or they would fade before they had any support.
-            held = voting.start(seeds_and_guesses(task, count))
-            starts.append(voting.restart(task.seeds, held))
-        return max(starts, key=lambda tally: tally.support)
-
-    @cached_property
     def _joined(self) -> Arrays:
         settings, seeds = self.settings, self.task.seeds
-        voted, (source, target) = Tally.from_arrays(self._voted), self._embeddings
+        voted, (source, target) = Tally.from_arrays(self._first.voted), self._embeddings
 
         def compute() -> Arrays:
             theta = solve(source.entities, target.entities, np.concatenate([seeds, voted.pairs(0.5)[0]]))
@@ -125,9 +150,9 @@ class KaganPlus(Method[KaganPlusSettings]):
                 "nominees": self._nominees(theta),
                 "weight": np.array(settings.join.weight, np.float32),
             }
-            return arrays | self._voting.spread(seeds, voted, self._similarity(arrays)).to_arrays()
+            return arrays | self._first.voting.spread(seeds, voted, self._panel(arrays)).to_arrays()
 
-        inputs = (self.task.fingerprint, source.entities, target.entities, settings.voting, settings.join.weight)
+        inputs = (self._first.key, source.entities, target.entities, settings.join.weight)
         return self.cache.fetch(f"joined-{digest(_ALGORITHM_VERSION, *inputs)}", compute)
 
     @cached_property
@@ -153,22 +178,28 @@ class KaganPlus(Method[KaganPlusSettings]):
         source, target = self._embeddings
         return unit_rows(source.entities @ arrays["theta"]), target.entities
 
-    def _similarity(self, arrays: Arrays) -> Similarity | None:
+    def _panel(self, arrays: Arrays) -> Panel:
+        """Embeddings are made from the edges, so they share the votes' weight."""
+        witness = self._first.witness
+        panel = Panel(witness, witness.vote_weight) if witness else Panel()
         if "theta" not in arrays:
-            return None
+            return panel
         mapped, target = self._vectors(arrays)
-        return Similarity(arrays["weight"] * mapped, target, arrays["nominees"])
+        weight = arrays["weight"] * np.float32(panel.vote_weight)
+        return replace(panel, embeddings=Similarity(weight * mapped, target, arrays["nominees"]))
 
     def _settled(self, arrays: Arrays, seeds: Ints) -> Arrays:
         """`arrays` with its tally brought up to date with its map and with `seeds`."""
-        tally = self._voting.refine(seeds, Tally.from_arrays(arrays), self._similarity(arrays), _SETTLING_ROUNDS)
+        if "values_alone" in arrays:
+            return arrays | self._first.by_values(seeds).to_arrays()
+        tally = self._first.voting.refine(seeds, Tally.from_arrays(arrays), self._panel(arrays), _SETTLING_ROUNDS)
         return arrays | tally.to_arrays()
 
     def _scorer(self, arrays: Arrays) -> Scorer:
         return Tally.from_arrays(arrays).scorer(self.task.seeds, *self._vectors(arrays))
 
     def _state(self) -> Arrays:
-        return self._loop.parts.to_arrays() if self.steps > 2 and not self.done else {}
+        return self._loop.parts.to_arrays() if self.steps >= self.first_telling_step and not self.done else {}
 
     def _load_state(self, state: Arrays) -> None:
         if state:

@@ -1,5 +1,6 @@
 """What the methods share that embed each graph alone and learn a linear map between the two spaces."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -10,8 +11,11 @@ from kagan.embedding.settings import EmbeddingSettings
 from kagan.mapping.hubs import needs_guesses, seeds_and_guesses
 from kagan.mapping.procrustes import MappingSettings, mapped_scorer, refine, solve
 from kagan.methods.base import Method
+from kagan.methods.first_matches import FirstMatches
 from kagan.settings import Settings
 from kagan.similarity.scorer import Scorer
+from kagan.values.settings import ValuesSettings
+from kagan.voting.rounds import VotingSettings
 
 _ALGORITHM_VERSION = 1
 
@@ -21,7 +25,12 @@ class MappedSettings(Settings):
     mapping: MappingSettings = MappingSettings()
 
 
+class SeededSettings(MappedSettings):
+    values: ValuesSettings = ValuesSettings()
+
+
 M = TypeVar("M", bound=MappedSettings)
+S = TypeVar("S", bound=SeededSettings)
 
 
 class MappedMethod(Method[M]):
@@ -31,10 +40,26 @@ class MappedMethod(Method[M]):
     def _embeddings(self) -> tuple[Embedding, Embedding]:
         return embed_both(self.task, self.settings.embedding, self.seed, self.cache)
 
+    def _scorer(self, arrays: Arrays) -> Scorer:
+        source, target = self._embeddings
+        return mapped_scorer(source.entities, target.entities, arrays["theta"], csls=self.settings.mapping.csls)
+
+
+class SeededMethod(MappedMethod[S]):
+    """It starts from the seeds, and from the values' sure matches as if they were seeds."""
+
+    reads_values = True
+
+    @cached_property
+    def _first(self) -> FirstMatches:
+        return FirstMatches(self.task, self.settings.values, VotingSettings(), self.cache)
+
     @cached_property
     def _procrustes(self) -> Floats:
         """The self-learnt map, started from the seeds and, if they are few, from matched hubs."""
         task, settings = self.task, self.settings
+        if task.values is not None:
+            task = replace(task, seeds=self._first.sure_pairs())
         source, target = self._embeddings
 
         def compute() -> Arrays:
@@ -44,7 +69,3 @@ class MappedMethod(Method[M]):
 
         key = digest(_ALGORITHM_VERSION, task.fingerprint, source.entities, target.entities, settings.mapping)
         return self.cache.fetch(f"procrustes-{key}", compute)["theta"]
-
-    def _scorer(self, arrays: Arrays) -> Scorer:
-        source, target = self._embeddings
-        return mapped_scorer(source.entities, target.entities, arrays["theta"], csls=self.settings.mapping.csls)

@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING
 from kagan.adversarial.settings import PAPER_VALUES, AdversarialSettings
 from kagan.arrays import Arrays
 from kagan.methods.base import Candidate
-from kagan.methods.mapped import MappedMethod, MappedSettings
+from kagan.methods.mapped import SeededMethod, SeededSettings
 
 if TYPE_CHECKING:
     from kagan.adversarial.loop import AdversarialLoop
 
 
-class KaganSettings(MappedSettings):
+class KaganSettings(SeededSettings):
     adversarial: AdversarialSettings = AdversarialSettings()
 
 
-class Kagan(MappedMethod[KaganSettings]):
+class Kagan(SeededMethod[KaganSettings]):
     """Procrustes, then a round of Algorithm 1 each step. docs/method.md lists the departures."""
 
     defaults = KaganSettings()

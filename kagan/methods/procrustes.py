@@ -1,18 +1,18 @@
 """`procrustes`: the paper's strongest baseline."""
 
 from kagan.methods.base import Candidate
-from kagan.methods.mapped import MappedMethod, MappedSettings
+from kagan.methods.mapped import SeededMethod, SeededSettings
 from kagan.settings import Range
 
 
-class Procrustes(MappedMethod[MappedSettings]):
+class Procrustes(SeededMethod[SeededSettings]):
     """Orthogonal Procrustes with self-learning (Artetxe et al. 2017), on pre-trained embeddings.
 
     Departures: self-learning keeps only mutual nearest neighbours by CSLS, among the best-connected
     entities; and with few seeds or none it also starts from matched hubs.
     """
 
-    defaults = MappedSettings()
+    defaults = SeededSettings()
     extra_space = {"embedding.whitening": Range(0.3, 1.0), "mapping.rounds": Range(0, 8)}
     max_steps = 1
 

@@ -1,7 +1,7 @@
 """A score for every pair of entities, in a form that never holds them all."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,8 @@ from scipy import sparse
 
 from kagan.arrays import Arrays, Floats, Ints
 from kagan.similarity.neighbours import pair_products, row_blocks, top_of_rows
+
+BARRED = -1e4
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,14 @@ class Scorer:
     def from_sparse(cls, bonus: sparse.csr_array) -> "Scorer":
         source, target = (no_vectors(size) for size in bonus.shape)
         return cls(source, target, np.zeros(len(target), np.float32), bonus)
+
+    def without(self, targets: Ints) -> "Scorer":
+        """With these targets behind all others."""
+        if not len(targets):
+            return self
+        bias = self.bias.copy()
+        bias[targets] = BARRED
+        return replace(self, bias=bias)
 
     @cached_property
     def ceiling(self) -> float:
@@ -68,6 +78,11 @@ class Scorer:
         for rows, block in self.blocks(sources[unsettled]):
             targets[unsettled[rows]], scores[unsettled[rows]] = top_of_rows(block, k)
         return targets, scores
+
+    def best(self, sources: Ints) -> tuple[Ints, Floats]:
+        """Each source's best target and its score."""
+        targets, scores = self.top(sources, 1)
+        return targets[:, 0], scores[:, 0]
 
     def to_arrays(self) -> Arrays:
         return {"source": self.source, "target": self.target, "bias": self.bias, **sparse_to_arrays(self.bonus)}

@@ -8,6 +8,7 @@ from scipy import sparse
 from kagan.arrays import Arrays, Floats, Ints
 from kagan.similarity.neighbours import top_of_rows
 from kagan.similarity.scorer import Scorer
+from kagan.similarity.sinkhorn import soft_matching
 
 _KEPT = 16
 # A share says how a pair beat its rivals, and the vote how much evidence it has: leftovers win with little.
@@ -23,6 +24,16 @@ class Tally:
     candidates: Ints
     votes: Floats
     shares: Floats
+
+    @classmethod
+    def of(cls, candidates: Ints, votes: Floats, temperature: float, n_targets: int) -> "Tally":
+        """Let the sources compete for their (sources, k) `candidates`, in which -1 is no one."""
+        logits, ids = np.where(candidates >= 0, votes / temperature, -np.inf), np.maximum(candidates, 0)
+        return cls(ids, votes, soft_matching(ids, logits, n_targets).astype(np.float32))
+
+    @classmethod
+    def empty(cls, n_sources: int) -> "Tally":
+        return cls(np.zeros((n_sources, 1), np.int32), *np.zeros((2, n_sources, 1), np.float32))
 
     @property
     def support(self) -> float:
@@ -43,7 +54,7 @@ class Tally:
     def scorer(self, seeds: Ints, source: Floats, target: Floats) -> Scorer:
         """Seeds, then voted targets, then all others by the inner product of `source` and `target`."""
         rows, places = np.nonzero(self.shares)
-        voted = LIFT + np.maximum(np.log(self.shares[rows, places]) + _VOTE_WEIGHT * self.votes[rows, places], -_DEPTH)
+        voted = strength(self.shares[rows, places], self.votes[rows, places])
         values = np.concatenate([voted, np.full(len(seeds), 2 * LIFT)]).astype(np.float32)
         cells = (np.concatenate([rows, seeds[:, 0]]), np.concatenate([self.candidates[rows, places], seeds[:, 1]]))
         bonus = sparse.csr_array((values, cells), shape=(len(source), len(target)))
@@ -57,3 +68,8 @@ class Tally:
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Tally":
         return cls(arrays["candidates"], arrays["votes"], arrays["shares"])
+
+
+def strength(shares: Floats, votes: Floats) -> Floats:
+    """The scores by which voted pairs are ranked."""
+    return LIFT + np.maximum(np.log(np.maximum(shares, 1e-45)) + _VOTE_WEIGHT * votes, -_DEPTH)

@@ -9,13 +9,15 @@ from typing import Any
 
 from kagan.data.dataset import Dataset
 from kagan.data.load import dataset_name
-from kagan.data.user_files import read_dataset_files
+from kagan.data.user_files import ROLES, read_dataset_files
 from kagan.errors import InputError
 from kagan.files.write import check_destination, write_matches
+from kagan.matching.attributes import Comparison
 from kagan.methods import DEFAULT_METHOD, method_class
-from kagan.model import Model, answers_for
-from kagan.result import conclude, start, summarise
+from kagan.model import Model, answers_for, reads_edges_only
+from kagan.result import as_seen_by, conclude, describe_model, start, summarise
 from kagan.settings import Settings
+from tracking.records import short_attribute, short_text
 from tune.cli.console import decimal, say, show_scores, show_table
 from tune.cli.inputs import announce, check_folder, read_options, setting_changes
 from tune.cli.progress import train_with_progress
@@ -26,22 +28,20 @@ _log = logging.getLogger(__name__)
 
 def align(flags: Namespace) -> dict[str, Any]:
     began = time.monotonic()
-    files = {role: path for role in ("source", "target", "links") if (path := getattr(flags, role))}
+    files = {role: path for role in ROLES if (path := getattr(flags, role, None))}
     relations_out = flags.relations_out or flags.out.with_suffix(f".relations{flags.out.suffix}")
     _check_outputs(flags, [flags.out, relations_out], list(files.values()))
     model = _open_model(flags.model) if flags.model else None
     name, settings = _method_and_settings(flags, model)
-    dataset = read_dataset_files("graphs", files, read_options(flags)).with_labels(flags.labels)
+    evidence = flags.evidence or (model.evidence if model else "all")
+    edges_only = bool(model and reads_edges_only(model) and evidence == model.evidence)
+    dataset = read_dataset_files("graphs", files, read_options(flags), edges_only=edges_only)
+    dataset = as_seen_by(name, dataset.with_evidence(evidence).with_labels(flags.labels), settings)
     announce(dataset)
-    is_unchanged = (
-        model
-        and (name, settings.flat()) == (model.method, model.settings)
-        and flags.seed is None
-        and flags.labels is None
-    )
-    if model and is_unchanged and answers_for(model, dataset):
+    is_unchanged = model and settings == method_class(name).configure(model.settings)
+    if model and is_unchanged and flags.seed is None and flags.labels is None and answers_for(model, dataset):
         _log.info("The model was trained on these graphs, so it answers as it is.")
-        summary: dict[str, Any] = {"valid": None, "stages": [], "warnings": list(model.warnings)}
+        summary: dict[str, Any] = {"valid": None, "stages": [], **describe_model(model)}
         for warning in model.warnings:
             _log.warning("%s", warning)
     else:
@@ -56,14 +56,14 @@ def align(flags: Namespace) -> dict[str, Any]:
         model.save(flags.save_model)
     sure = int((matches["score"].to_numpy() >= 0.9).sum())
     say(f"Wrote {len(matches):,} entity matches to {flags.out} ({sure:,} score 0.9 or more).")
-    say(f"Wrote {len(relations):,} relation matches to {relations_out}.")
+    say(f"Wrote {len(relations):,} relation and attribute matches to {relations_out}.")
     outputs = {
         "matches": len(matches),
         "out": str(flags.out),
         "relations_out": str(relations_out),
         "notes": list(dataset.notes),
     }
-    scores = {key: summary[key] for key in ("valid", "stages", "warnings")}
+    scores = {key: summary[key] for key in ("evidence", "valid", "stages", "attributes", "warnings")}
     return {"method": name, **outputs, **scores, "seconds": time.monotonic() - began}
 
 
@@ -118,7 +118,15 @@ def explain(flags: Namespace) -> dict[str, Any]:
             f"{rank}. {candidate.target}  (score {candidate.score:.4f}, {len(candidate.support)} matched neighbours)",
             "bold",
         )
+        if candidate.values:
+            show_table(["", "source", "target", "likeness"], map(_comparison_cells, candidate.values))
         if shown := candidate.support[:_SHOWN_NEIGHBOURS]:
             rows = ([" · ".join(s.source_triple), " · ".join(s.target_triple), decimal(s.score)] for s in shown)
             show_table(["source triple", "target triple", "neighbours' score"], rows)
     return {"source": flags.label, "model": place, "candidates": [asdict(candidate) for candidate in candidates]}
+
+
+def _comparison_cells(values: Comparison) -> list[str]:
+    sides = (values.source_attribute, values.source_value), (values.target_attribute, values.target_value)
+    cells = (f"{short_attribute(attribute)}: {short_text(text)}" for attribute, text in sides)
+    return ["agrees" if values.agrees else "differs", *cells, f"{values.similarity:.2f}"]

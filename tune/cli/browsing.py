@@ -21,8 +21,8 @@ def runs(flags: Namespace) -> dict[str, Any]:
     rows = leaderboard(
         open_store(create=False), flags.dataset and dataset_name(flags.dataset, flags.fold), flags.name, flags.limit
     )
-    for dataset in dict.fromkeys(row["dataset"] for row in rows):
-        say(dataset, "bold")
+    for dataset, evidence in dict.fromkeys((row["dataset"], row["evidence"]) for row in rows):
+        say(f"{dataset} (evidence: {evidence})", "bold")
         show_table(
             ["name", "trial", "method", "state", "score", "valid H@1", "test H@1", "alias"],
             (
@@ -34,7 +34,7 @@ def runs(flags: Namespace) -> dict[str, Any]:
                     " ".join(row["aliases"]),
                 ]
                 for row in rows
-                if row["dataset"] == dataset
+                if (row["dataset"], row["evidence"]) == (dataset, evidence)
             ),
         )
     if not rows:
@@ -98,21 +98,30 @@ def datasets(flags: Namespace) -> dict[str, Any]:
 def _describe(dataset: Dataset) -> dict[str, Any]:
     graphs = {
         side: {
-            "entities": len(graph.entities),
+            "entities": len(graph.structure.named),
             "relations": len(graph.relations),
             "triples": len(graph.structure.triples),
+            "attributes": len(graph.attributes),
+            "values": len(graph.values.rows),
         }
         for side, graph in (("source", dataset.source), ("target", dataset.target))
     }
     pairs = {"seeds": len(dataset.train), "valid": len(dataset.valid), "test": len(dataset.test)}
     show_table(
-        [dataset.name, "entities", "relations", "triples"],
+        [dataset.name, "entities", "relations", "triples", "attributes", "values"],
         ([side, *(f"{n:,}" for n in sizes.values())] for side, sizes in graphs.items()),
     )
     say(
-        "\n".join(["{seeds:,} seed, {valid:,} validation and {test:,} test pairs.".format(**pairs), *dataset.notes, ""])
+        "\n".join(
+            [
+                "{seeds:,} seed, {valid:,} validation and {test:,} test pairs.".format(**pairs),
+                f"Default evidence: {dataset.evidence}.",
+                *dataset.notes,
+                "",
+            ]
+        )
     )
-    return {"name": dataset.name, **graphs, "pairs": pairs, "notes": list(dataset.notes)}
+    return {"name": dataset.name, **graphs, "pairs": pairs, "evidence": dataset.evidence, "notes": list(dataset.notes)}
 
 
 def settings(flags: Namespace) -> dict[str, Any]:

@@ -9,8 +9,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from tracking.records import short_attribute
+
 results = Console(markup=False, highlight=False, emoji=False)
 messages = Console(markup=False, highlight=False, emoji=False, stderr=True)
+_SHOWN_ATTRIBUTES = 10
 _SPLITS = {
     "valid": "validation",
     "test": "test, against all targets",
@@ -54,7 +57,7 @@ def decimal(score: float | None) -> str | None:
 
 
 def show_scores(summary: dict[str, Any]) -> None:
-    """The stages, the final scores and any warning, from `summarise`."""
+    """The stages, the values that were compared, the final scores and any warning, from `summarise`."""
     say()
     measures = ["validation MRR", "Hits@1"] if summary["valid"] else ["label-free agreement", ""]
     show_table(
@@ -69,9 +72,25 @@ def show_scores(summary: dict[str, Any]) -> None:
             for stage in summary["stages"]
         ),
     )
+    if attributes := summary["attributes"]:
+        show_table(
+            ["source attribute", "target attribute", "weight", "agreed", "differed"],
+            (
+                [
+                    short_attribute(a["source"]),
+                    short_attribute(a["target"]),
+                    f"{a['weight']:.2f}",
+                    a["agreed"],
+                    a["differed"],
+                ]
+                for a in attributes[:_SHOWN_ATTRIBUTES]
+            ),
+        )
+    elif any(stage["name"] == "values" for stage in summary["stages"]):
+        say("The names and values earned no weight: they agree no more than by chance.\n")
     if scored := {title: summary[split] for split, title in _SPLITS.items() if summary[split]}:
         show_table(
-            ["pairs", "Hits@1", "Hits@10", "MRR", "mean rank"],
+            [f"pairs (evidence: {summary['evidence']})", "Hits@1", "Hits@10", "MRR", "mean rank"],
             (
                 [title, percent(m["hits_at_1"]), percent(m["hits_at_10"]), decimal(m["mrr"]), f"{m['mr']:.1f}"]
                 for title, m in scored.items()

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from kagan.data.dataset import Dataset
-from kagan.data.load import load_dataset
 from kagan.data.user_files import ROLES
 from kagan.errors import InputError
 from kagan.files.rows import ReadOptions
@@ -31,19 +30,24 @@ def setting_changes(flags: Namespace) -> dict[str, Any]:
     return changes
 
 
-def read_options(flags: Namespace) -> dict[str, ReadOptions]:
-    chosen: dict[str, dict[str, Any]] = {role: {} for role in ROLES}
-    for option in ("encoding", "delimiter", "header", "quoting", "columns"):
-        for text in getattr(flags, option):
-            role, _, rest = text.partition("=")
-            roles, value = (
-                ([role], _option_value(option, rest)) if role in ROLES else (ROLES, _option_value(option, text))
-            )
-            for each in roles:
-                # Three columns can only mean the triple files, and two the others.
-                if option != "columns" or role in ROLES or (len(value) == 2) != (each in ("source", "target")):
-                    chosen[each][option] = value
+def read_options(flags: Namespace, roles: tuple[str, ...] = ROLES) -> dict[str, ReadOptions]:
+    chosen: dict[str, dict[str, Any]] = {role: {} for role in roles}
+    for option in ("encoding", "delimiter", "header", "quoting", "columns", "id"):
+        for text in getattr(flags, option, ()):
+            prefix, has_prefix, rest = text.partition("=")
+            if has_prefix and (role := prefix.replace("-", "_")) in roles:
+                chosen[role][option] = _option_value(option, rest)
+                continue
+            value = _option_value(option, text)
+            for role in roles:
+                if option != "columns" or _may_have(role, len(value)):
+                    chosen[role][option] = value
     return {role: ReadOptions(**options) for role, options in chosen.items()}
+
+
+def _may_have(role: str, columns: int) -> bool:
+    """Where `--columns` names no file, three columns can only mean the triples, and two the links."""
+    return not role.endswith("_values") and (columns == 2) != (role in ("source", "target"))
 
 
 def _option_value(option: str, text: str) -> Any:
@@ -53,20 +57,19 @@ def _option_value(option: str, text: str) -> Any:
         return text == "yes"
     if not text:
         raise InputError(f"--{option} needs a value.")
-    return [name.strip() for name in text.split(",")] if option == "columns" else _DELIMITER_NAMES.get(text, text)
-
-
-def open_dataset(flags: Namespace) -> Dataset:
-    return load_dataset(flags.dataset, fold=flags.fold, options=read_options(flags))
+    if option == "columns":
+        return [name.strip() for name in text.split(",")]
+    return _DELIMITER_NAMES.get(text, text) if option == "delimiter" else text
 
 
 def announce(dataset: Dataset) -> None:
     sizes = (
-        f"{len(graph.entities):,} entities in {len(graph.structure.triples):,} triples"
+        f"{len(graph.structure.named):,} entities with {len(graph.structure.triples):,} edges"
+        + (f" and {len(graph.values.rows):,} values" if len(graph.values.rows) else "")
         for graph in (dataset.source, dataset.target)
     )
     pairs = f"{len(dataset.train):,} seed, {len(dataset.valid):,} validation and {len(dataset.test):,} test pairs"
-    _log.info("%s: %s; %s.", dataset.name, " to ".join(sizes), pairs)
+    _log.info("%s: %s; %s. Evidence: %s.", dataset.name, " to ".join(sizes), pairs, dataset.evidence)
     for note in dataset.notes:
         _log.warning("%s", note)
 

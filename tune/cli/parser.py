@@ -60,7 +60,7 @@ def build_parser() -> argparse.ArgumentParser:
             group(sub)
         return sub
 
-    command("align", "aligning", "two triple files in, matches out", _align, _training, _reading, _json)
+    command("align", "aligning", "two graphs or tables in, matches out", _align, _training, _reading, _json)
     command(
         "search",
         "searching",
@@ -75,8 +75,13 @@ def build_parser() -> argparse.ArgumentParser:
     train = command("train", "training", "one tracked run, with no Ray", _dataset, _training, _reading, _json)
     train.add_argument("--out", type=Path, metavar="DIR", help="also save the model and its matches here")
     command(
-        "explain", "aligning", "show an entity's best candidates and the neighbours that support them", _explain, _json
+        "explain",
+        "aligning",
+        "show an entity's best candidates and the neighbours and values behind them",
+        _explain,
+        _json,
     )
+    command("evaluate", "evaluating", "score any tool's matches against a reference", _evaluate, _json)
     runs = command("runs", "browsing", "the leaderboard", _filters, _json)
     runs.add_argument("--limit", type=_count, default=20, metavar="N", help="rows for each dataset (default 20)")
     report = command(
@@ -126,7 +131,13 @@ def _training(sub: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--method", choices=METHODS, metavar="M", help=f"{', '.join(METHODS)} (default {DEFAULT_METHOD})"
     )
-    group.add_argument("--preset", help="`fast` (kagan-plus: voting alone) or `paper` (kagan: the paper's values)")
+    group.add_argument(
+        "--evidence",
+        choices=("structure", "values", "all"),
+        help="edges alone; also values; or also the names in identifiers (default: all, but structure for benchmarks "
+        "that forbid names)",
+    )
+    group.add_argument("--preset", help="`fast` (kagan-plus: no embeddings) or `paper` (kagan: the paper's values)")
     group.add_argument("--config", type=Path, metavar="FILE", help="settings, in YAML or JSON")
     _set(group)
     group.add_argument("--seed", type=_number(int, 0, 2**32 - 1), metavar="N", help="default 0")
@@ -136,9 +147,14 @@ def _training(sub: argparse.ArgumentParser) -> None:
 
 
 def _reading(sub: argparse.ArgumentParser) -> None:
-    group = sub.add_argument_group(
-        "reading files", "All are detected. Start a value with source=, target=, links=, valid= or test= for one file."
+    group = _formats(sub, "source=, target=, source_values=, target_values=, links=, valid= or test=")
+    group.add_argument(
+        "--id", action="append", default=[], metavar="COLUMN", help="the file is a table of records, with this key"
     )
+
+
+def _formats(sub: argparse.ArgumentParser, roles: str) -> argparse._ArgumentGroup:
+    group = sub.add_argument_group("reading files", f"Formats are detected. Start a value with {roles} for one file.")
     for flag, metavar, text in (
         ("--encoding", "NAME", "such as cp1251"),
         ("--delimiter", "TEXT", "such as ';' or tab"),
@@ -147,6 +163,7 @@ def _reading(sub: argparse.ArgumentParser) -> None:
         ("--columns", "A,B[,C]", "the head, relation and tail columns (or source and target), by name or position"),
     ):
         group.add_argument(flag, action="append", default=[], metavar=metavar, help=text)
+    return group
 
 
 def _running(sub: argparse.ArgumentParser) -> None:
@@ -178,9 +195,19 @@ def _search(sub: argparse.ArgumentParser) -> None:
 
 
 def _align(sub: argparse.ArgumentParser) -> None:
-    sub.add_argument("source", type=Path, metavar="SOURCE", help="triples: TSV, CSV, Parquet, N-Triples or Turtle")
-    sub.add_argument("target", type=Path, metavar="TARGET", help="the triples to match them to")
-    sub.add_argument("--links", type=Path, metavar="FILE", help="known pairs: two columns, or owl:sameAs")
+    sub.add_argument(
+        "source",
+        type=Path,
+        metavar="SOURCE",
+        help="triples or records: TSV, CSV, Parquet, N-Triples, Turtle or RDF/XML",
+    )
+    sub.add_argument("target", type=Path, metavar="TARGET", help="the graph to match it to")
+    sub.add_argument(
+        "--links", type=Path, metavar="FILE", help="known pairs: two columns, owl:sameAs or an OAEI alignment"
+    )
+    for side in ("source", "target"):
+        text = f"the {side}'s values: (entity, attribute, value) rows, or a column for each attribute"
+        sub.add_argument(f"--{side}-values", type=Path, metavar="FILE", help=text)
     sub.add_argument(
         "--model", metavar="URI|DIR", help="answer with this model; on other graphs, train with its settings"
     )
@@ -192,6 +219,19 @@ def _align(sub: argparse.ArgumentParser) -> None:
         "--min-score", type=_number(float, 0, 1), default=0.0, metavar="P", help="leave out matches under this"
     )
     sub.add_argument("--one-to-one", action="store_true", help="use no target twice")
+
+
+def _evaluate(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("matches", type=Path, metavar="MATCHES", help="links in any format, with or without scores")
+    sub.add_argument("--reference", type=Path, required=True, metavar="FILE", help="the right pairs")
+    sub.add_argument(
+        "--min-score",
+        type=_number(float, 0, 1),
+        default=0.5,
+        metavar="P",
+        help="for precision and recall (default 0.5)",
+    )
+    _formats(sub, "matches= or reference=")
 
 
 def _explain(sub: argparse.ArgumentParser) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from kagan.data.dataset import Dataset
-from kagan.data.load import load_dataset
+from kagan.data.load import dataset_name, load_dataset
 from kagan.errors import InputError, RunError
 from tracking.records import TrialRecord
 from tune.cli.console import say, show_table
@@ -27,7 +27,7 @@ _log = logging.getLogger(__name__)
 
 def reproduce(flags: Namespace) -> dict[str, Any]:
     experiment, changes = load_experiment(flags.experiment), setting_changes(flags)
-    datasets = [load_dataset(name, fold=flags.fold) for name in dict.fromkeys(flags.dataset or experiment.datasets)]
+    datasets = [_open_dataset(flags, name) for name in dict.fromkeys(flags.dataset or experiment.datasets)]
     if len({dataset.name for dataset in datasets}) < len(datasets):
         raise InputError("Two of the dataset folders have the same name. Rename one.")
     grids = [(dataset, _cells(experiment, dataset, flags.seeds or _DEFAULT_SEEDS, changes)) for dataset in datasets]
@@ -61,6 +61,12 @@ def reproduce(flags: Namespace) -> dict[str, Any]:
             f"{failures} runs failed and are left out of the means. Their MLflow tag kagan.message says why."
         )
     return {"name": top.path.name, "rows": [outcome.as_dict() for outcome in outcomes], "files": list(map(str, files))}
+
+
+def _open_dataset(flags: Namespace, name: str) -> Dataset:
+    """The paper's experiments use structure alone. A saved grid's files are read as they were at its start."""
+    saved = SearchFolder(_folder(flags).path / dataset_name(name, flags.fold)).read_plan() if flags.resume else None
+    return load_dataset(name, fold=flags.fold, evidence="structure", edges_only=bool(saved and saved.edges_only))
 
 
 def _cells(experiment: Experiment, dataset: Dataset, seeds: int, changes: dict[str, Any]) -> list[Cell]:

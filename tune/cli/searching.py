@@ -7,14 +7,16 @@ from collections.abc import Callable
 from typing import Any
 
 from kagan.data.dataset import Dataset
+from kagan.data.load import dataset_name, load_dataset
 from kagan.errors import InputError
 from kagan.files.yaml_files import read_mapping
 from kagan.methods import DEFAULT_METHOD, method_class
-from kagan.settings import flatten
+from kagan.result import as_seen_by
+from kagan.settings import Settings, flatten
 from tracking.records import TrialRecord, ranked, short_value
 from tracking.session import tracked
 from tune.cli.console import decimal, percent, say, show_scores, show_table
-from tune.cli.inputs import announce, dataset_flags, open_dataset, resume_command, setting_changes
+from tune.cli.inputs import announce, dataset_flags, read_options, resume_command, setting_changes
 from tune.cli.parser import DEFAULT_TRIALS
 from tune.cli.progress import UNLIMITED_TRIALS, trial_progress
 from tune.cli.running import fresh_folder, resumable, run_options, saved_plan, storage_location
@@ -34,12 +36,14 @@ def search(flags: Namespace) -> dict[str, Any]:
     began, cluster = time.monotonic(), read_cluster(flags.cluster)
     if flags.detach and cluster.is_here:
         raise InputError("--detach is for a cluster whose head is another machine. Here, use nohup or tmux.")
-    options, dataset = run_options(flags, cluster), open_dataset(flags)
+    options, name = run_options(flags, cluster), dataset_name(flags.dataset, flags.fold)
     if flags.name or flags.resume:
-        folder = SearchFolder.named(flags.name) if flags.name else SearchFolder.latest(dataset.name)
+        folder = SearchFolder.named(flags.name) if flags.name else SearchFolder.latest(name)
+        dataset = _open_dataset(flags, folder.read_plan() if flags.resume else None)
     else:
+        dataset = _open_dataset(flags, None)
         _plan(flags, "", dataset, cluster, None)  # Bad flags must leave no folder behind.
-        folder = fresh_folder(dataset.name)
+        folder = fresh_folder(name)
     with folder.driving():
         plan = _plan(flags, folder.path.name, dataset, cluster, saved_plan(folder, flags))
         folder.write_plan(plan)
@@ -57,12 +61,28 @@ def search(flags: Namespace) -> dict[str, Any]:
     return summary | {"seconds": time.monotonic() - began}
 
 
+def _open_dataset(flags: Namespace, saved: Plan | None) -> Dataset:
+    """The dataset as the search's method sees it. A saved search goes on with the evidence that it began with."""
+    before, edges_only = saved.base if saved else None, bool(saved and saved.edges_only)
+    method, settings = _method_and_settings(flags, before)
+    evidence = flags.evidence or (before.evidence if before else None)
+    dataset = load_dataset(
+        flags.dataset, fold=flags.fold, options=read_options(flags), evidence=evidence, edges_only=edges_only
+    )
+    dataset = as_seen_by(method, dataset, settings)
+    if before:
+        refuse_changes(
+            "the search", "other evidence", {"--evidence": before.evidence}, {"--evidence": dataset.evidence}
+        )
+    return dataset
+
+
 def _plan(flags: Namespace, name: str, dataset: Dataset, cluster: Cluster, saved: Plan | None) -> Plan:
     """A new plan; or `saved`, provided that every flag that was given agrees with it."""
     before = saved.base if saved else None
     if saved and not before:
         raise InputError(f"{name} is an experiment's grid, not a search. Choose another --name.")
-    base, space = _base_and_space(flags, before, saved.space if saved else None)
+    base, space = _base_and_space(flags, dataset, before, saved.space if saved else None)
     method_class(base.method).check(dataset.with_labels(base.labels).task)
     storage = storage_location(flags, is_here=cluster.is_here) or (saved.storage if saved else None)
     trials = flags.trials or (saved.trials if saved else UNLIMITED_TRIALS if flags.time_budget else DEFAULT_TRIALS)
@@ -91,24 +111,29 @@ def _plan(flags: Namespace, name: str, dataset: Dataset, cluster: Cluster, saved
     return saved.model_copy(update={"trials": trials})
 
 
-def _base_and_space(flags: Namespace, before: TrialSpec | None, space: Space | None) -> tuple[TrialSpec, Space]:
+def _method_and_settings(flags: Namespace, before: TrialSpec | None) -> tuple[str, Settings]:
     name = flags.method or (before.method if before else DEFAULT_METHOD)
     if before:
         refuse_changes("the search", "another method", {"--method": before.method}, {"--method": name})
     method, changes = method_class(name), setting_changes(flags)
     settings = method.configure(changes, flags.preset)
     fixed = flatten(method.presets.get(flags.preset, {})) | changes
-    if before:
-        settings = method.configure(before.settings | fixed)
+    return name, method.configure(before.settings | fixed) if before else settings
+
+
+def _base_and_space(
+    flags: Namespace, dataset: Dataset, before: TrialSpec | None, space: Space | None
+) -> tuple[TrialSpec, Space]:
+    (name, settings), changes = _method_and_settings(flags, before), setting_changes(flags)
     if flags.space:
         space = parse_space(read_mapping(flags.space), settings)
     elif space is None:
-        space = default_space(method, settings, changes)
+        space = default_space(method_class(name), settings, changes, dataset.task)
     if clash := changes.keys() & space.keys():
         raise InputError(f"{', '.join(sorted(clash))} cannot be both fixed and searched.")
     seed = flags.seed if flags.seed is not None else before.seed if before else 0
     labels = flags.labels if flags.labels is not None else before.labels if before else None
-    return TrialSpec(method=name, settings=settings.flat(), seed=seed, labels=labels), space
+    return TrialSpec(method=name, settings=settings.flat(), seed=seed, labels=labels, evidence=dataset.evidence), space
 
 
 def _track(

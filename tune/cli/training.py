@@ -9,16 +9,17 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from kagan.data.load import load_dataset
 from kagan.files.write import write_matches
 from kagan.methods import DEFAULT_METHOD, method_class
-from kagan.result import conclude, start, summarise
+from kagan.result import as_seen_by, conclude, start, summarise
 from kagan.storage import write_text
 from tracking.records import Heading, State, TrialRecord
 from tracking.registry import register
 from tracking.session import tracked
 from tracking.store import code_version
 from tune.cli.console import say, show_scores
-from tune.cli.inputs import announce, check_folder, dataset_flags, open_dataset, setting_changes
+from tune.cli.inputs import announce, check_folder, dataset_flags, read_options, setting_changes
 from tune.cli.progress import train_with_progress
 from tune.state.plan import TrialSpec, fingerprints, run_tags
 
@@ -28,15 +29,24 @@ def train(flags: Namespace) -> dict[str, Any]:
     settings = method_class(name).configure(setting_changes(flags), flags.preset)
     if flags.out:
         check_folder(flags.out)
-    whole = open_dataset(flags)
-    dataset, spec = (
-        whole.with_labels(flags.labels),
-        TrialSpec(method=name, settings=settings.flat(), seed=flags.seed or 0, labels=flags.labels),
+    whole = as_seen_by(
+        name,
+        load_dataset(flags.dataset, fold=flags.fold, options=read_options(flags), evidence=flags.evidence),
+        settings,
+    )
+    dataset = whole.with_labels(flags.labels)
+    spec = TrialSpec(
+        method=name, settings=settings.flat(), seed=flags.seed or 0, labels=flags.labels, evidence=dataset.evidence
     )
     announce(dataset)
     method, key = start(name, dataset, settings, spec.seed), uuid.uuid4().hex[:12]
     heading = Heading(
-        key, f"{name}-{key[:6]}", "train", dataset.name, spec.params(), run_tags(fingerprints(whole), code_version())
+        key,
+        f"{name}-{key[:6]}",
+        "train",
+        dataset.name,
+        spec.params(),
+        run_tags(fingerprints(whole), code_version(), spec.evidence),
     )
     with tracked(heading) as recorder, tempfile.TemporaryDirectory() as scratch:
 

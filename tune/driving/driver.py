@@ -10,6 +10,7 @@ from kagan.data.dataset import Dataset
 from kagan.errors import InputError, RunError
 from kagan.evaluation.diagnosis import diagnose
 from kagan.methods import method_class
+from kagan.model import values_of
 from kagan.result import conclude, summarise
 from tracking.records import TrialRecord, ranked
 from tune.clusters.connection import connected
@@ -108,7 +109,8 @@ class Driver:
         result = conclude(spec.method, method, dataset)
         result.model.save(self.folder.model_folder(winner.number))
         summary: dict[str, Any] = {"trial": winner.number, "validation_split": dataset.validation_fingerprint}
-        self.folder.write_result(winner.number, summary | summarise(result) | diagnose(dataset, method.scorer()))
+        diagnosis = diagnose(dataset, method.scorer(), values_of(result.model))
+        self.folder.write_result(winner.number, summary | summarise(result) | diagnosis)
 
     def _collect(self, best: list[TrialRecord]) -> None:
         """Leave in `results/` the best checkpoints and the winner's model, and no others."""

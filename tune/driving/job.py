@@ -4,7 +4,7 @@ import json
 import logging
 import sys
 from contextlib import ExitStack
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -47,7 +47,8 @@ def drive(path: Path) -> None:
             if recorder:
                 recorder.record(record)
 
-        Driver(folder, plan, read_dataset(request / "dataset.parquet"), options, listener).search()
+        dataset = replace(read_dataset(request / "dataset.parquet"), edges_only=plan.edges_only)
+        Driver(folder, plan, dataset.with_evidence(plan.evidence), options, listener).search()
         if recorder:
             publish(recorder, folder, plan, and_promote=options.promote)
 

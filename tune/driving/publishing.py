@@ -50,6 +50,8 @@ def publish(recorder: Recorder, folder: SearchFolder, plan: Plan, *, and_promote
     return {
         "dataset": plan.dataset,
         "method": best[0].params["method"],
+        "evidence": plan.evidence,
+        "attributes": result.get("attributes", []),
         "name": plan.name,
         "run_id": recorder.run_id,
         "trials": len(records),

@@ -70,6 +70,8 @@ class SearchFolder:
         saved = self._read("plan.json")
         if saved and saved["format"] > PLAN_FORMAT:
             raise InputError(f"{self.path} was written by a newer kagan. Upgrade kagan-align.")
+        if saved and saved["format"] == 1:
+            saved |= {"format": PLAN_FORMAT, "edges_only": True}
         return Plan.model_validate(saved) if saved else None
 
     def write_plan(self, plan: Plan) -> None:

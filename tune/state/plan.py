@@ -7,11 +7,12 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from kagan.cache import digest
 from kagan.data.dataset import Dataset
+from kagan.data.evidence import Evidence
 from kagan.errors import InputError
 from tracking.records import Heading
 from tune.state.space import Space
 
-PLAN_FORMAT = 1
+PLAN_FORMAT = 2
 
 
 class _Frozen(BaseModel):
@@ -25,11 +26,13 @@ class TrialSpec(_Frozen):
     settings: dict[str, Any]
     seed: int
     labels: int | None = None
+    evidence: Evidence = "structure"
 
     def params(self) -> dict[str, Any]:
         return {
             "method": self.method,
             "seed": self.seed,
+            "evidence": self.evidence,
             "labels": "all" if self.labels is None else self.labels,
             **self.settings,
         }
@@ -57,6 +60,13 @@ class Plan(_Frozen):
     storage: str | None = None
     submitted: bool = False
     """Whether it runs as a job on another machine, which then holds its state."""
+    edges_only: bool = False
+    """Whether its files are read as format 1 has them, with literals and blank nodes as entities."""
+
+    @property
+    def evidence(self) -> Evidence:
+        """A grid repeats the paper's experiments, which have nothing but structure."""
+        return self.base.evidence if self.base else "structure"
 
     def spec(self, number: int, drawn: dict[str, Any]) -> TrialSpec:
         if self.base is None:
@@ -76,7 +86,7 @@ class Plan(_Frozen):
             else {}
         )
         kind: Literal["search", "reproduce"] = "search" if self.base else "reproduce"
-        tags = run_tags(self.fingerprints, code_version)
+        tags = run_tags(self.fingerprints, code_version, self.evidence)
         return Heading(self.key, self.name, kind, self.dataset, params, tags, tuple(self.space))
 
 
@@ -101,11 +111,12 @@ def fingerprints(dataset: Dataset) -> dict[str, str]:
         "target graph": digest(dataset.target.structure.fingerprint, dataset.target.entities),
         "labelled pairs": digest(dataset.train, dataset.valid),
         "test pairs": digest(dataset.test),
+        **({"values": dataset.values_fingerprint} if dataset.visible else {}),
     }
 
 
-def run_tags(parts: dict[str, str], code_version: str) -> dict[str, str]:
-    return {"kagan.dataset_fingerprint": digest(parts), "kagan.code_version": code_version}
+def run_tags(parts: dict[str, str], code_version: str, evidence: Evidence) -> dict[str, str]:
+    return {"kagan.evidence": evidence, "kagan.dataset_fingerprint": digest(parts), "kagan.code_version": code_version}
 
 
 def require_storage(plan: Plan) -> None:

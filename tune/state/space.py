@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import asdict
 from typing import Any
 
+from kagan.data.dataset import Task
 from kagan.errors import InputError, unknown_name
 from kagan.methods.base import Method
 from kagan.settings import Choice, Settings
@@ -14,11 +15,13 @@ from kagan.settings import Choice, Settings
 Space = dict[str, list[Any] | dict[str, Any]]
 
 
-def default_space(method: type[Method[Any]], settings: Settings, fixed: Collection[str]) -> Space:
+def default_space(
+    method: type[Method[Any]], settings: Settings, fixed: Collection[str], task: Task | None = None
+) -> Space:
     """The method's own space, less the settings that the user has `fixed`."""
     space: Space = {
         name: list(bounds.values) if isinstance(bounds, Choice) else asdict(bounds)
-        for name, bounds in method.search_space(settings).items()
+        for name, bounds in method.search_space(settings, task).items()
         if name not in fixed
     }
     if not space:

@@ -1,0 +1,96 @@
+"""The stages that need no embeddings: values, votes, and both together. Each is computed once and shared."""
+
+from functools import cached_property
+
+from kagan.arrays import Arrays, Ints, nest, unnest
+from kagan.cache import Cache, digest
+from kagan.data.dataset import Task
+from kagan.mapping.hubs import needs_guesses, seeds_and_guesses
+from kagan.values.corpus import Corpus
+from kagan.values.learning import Learner
+from kagan.values.settings import ValuesSettings
+from kagan.values.witness import ValueWitness
+from kagan.voting.rounds import Voting, VotingSettings
+from kagan.voting.tally import Tally
+from kagan.voting.with_values import by_values, first_witness, spread_with_values, sure_pairs
+
+_VOTING_VERSION, _VALUES_VERSION = 1, 1
+_HUB_COUNTS = (100, 200, 400)
+
+
+class FirstMatches:
+    """Where the task has no values, or they turn out to say nothing, each result is that of the edges alone."""
+
+    def __init__(self, task: Task, values: ValuesSettings, voting: VotingSettings, cache: Cache) -> None:
+        self._task, self._values, self._settings, self._cache = task, values, voting, cache
+
+    @cached_property
+    def voting(self) -> Voting:
+        return Voting(self._task.source, self._task.target, self._settings)
+
+    @cached_property
+    def key(self) -> str:
+        """A hash of all that decides these stages."""
+        values = () if self._task.values is None else (_VALUES_VERSION, self._values)
+        return digest(_VOTING_VERSION, self._task.fingerprint, self._settings, *values)
+
+    @cached_property
+    def first_witness(self) -> ValueWitness | None:
+        """What the values say by themselves."""
+
+        def compute() -> Arrays:
+            temperature = self._settings.temperature
+            witness = first_witness(self._task, self._learner, temperature, lambda: Tally.from_arrays(self._by_edges))
+            return witness.to_arrays() if witness else {}
+
+        return self._task.values and ValueWitness.from_arrays(self._cache.fetch(f"values-{self.key}", compute))
+
+    def by_values(self, seeds: Ints) -> Tally:
+        if self.first_witness is None:
+            return Tally.empty(self._task.source.n_entities)
+        return by_values(self.first_witness, self._task, seeds, self._settings.temperature)
+
+    def sure_pairs(self) -> Ints:
+        """The seeds, and the values' surest matches."""
+        return sure_pairs(self._task, self.by_values(self._task.seeds))
+
+    @cached_property
+    def voted(self) -> Arrays:
+        """The tally of the neighbours' votes and the values together."""
+        return self._by_edges if self.first_witness is None else unnest("tally", self._together)
+
+    @cached_property
+    def witness(self) -> ValueWitness | None:
+        """What the values say beside the votes."""
+        return self.first_witness and ValueWitness.from_arrays(unnest("witness", self._together))
+
+    @cached_property
+    def _learner(self) -> Learner:
+        return Learner(self._task, Corpus.of(self._task, self._values, self._cache), self._values)
+
+    @cached_property
+    def _together(self) -> Arrays:
+        def compute() -> Arrays:
+            assert self.first_witness is not None
+            tally, witness = spread_with_values(self._task, self.voting, self._learner, self.first_witness)
+            return nest("tally", tally.to_arrays()) | nest("witness", witness.to_arrays())
+
+        return self._cache.fetch(f"together-{self.key}", compute)
+
+    @cached_property
+    def _by_edges(self) -> Arrays:
+        return self._cache.fetch(
+            f"voting-{self.key}", lambda: self.voting.spread(self._task.seeds, self._start()).to_arrays()
+        )
+
+    def _start(self) -> Tally | None:
+        """With few seeds or none, the best-supported of several starts that add guessed pairs of hubs."""
+        task, voting = self._task, self.voting
+        if not needs_guesses(task):
+            return None
+        starts = [voting.start(task.seeds)] if len(task.seeds) else []
+        for count in _HUB_COUNTS:
+            # Guesses are held fixed at first, or they would fade before they had any support.
+            held = voting.start(seeds_and_guesses(task, count))
+            starts.append(voting.restart(task.seeds, held))
+        return max(starts, key=lambda tally: tally.support)

@@ -1,0 +1,116 @@
+"""Which attributes correspond: those whose values agree on matched entities more than on others."""
+
+import numpy as np
+
+from kagan.arrays import Floats, Ints, pair_keys
+from kagan.values.corpus import Corpus
+from kagan.values.profiles import Profiles
+from kagan.values.witness import AGREES_FROM, Channels
+
+_MOST_CHANNELS = 48
+_MOST_VALUE_PAIRS = 4_000_000
+# Standard errors by which agreement must exceed chance. Thousands of pairs of attributes may be tried.
+_SIGNIFICANCE = 4.0
+_LEAST_EXCESS, _FEW = 0.03, 5
+# An attribute has had its chance once this many of the matched entities have it.
+_FAIR_TRIAL = 20
+_ECHO = 0.6
+_SAME, _OFTEN = 0.95, 0.05
+
+
+def find_channels(corpus: Corpus, pairs: Ints, significance: float = _SIGNIFICANCE) -> Channels:
+    """The channels that the (n, 2) matched `pairs` bear out, the most telling first."""
+    sizes = np.diff(corpus.source.starts)[pairs[:, 0]] * np.diff(corpus.target.starts)[pairs[:, 1]]
+    pairs = pairs[np.cumsum(sizes) - sizes < _MOST_VALUE_PAIRS]
+    _, found, alike = best_likeness(corpus, pairs)
+    keys = pair_keys(*found.T)
+    distinct, group, compared = np.unique(keys, return_inverse=True, return_counts=True)
+    mean = np.bincount(group, alike) / np.maximum(compared, 1)
+    chance, chance_square = _by_chance(corpus, pairs, distinct)
+    excess = mean - chance
+    error = np.sqrt((np.maximum(chance_square - chance**2, 0) + 0.2 / compared) / compared)
+    paths = np.stack([distinct >> 32, distinct & 0xFFFFFFFF], axis=1).astype(np.int32)
+    is_borne_out = (excess > significance * error) & (excess > _LEAST_EXCESS) & (compared >= min(_FEW, len(pairs) / 2))
+    # A synonym is often the very name; a parent's name is only ever like it.
+    is_often_same = np.bincount(group, alike >= _SAME) >= _OFTEN * compared
+    is_linked = corpus.source.is_linked[paths[:, 0]] | corpus.target.is_linked[paths[:, 1]]
+    is_borne_out &= (is_often_same & ~is_linked) | ~_is_echo(corpus, paths, excess * is_borne_out, compared)
+    order = np.flatnonzero(is_borne_out)[np.argsort(-(excess * compared)[is_borne_out], kind="stable")][:_MOST_CHANNELS]
+    agreed = np.bincount(group, alike >= AGREES_FROM).astype(np.int64)
+    routes = corpus.source.paths[paths[order, 0]], corpus.target.paths[paths[order, 1]]
+    return Channels(paths[order], np.stack(routes, axis=1), excess[order], compared[order], agreed[order])
+
+
+def _is_echo(corpus: Corpus, paths: Ints, excess: Floats, compared: Ints) -> np.ndarray:
+    """Channels to a borrowed value that are much weaker than another of the same path, as a parent's name is."""
+    is_lent = (corpus.source.paths[paths[:, 0], 0] >= 0) | (corpus.target.paths[paths[:, 1], 0] >= 0)
+    strength, is_weaker = excess * compared / (compared + _FAIR_TRIAL), np.zeros(len(paths), bool)
+    for column in paths.T:
+        best = np.zeros(column.max(initial=0) + 1)
+        np.maximum.at(best, column, strength)
+        is_weaker |= strength < _ECHO * best[column]
+    return is_lent & is_weaker
+
+
+def path_weights(corpus: Corpus, channels: Channels, pairs: Ints) -> tuple[Floats, Floats]:
+    """Each path's weight in the bags: by its best channel, none if it has failed a fair trial, else as at first."""
+
+    def weights(side: int, profiles: Profiles) -> Floats:
+        best = np.zeros(len(profiles.paths))
+        np.maximum.at(best, channels.paths[:, side], channels.excess / channels.excess.max(initial=1e-9))
+        trials = (profiles.holds[pairs[:, side]] > 0).sum(axis=0)
+        untried = profiles.first_weights() * (trials < min(_FAIR_TRIAL, len(pairs) / 2))
+        # Rounded, so that the index is searched again only after a real change.
+        return np.round(np.where(best > 0, np.sqrt(best) * np.where(profiles.is_linked, 0.5, 1), untried), 1)
+
+    return weights(0, corpus.source), weights(1, corpus.target)
+
+
+def _by_chance(corpus: Corpus, pairs: Ints, wanted: Ints) -> tuple[Floats, Floats]:
+    """For the `wanted` pairs of paths, the mean likeness and its mean square when the pairs are mixed up."""
+    sums = np.zeros((3, len(wanted)))
+    for shift in range(1, min(len(pairs), 1 + max(1, 500 // max(len(pairs), 1)))):
+        _, found, alike = best_likeness(corpus, np.stack([pairs[:, 0], np.roll(pairs[:, 1], shift)], axis=1))
+        keys = pair_keys(*found.T)
+        is_wanted = np.isin(keys, wanted)
+        group = np.searchsorted(wanted, keys[is_wanted])
+        sums += [np.bincount(group, alike[is_wanted] ** power, len(wanted)) for power in range(3)]
+    return sums[1] / np.maximum(sums[0], 1), sums[2] / np.maximum(sums[0], 1)
+
+
+def best_likeness(corpus: Corpus, pairs: Ints, among: Ints | None = None) -> tuple[Ints, Ints, Floats]:
+    """A row for each of the `pairs` and each two paths that it has values on, or each of those `among` the given.
+
+    Returns the pair's index, the (n, 2) paths, and how alike the most alike two values on them are.
+    """
+    source, target = corpus.source, corpus.target
+    (our_starts, our_values), (their_starts, their_values) = (
+        _on_paths(profiles, None if among is None else among[:, side]) for side, profiles in enumerate((source, target))
+    )
+    widths = np.diff(their_starts)[pairs[:, 1]]
+    pair = np.repeat(np.arange(len(pairs)), np.diff(our_starts)[pairs[:, 0]] * widths)
+    row, column = np.divmod(np.arange(len(pair)) - np.searchsorted(pair, np.arange(len(pairs)))[pair], widths[pair])
+    ours, theirs = our_values[our_starts[pairs[pair, 0]] + row], their_values[their_starts[pairs[pair, 1]] + column]
+    paths = np.stack([source.path[ours], target.path[theirs]], axis=1)
+    keys = pair_keys(*paths.T)
+    kept = np.flatnonzero(_may_be_compared(corpus, paths) if among is None else np.isin(keys, pair_keys(*among.T)))
+    alike = corpus.likeness(source.item[ours[kept]], target.item[theirs[kept]])
+    order = np.lexsort((keys[kept], pair[kept]))
+    kept = kept[order]
+    firsts = np.flatnonzero((np.diff(keys[kept], prepend=-1) != 0) | (np.diff(pair[kept], prepend=-1) != 0))
+    return pair[kept[firsts]], paths[kept[firsts]], np.maximum.reduceat(alike[order], firsts).astype(np.float64)
+
+
+def _on_paths(profiles: Profiles, paths: Ints | None) -> tuple[Ints, Ints]:
+    """The values on `paths`, or on any: where each entity's start, and their places among all values."""
+    places = np.arange(len(profiles.path)) if paths is None else np.flatnonzero(np.isin(profiles.path, paths))
+    return np.searchsorted(places, profiles.starts), places
+
+
+def _may_be_compared(corpus: Corpus, paths: Ints) -> np.ndarray:
+    """A neighbour's name meets only literals. Against another name, it would repeat the neighbour's vote."""
+    ours, theirs = paths.T
+    source, target = corpus.source, corpus.target
+    return ~(source.is_linked[ours] & (target.is_linked | target.is_identifier)[theirs]) & ~(
+        target.is_linked[theirs] & source.is_identifier[ours]
+    )

@@ -1,0 +1,115 @@
+"""What has been learnt of the values, as it joins a vote and is kept in a model."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pyarrow as pa
+
+from kagan.arrays import Arrays, Floats, Ints, nest, pack_texts, unnest, unpack_texts
+from kagan.compiled import kernel
+from kagan.values.comparison import BAG, BEST_NAME, MEASURES, OVERALL, Comparer
+from kagan.values.views import NO_ROWS
+
+AGREES_FROM = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Channels:
+    """Attributes that correspond. `paths` is (channels, 2), and `routes` (channels, 2, 3) spells each path out.
+
+    `excess` is their mean likeness beyond chance. Of the matched pairs that were looked at, `compared` had values
+    on both paths, and `agreed` had two that were alike.
+    """
+
+    paths: Ints
+    routes: Ints
+    excess: Floats
+    compared: Ints
+    agreed: Ints
+
+    def __len__(self) -> int:
+        return len(self.paths)
+
+
+@dataclass(frozen=True, eq=False)
+class ValueWitness:
+    """Scores pairs by `weights`: one for each of the comparer's measures, and last one for the neighbours' vote.
+
+    `nominees` is (sources, k), with -1 for no one, and `texts` has each item as it was written. The witness
+    `is_disputed` if it rests on one attribute, whose matches keep no more edges than chance would.
+    """
+
+    comparer: Comparer
+    weights: Floats
+    nominees: Ints
+    channels: Channels
+    texts: pa.LargeStringArray
+    is_disputed: bool = False
+    _last_round: list[tuple[Ints, Floats]] = field(default_factory=list, init=False)
+
+    @property
+    def vote_weight(self) -> float:
+        return float(self.weights[-1])
+
+    @property
+    def channel_weights(self) -> Floats:
+        """(channels,) about how much more a pair scores with equal values on the channel than with unlike ones."""
+        own = np.maximum(self.weights[OVERALL:-1], 0).reshape(-1, MEASURES).sum(axis=1)
+        in_bag = self.channels.excess / self.channels.excess.sum()
+        return own + self.weights[BEST_NAME] * self.comparer.names + self.weights[BAG] * in_bag
+
+    def scores(self, candidates: Ints) -> Floats:
+        """(sources, k), with 0 where a candidate is -1. Most were in the last round too, and are not compared again."""
+        candidates = np.ascontiguousarray(candidates, np.int32)
+        if self._last_round:
+            scores, unknown = _recall(*self._last_round.pop(), candidates)
+        else:
+            scores, unknown = np.zeros(candidates.shape, np.float32), candidates
+        scores += self.comparer.scores(np.arange(len(candidates)), unknown, self.weights[:-1])
+        self._last_round.append((candidates.copy(), scores.copy()))
+        return scores
+
+    def for_explaining(self) -> "ValueWitness":
+        """Without the parts that only scoring needs, which are most of its size."""
+        bags, kinds = (f"{side}_bags" for side in ("source", "target", "translated")), np.empty((0, 0), np.float32)
+        comparer = replace(self.comparer, source_kinds=kinds, target_kinds=kinds, **dict.fromkeys(bags, NO_ROWS))  # type: ignore[arg-type]
+        return replace(self, comparer=comparer, nominees=np.empty((0, 0), np.int32))
+
+    def to_arrays(self) -> Arrays:
+        return {
+            **nest("comparer", self.comparer.to_arrays()),
+            **nest("channels", vars(self.channels)),
+            **nest("texts", pack_texts(self.texts)),
+            "weights": self.weights,
+            "nominees": self.nominees,
+            "is_disputed": np.array(self.is_disputed),
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "ValueWitness | None":
+        """None from no arrays."""
+        if not arrays:
+            return None
+        return cls(
+            Comparer.from_arrays(unnest("comparer", arrays)),
+            arrays["weights"],
+            arrays["nominees"],
+            Channels(**unnest("channels", arrays)),
+            unpack_texts(unnest("texts", arrays)),
+            bool(arrays["is_disputed"]),
+        )
+
+
+@kernel
+def _recall(known: Ints, known_scores: Floats, candidates: Ints) -> tuple[Floats, Ints]:
+    """The scores that are known, and the candidates that are left."""
+    scores, unknown = np.zeros(candidates.shape, np.float32), candidates.copy()
+    place_of = np.zeros(max(candidates.max(), known.max()) + 2, np.int32)
+    for row in range(len(candidates)):
+        for place in range(known.shape[1]):
+            place_of[known[row, place]] = place
+        for place in range(candidates.shape[1]):
+            found = place_of[candidates[row, place]]
+            if known[row, found] == candidates[row, place]:
+                scores[row, place], unknown[row, place] = known_scores[row, found], -1
+    return scores, unknown

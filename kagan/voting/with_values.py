@@ -1,0 +1,94 @@
+"""Matching by values, and then by values and neighbours together, learning from the surest matches as it goes."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from kagan.arrays import Ints
+from kagan.data.dataset import Task
+from kagan.similarity.agreement import FREE_EDGES_PER_ENTITY, KeptEdges
+from kagan.values.learning import Ballot, Learner
+from kagan.values.start import first_pairs
+from kagan.values.witness import ValueWitness
+from kagan.voting.rounds import CYCLE, Panel, Voting
+from kagan.voting.tally import Tally
+
+# With this many seeds, they say which attributes correspond; and with this many, also how much each weighs.
+_SEEDS_FOR_CHANNELS, _SEEDS_FOR_WEIGHTS = 20, 300
+_SURE_SHARE, _SURE_SCORE = 0.7, 0.5
+_SLIGHT = 0.1
+_GROWTH = 1.005
+
+
+def sure_pairs(task: Task, tally: Tally) -> Ints:
+    """The seeds, then the pairs that beat their rivals and have at least half the score of the best."""
+    pairs, scores = tally.pairs(_SURE_SHARE)[0], tally.votes[tally.shares > _SURE_SHARE]
+    strong = scores >= _SURE_SCORE * np.quantile(scores, 0.9) if len(scores) else slice(0)
+    return np.concatenate([task.seeds, pairs[strong]])
+
+
+def first_witness(
+    task: Task, learner: Learner, temperature: float, by_edges: Callable[[], Tally]
+) -> ValueWitness | None:
+    """What the values say by themselves, or None if nothing shows that they say anything.
+
+    With few seeds, values that the edges do not bear out are put to the matching of the edges alone, `by_edges`.
+    """
+    if len(task.seeds) >= _SEEDS_FOR_CHANNELS:
+        return _learnt_from(task, learner, task.seeds, temperature)
+    start = first_pairs(task, learner)
+    pairs = np.concatenate([task.seeds, start.pairs[~np.isin(start.pairs[:, 0], task.seeds[:, 0])]])
+    kept = KeptEdges.of(task, pairs)
+    is_slight = len(pairs) < _SLIGHT * min(task.source.n_entities, task.target.n_entities)
+    if task.has_edges and not kept.is_beyond_chance and (kept.is_refuted or is_slight):
+        voted = np.concatenate([task.seeds, by_edges().pairs(0.5)[0]])
+        if KeptEdges.of(task, voted).excess > FREE_EDGES_PER_ENTITY * len(voted):
+            return _learnt_from(task, learner, voted, temperature)
+    witness = _learnt_from(task, learner, pairs, temperature)
+    return witness and replace(witness, is_disputed=kept.is_refuted and not start.is_borne_out)
+
+
+def _learnt_from(task: Task, learner: Learner, pairs: Ints, temperature: float) -> ValueWitness | None:
+    if not len(channels := learner.channels(pairs)):
+        return None
+    # The first pairs may be just the easiest ones, and weights fitted to those would trust nothing but equal texts.
+    witness = learner.first_guess(pairs, channels)
+    return _relearn(task, learner, sure_pairs(task, by_values(witness, task, task.seeds, temperature)), witness)
+
+
+def by_values(witness: ValueWitness, task: Task, seeds: Ints, temperature: float) -> Tally:
+    """The matching of the values alone. Seeds' sources and targets are taken."""
+    is_open = ~np.isin(witness.nominees, seeds[:, 1]) & ~np.isin(np.arange(len(witness.nominees)), seeds[:, 0])[:, None]
+    candidates = np.where(is_open, witness.nominees, -1)
+    return Tally.of(candidates, witness.scores(candidates), temperature, task.target.n_entities)
+
+
+def spread_with_values(
+    task: Task, voting: Voting, learner: Learner, witness: ValueWitness
+) -> tuple[Tally, ValueWitness]:
+    """Vote from the values' sure matches. After each cycle the weights are learnt again, while more edges are kept."""
+    seeds, panel = task.seeds, Panel(witness, witness.vote_weight)
+    guesses = sure_pairs(task, by_values(witness, task, seeds, voting.settings.temperature))
+    tally = voting.vote(seeds, (guesses, np.ones(len(guesses), np.float32)), panel)
+    tally, kept = voting.refine(seeds, tally, panel, CYCLE - 1), 0
+    for _ in range(voting.settings.cycles - 1):
+        before, kept = kept, KeptEdges.of(task, np.concatenate([seeds, tally.pairs(0.5)[0]])).excess
+        if before and kept <= _GROWTH * before:
+            break
+        witness = _relearn(task, learner, sure_pairs(task, tally), witness, partial(voting.ballot, seeds, tally))
+        panel = Panel(witness, witness.vote_weight)
+        tally = voting.restart(seeds, tally, panel)
+    return voting.refine(seeds, tally, panel, CYCLE), witness
+
+
+def _relearn(
+    task: Task, learner: Learner, pairs: Ints, witness: ValueWitness, ballot: Ballot | None = None
+) -> ValueWitness:
+    """A witness from `pairs`, which start with the seeds; or `witness` if they are too few to tell anything."""
+    examples = task.seeds if len(task.seeds) >= _SEEDS_FOR_WEIGHTS else pairs
+    channels = learner.channels(pairs[np.argsort(pairs[:, 0])])
+    if not len(channels):
+        return witness
+    return replace(learner.learn(examples, pairs, channels, ballot), is_disputed=witness.is_disputed)
