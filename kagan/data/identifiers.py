@@ -30,12 +30,12 @@ def spelt_names(labels: Sequence[str]) -> list[str]:
     names = [label[len(space) :] for label, space in zip(labels, spaces, strict=True)]
     names = [unquote(name) if "%" in name else name for name in names]
     patterns = [_DIGITS.sub("\0", name) for name in names]
+    spelt = [name if _DATE.fullmatch(name) else "" for name in names]
     uses, members = Counter(patterns), defaultdict(list)
     for index, (space, pattern) in enumerate(zip(spaces, patterns, strict=True)):
         is_serial = "\0" in pattern and (uses[pattern] >= common or uses[pattern] == len(labels))
-        if not is_serial:
+        if not is_serial and not spelt[index]:
             members[space].append(index)
-    spelt = [name if _DATE.fullmatch(name) else "" for name in names]
     for indices in members.values():
         if 2 * sum(_is_wordy(names[index]) for index in indices[:_SAMPLE]) > len(indices[:_SAMPLE]):
             for index in indices:

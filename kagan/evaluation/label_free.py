@@ -87,7 +87,7 @@ def failure_warnings(task: Task, alignment: Alignment, valid: Metrics | None) ->
 
 def _sign_in_values(task: Task, alignment: Alignment, witness: ValueWitness) -> str:
     if witness.is_disputed:
-        return "entities with like names do not have like neighbours, and nothing else bears the names out"
+        return "it rests on one attribute, and the edges or another attribute speak against its matches"
     smaller = min(len(task.source.named), len(task.target.named))
     share = (alignment.top(task.source.named, 1)[1] >= 0.5).sum() / smaller
     return f"only {share:.0%} of the smaller graph's entities have a likely match" if share < _FAILED_SHARE else ""

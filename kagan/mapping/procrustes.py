@@ -28,6 +28,14 @@ def solve(source: Floats, target: Floats, pairs: Ints) -> Floats:
     return (left @ right).astype(np.float32)
 
 
+def generality(source: Floats, target: Floats, pairs: Ints, theta: Floats) -> float:
+    """From 0 to 1: how much of the cosine that `theta` gives its own `pairs` a map gives pairs it has not seen."""
+    held_out = pairs[::10]
+    ours, theirs = source[held_out[:, 0]], target[held_out[:, 1]]
+    unseen = solve(source, target, np.delete(pairs, np.s_[::10], axis=0))
+    return float(np.clip((ours @ unseen * theirs).sum() / max((ours @ theta * theirs).sum(), 1e-9), 0, 1))
+
+
 def refine(task: Task, source: Floats, target: Floats, theta: Floats, settings: MappingSettings) -> Floats:
     """Self-learning: solve θ again each round, from the seeds and its own mutual nearest neighbours."""
     rows = best_connected(task.source, settings.pool, without=task.seeds[:, 0])

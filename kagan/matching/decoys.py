@@ -14,7 +14,7 @@ from kagan.voting.tally import LIFT, Tally, strength
 # Where a fit starts, and near which it stays on a handful of entities.
 VALUES_CALIBRATION = Calibration(sharpness=1.5, none=LIFT + 3.0)
 _FOLDS, _ENOUGH = 10, 4000
-_FIRST_SHARE, _PASSES = 0.1, 6
+_FIRST_SHARE, _PASSES, _SURENESS = 0.1, 4, 4
 
 
 def calibrate_by_decoys(tally: Tally, sources: Ints, temperature: float) -> Calibration:
@@ -35,7 +35,7 @@ def calibrate_by_decoys(tally: Tally, sources: Ints, temperature: float) -> Cali
     weights: Floats = (own >= np.quantile(own, 1 - _FIRST_SHARE)).astype(np.float64)
     for _ in range(_PASSES):
         fitted = fit_mixture(scores[: 5 * _ENOUGH], np.concatenate(decoys), weights)
-        weights = fitted.chances(own[:, None])[:, 0]
+        weights = fitted.chances(own[:, None])[:, 0] ** _SURENESS
     return fitted
 
 

@@ -14,7 +14,7 @@ from kagan.data.dataset import Task
 from kagan.embedding.pretrain import Embedding, embed_both
 from kagan.embedding.settings import EmbeddingSettings
 from kagan.evaluation.label_free import agreement_with_values
-from kagan.mapping.procrustes import solve
+from kagan.mapping.procrustes import generality, solve
 from kagan.matching.alignment import Alignment, calibrate
 from kagan.matching.calibration import CANDIDATES, TALLY_CALIBRATION
 from kagan.matching.decoys import calibrate_by_decoys
@@ -144,12 +144,16 @@ class KaganPlus(Method[KaganPlusSettings]):
         voted, (source, target) = Tally.from_arrays(self._first.voted), self._embeddings
 
         def compute() -> Arrays:
-            theta = solve(source.entities, target.entities, np.concatenate([seeds, voted.pairs(0.5)[0]]))
+            pairs = np.concatenate([seeds, voted.pairs(0.5)[0]])
+            theta = solve(source.entities, target.entities, pairs)
             arrays = {
                 "theta": theta,
                 "nominees": self._nominees(theta),
                 "weight": np.array(settings.join.weight, np.float32),
             }
+            if self._first.witness is not None:
+                # On a small or sparse graph the map mostly repeats the pairs that it was given, wrong ones too.
+                arrays["trust"] = np.array(generality(source.entities, target.entities, pairs, theta) ** 2, np.float32)
             return arrays | self._first.voting.spread(seeds, voted, self._panel(arrays)).to_arrays()
 
         inputs = (self._first.key, source.entities, target.entities, settings.join.weight)
@@ -185,7 +189,7 @@ class KaganPlus(Method[KaganPlusSettings]):
         if "theta" not in arrays:
             return panel
         mapped, target = self._vectors(arrays)
-        weight = arrays["weight"] * np.float32(panel.vote_weight)
+        weight = arrays["weight"] * np.float32(panel.vote_weight * arrays.get("trust", 1))
         return replace(panel, embeddings=Similarity(weight * mapped, target, arrays["nominees"]))
 
     def _settled(self, arrays: Arrays, seeds: Ints) -> Arrays:

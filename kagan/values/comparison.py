@@ -11,12 +11,14 @@ from kagan.threads import in_threads, thread_count
 from kagan.values.views import CODES, GRAMS, VIEWS, WORDS, Rows
 
 # What is measured of a whole pair of entities, and then of each channel's most alike pair of values.
-BAG, BEST_NAME, KIND, TRANSLATED = range(4)
-OVERALL = 4
+BAG, BEST_NAME, KIND, CLASH, TRANSLATED = range(5)
+OVERALL = 5
 PRESENT, ALIKE, SAME, SHARED_CODE, BOTH_CODES, MEANING = range(6)
 # How much of the source's value the target's has, and the other way round: a name may stand inside a longer one.
 SOURCE_GRAMS, TARGET_GRAMS, SOURCE_WORDS, TARGET_WORDS = range(6, 10)
 MEASURES = 10
+# A right translation has a lower cosine than a right spelling.
+_MEANING_SCALE = 1.3
 
 
 class Held(NamedTuple):
@@ -34,6 +36,7 @@ class Comparer:
 
     `items` has `VIEWS` rows for each item, and `meanings` is (items, d). A bag holds all of an entity's values at
     once; `translated_bags` are the source's in the target's terms. The kinds are (entities, d'). d and d' may be 0.
+    The classes are as `class_bits` gives them.
     """
 
     source: Held
@@ -48,6 +51,8 @@ class Comparer:
     translated_bags: Rows
     source_kinds: Floats
     target_kinds: Floats
+    source_classes: np.ndarray
+    target_classes: np.ndarray
 
     @property
     def width(self) -> int:
@@ -149,6 +154,8 @@ def _compare(
     translated_bags: Rows,
     source_kinds: Floats,
     target_kinds: Floats,
+    source_classes: np.ndarray,
+    target_classes: np.ndarray,
 ) -> None:
     dense, found = np.zeros(n_features, np.float32), np.zeros(MEASURES, np.float32)
     table = np.zeros((candidates.shape[1], OVERALL + MEASURES * len(names)), np.float32)
@@ -162,7 +169,12 @@ def _compare(
                 table[place, i] = 0
             for i in range(len(names)):
                 best[place, i] = -1
-            table[place, KIND] = _product(source_kinds, x, target_kinds, candidates[row, place])
+            y = candidates[row, place]
+            table[place, KIND] = _product(source_kinds, x, target_kinds, y)
+            # Each must lack a class that the other expects: one alone may just be typed in less detail.
+            table[place, CLASH] = (source_classes[x, 1] & ~target_classes[y, 0] != 0) & (
+                target_classes[y, 1] & ~source_classes[x, 0] != 0
+            )
         for measure, bags in ((BAG, source_bags), (TRANSLATED, translated_bags)):
             _spread(bags, x, x + 1, dense, 1)
             for place in places if bags.starts[x] < bags.starts[x + 1] else places[:0]:
@@ -201,7 +213,7 @@ def likeness(items: Rows, meanings: Floats, n_features: int, first: Ints, second
         if i == 0 or first[i] != first[i - 1]:
             _spread(items, row, row + 1, dense, 1)
         grams = _overlap(items, second[i] * VIEWS + GRAMS, dense)[0]
-        result[i] = max(grams, _product(meanings, first[i], meanings, second[i]))
+        result[i] = max(grams, min(_MEANING_SCALE * _product(meanings, first[i], meanings, second[i]), 1))
         if i == len(first) - 1 or first[i] != first[i + 1]:
             _spread(items, row, row + 1, dense, 0)
     return result

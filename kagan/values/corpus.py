@@ -1,7 +1,7 @@
 """Both graphs' values as vectors: all that is known of them before anything is learnt."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 import pyarrow as pa
@@ -21,19 +21,20 @@ from kagan.values.views import VIEWS, Rows
 
 # Each view's share of a value in its entity's bag.
 _VIEW_SHARES = (0.7, 0.2, 0.1)
+_LEADING = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Bags:
     """Each entity's values as one sparse unit vector, and each source's (sources, k) nominees; -1 is no one.
 
-    `best` is each source's cosine with its first nominee.
+    `leading` has the first few with their cosines: by spelling and, with an encoder, by meaning.
     """
 
     source: sparse.csr_array
     target: sparse.csr_array
     nominees: Ints
-    best: Floats
+    leading: list[Neighbours]
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,12 +88,13 @@ class Corpus:
             for side, weight in zip((self.source, self.target), weights, strict=True)
         ]
         source, target = (unit_sparse_rows(mixture @ self._whole_items) for mixture in mixtures)
-        found = nearest_sparse(source, target, settings.candidates, settings.lookups)
-        nominees = np.where(found.scores > 0, found.ids, -1)
+        found = [nearest_sparse(source, target, settings.candidates, settings.lookups)]
         if self.meanings.shape[1]:
             ours, theirs = (unit_rows(mixture @ self.meanings) for mixture in mixtures)
-            nominees = merged(nominees, nearest(ours, theirs, settings.candidates))
-        return Bags(source, target, nominees, found.scores[:, 0])
+            found.append(nearest(ours, theirs, settings.candidates))
+        nominees = reduce(merged, found, np.empty((source.shape[0], 0), np.int32))
+        leading = [Neighbours(each.ids[:, :_LEADING], np.maximum(each.scores[:, :_LEADING], 0)) for each in found]
+        return Bags(source, target, nominees, leading)
 
 
 def merged(nominees: Ints, more: Neighbours) -> Ints:

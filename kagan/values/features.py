@@ -56,7 +56,7 @@ def _normalise(starts: Ints, weights: np.ndarray) -> None:
 
 @inlined
 def _hash(text: np.ndarray, start: int, end: int, view: int) -> np.uint64:
-    state = _BASIS + np.uint64(view)
+    state = (_BASIS ^ np.uint64(view)) * _PRIME
     for place in range(start, end):
         state = (state ^ np.uint64(text[place])) * _PRIME
     return state

@@ -15,7 +15,7 @@ from kagan.values.views import VIEWS, WORDS
 
 # Of each sort of trait.
 _MOST_TRAITS, _LEAST_HOLDERS = 200, 3
-_DIRECTIONS = 32
+_DIRECTIONS = 48
 # So many pairs' worth of doubt in each trait. It keeps a rare trait from fitting the few pairs that have it.
 _RIDGE = 3.0
 

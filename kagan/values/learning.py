@@ -11,6 +11,7 @@ from kagan.data.dataset import Task
 from kagan.similarity.neighbours import top_of_rows
 from kagan.similarity.scorer import no_vectors
 from kagan.values.channels import find_channels, path_weights
+from kagan.values.classes import class_bits, memberships
 from kagan.values.comparison import Comparer, Held
 from kagan.values.corpus import Bags, Corpus, merged
 from kagan.values.index import nearest_sparse
@@ -50,7 +51,14 @@ class Learner:
         """A witness that knows which attributes to compare, and has fitted nothing else."""
         bags = self.bags(path_weights(self.corpus, channels, pairs))
         no_kinds = no_vectors(self.task.source.n_entities), no_vectors(self.task.target.n_entities)
-        comparer = _comparer(self.corpus, channels, bags, sparse.csr_array(bags.source.shape), no_kinds)
+        comparer = _comparer(
+            self.corpus,
+            channels,
+            bags,
+            sparse.csr_array(bags.source.shape),
+            no_kinds,
+            class_bits(*self._classes, pairs),
+        )
         return ValueWitness(comparer, first_weights(comparer), bags.nominees, channels, self.corpus.texts)
 
     def learn(self, examples: Ints, pairs: Ints, channels: Channels, ballot: Ballot | None = None) -> ValueWitness:
@@ -66,7 +74,7 @@ class Learner:
             found = nearest_sparse(translations, bags.target, -(-self.settings.candidates // 2), self.settings.lookups)
             nominees = merged(nominees, found)
         kinds = learn_kinds(*self._traits, pairs)
-        comparer = _comparer(corpus, channels, bags, translations, kinds)
+        comparer = _comparer(corpus, channels, bags, translations, kinds, class_bits(*self._classes, pairs))
         sources = examples[:, 0]
         candidates, votes = (
             ballot(sources, nominees) if ballot else (nominees[sources], np.zeros(nominees[sources].shape))
@@ -79,6 +87,10 @@ class Learner:
 
     def channels(self, pairs: Ints) -> Channels:
         return find_channels(self.corpus, pairs[:EXAMPLES])
+
+    @cached_property
+    def _classes(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        return memberships(self.task.source, self.corpus.source), memberships(self.task.target, self.corpus.target)
 
     @cached_property
     def _traits(self) -> tuple[sparse.csr_array, sparse.csr_array]:
@@ -99,7 +111,12 @@ def _with_rivals(comparer: Comparer, examples: Ints, candidates: Ints, votes: Fl
 
 
 def _comparer(
-    corpus: Corpus, channels: Channels, bags: Bags, translations: sparse.csr_array, kinds: tuple[Floats, Floats]
+    corpus: Corpus,
+    channels: Channels,
+    bags: Bags,
+    translations: sparse.csr_array,
+    kinds: tuple[Floats, Floats],
+    classes: tuple[np.ndarray, np.ndarray],
 ) -> Comparer:
     ours, theirs = channels.paths.T
     (source, rows), (target, columns) = _held(corpus.source, ours), _held(corpus.target, theirs)
@@ -111,7 +128,7 @@ def _comparer(
     names &= (corpus.source.paths[ours, 0] < 0) | (corpus.target.paths[theirs, 0] < 0)
     items = corpus.vectors.shape[1], corpus.items, corpus.meanings
     wholes = Rows.of(bags.source), Rows.of(bags.target), Rows.of(translations)
-    return Comparer(source, target, table, names, *items, *wholes, *kinds)
+    return Comparer(source, target, table, names, *items, *wholes, *kinds, *classes)
 
 
 def _held(profiles: Profiles, paths: Ints) -> tuple[Held, Ints]:

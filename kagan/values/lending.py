@@ -9,7 +9,7 @@ from kagan.data.graph import Structure
 
 # A hub would otherwise hold the values of all its neighbours.
 _MOST_FOR_AN_ATTRIBUTE, _MOST_LENT = 24, 96
-_DEPTH = 2
+_MOSTLY = 0.7
 
 
 @dataclass(frozen=True)
@@ -27,22 +27,20 @@ class Holdings:
 def lend(graph: Structure, rows: Ints, lendable: np.ndarray, names: np.ndarray) -> Holdings:
     """`rows`, which are (entity, attribute, value), and what each entity borrows from the nodes that it points at.
 
-    A node that only one edge points at lends all its `lendable` attributes, and passes on what it has borrowed.
-    Any other node lends only the attributes marked in `names`.
+    Where a relation mostly points at nodes that nothing else does, those nodes are parts of their owners. They lend
+    all their `lendable` attributes, and pass on what they have borrowed. Others lend only those marked in `names`.
     """
     edges = graph.triples[graph.triples[:, 0] != graph.triples[:, 2]]
-    is_owned = np.bincount(edges[:, 2], minlength=graph.n_entities)[edges[:, 2]] == 1
+    is_sole = np.bincount(edges[:, 2], minlength=graph.n_entities)[edges[:, 2]] == 1
+    is_owned = (np.bincount(edges[:, 1], is_sole) >= _MOSTLY * np.bincount(edges[:, 1]))[edges[:, 1]]
     # Columns: entity, linked, first relation, second relation, attribute, value.
     own = np.insert(rows, [1, 1, 1], [0, -1, -1], axis=1)
-    parts, passed = [own], own[lendable[own[:, 4]]]
-    for _ in range(_DEPTH):
-        passed = _borrowed(edges[is_owned], passed)
-        parts.append(passed)
     named = own[names[own[:, 4]]]
-    parts += [_borrowed(edges[~is_owned], named), _borrowed(edges[is_owned], named[~lendable[named[:, 4]]])]
-    parts[-1][:, 1] = parts[-2][:, 1] = 1
-    held = np.concatenate(parts)
-    # A blank node that has lent its values is only a part of its owner, and must not compete with it.
+    named[:, 1] = 1
+    parts = np.concatenate([own[lendable[own[:, 4]]], named[~lendable[named[:, 4]]]])
+    near = np.concatenate([_borrowed(edges[is_owned], parts), _borrowed(edges[~is_owned], named)])
+    held = np.concatenate([own, near, _borrowed(edges[is_owned], near)])
+    # A blank node that has lent its values must not compete with its owner.
     held = held[~np.isin(held[:, 0], np.intersect1d(graph.blank, edges[is_owned, 2]))]
     keys = np.unique(pair_keys(2 * (held[:, 2] + 1) + held[:, 1], held[:, 3] + 1), return_inverse=True)[1]
     _, firsts, path = np.unique(pair_keys(keys, held[:, 4]), return_index=True, return_inverse=True)

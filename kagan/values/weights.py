@@ -8,6 +8,7 @@ from kagan.values.comparison import (
     BAG,
     BEST_NAME,
     BOTH_CODES,
+    CLASH,
     KIND,
     MEANING,
     MEASURES,
@@ -17,7 +18,7 @@ from kagan.values.comparison import (
     Comparer,
 )
 
-_FIRST_WEIGHTS = {BAG: 0.6, BEST_NAME: 0.4, KIND: 0.15, TRANSLATED: 0.3}
+_FIRST_WEIGHTS = {BAG: 0.6, BEST_NAME: 0.4, KIND: 0.15, CLASH: -0.7, TRANSLATED: 0.3}
 _FIRST_MEANING_WEIGHT, _FIRST_VOTE_WEIGHT, _FIRST_THRESHOLD = 0.5, 0.8, 0.5
 _SHARPNESS, _RIDGE = 12.0, 150.0
 _ABSENT = -1e4
@@ -41,6 +42,7 @@ def fit_weights(first: Floats, measures: Floats, filled: np.ndarray, caution: fl
     low, high = np.zeros(len(start)), np.full(len(start), np.inf)
     for measure in (PRESENT, BOTH_CODES):
         low[OVERALL + measure : -2 : MEASURES], high[OVERALL + measure : -2 : MEASURES] = -np.inf, 0
+    low[CLASH], high[CLASH] = -np.inf, 0
     ridge = np.append(np.full(len(start) - 1, _RIDGE * caution), 0.1)
 
     def objective(weights: Floats) -> tuple[float, Floats]:

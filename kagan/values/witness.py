@@ -1,6 +1,7 @@
 """What has been learnt of the values, as it joins a vote and is kept in a model."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -36,7 +37,7 @@ class ValueWitness:
     """Scores pairs by `weights`: one for each of the comparer's measures, and last one for the neighbours' vote.
 
     `nominees` is (sources, k), with -1 for no one, and `texts` has each item as it was written. The witness
-    `is_disputed` if it rests on one attribute, whose matches keep no more edges than chance would.
+    `is_disputed` if it rests on one attribute, whose matches the edges or another attribute speak against.
     """
 
     comparer: Comparer
@@ -71,8 +72,10 @@ class ValueWitness:
 
     def for_explaining(self) -> "ValueWitness":
         """Without the parts that only scoring needs, which are most of its size."""
-        bags, kinds = (f"{side}_bags" for side in ("source", "target", "translated")), np.empty((0, 0), np.float32)
-        comparer = replace(self.comparer, source_kinds=kinds, target_kinds=kinds, **dict.fromkeys(bags, NO_ROWS))  # type: ignore[arg-type]
+        nothing = np.empty((0, 0), np.float32)
+        parts: dict[str, Any] = {f"{side}_bags": NO_ROWS for side in ("source", "target", "translated")}
+        parts |= {f"{side}_{part}": nothing for side in ("source", "target") for part in ("kinds", "classes")}
+        comparer = replace(self.comparer, **parts)
         return replace(self, comparer=comparer, nominees=np.empty((0, 0), np.int32))
 
     def to_arrays(self) -> Arrays:

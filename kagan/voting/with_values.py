@@ -17,7 +17,7 @@ from kagan.voting.tally import Tally
 
 # With this many seeds, they say which attributes correspond; and with this many, also how much each weighs.
 _SEEDS_FOR_CHANNELS, _SEEDS_FOR_WEIGHTS = 20, 300
-_SURE_SHARE, _SURE_SCORE = 0.7, 0.5
+_SURE_SHARE, _SURE_SCORE = 0.7, 0.4
 _SLIGHT = 0.1
 _GROWTH = 1.005
 
@@ -42,12 +42,13 @@ def first_witness(
     pairs = np.concatenate([task.seeds, start.pairs[~np.isin(start.pairs[:, 0], task.seeds[:, 0])]])
     kept = KeptEdges.of(task, pairs)
     is_slight = len(pairs) < _SLIGHT * min(task.source.n_entities, task.target.n_entities)
-    if task.has_edges and not kept.is_beyond_chance and (kept.is_refuted or is_slight):
-        voted = np.concatenate([task.seeds, by_edges().pairs(0.5)[0]])
-        if KeptEdges.of(task, voted).excess > FREE_EDGES_PER_ENTITY * len(voted):
-            return _learnt_from(task, learner, voted, temperature)
     witness = _learnt_from(task, learner, pairs, temperature)
-    return witness and replace(witness, is_disputed=kept.is_refuted and not start.is_borne_out)
+    if task.has_edges and (witness is None or (not kept.is_beyond_chance and (kept.is_refuted or is_slight))):
+        voted = np.concatenate([task.seeds, by_edges().pairs(0.5)[0]])
+        has_succeeded = KeptEdges.of(task, voted).excess > FREE_EDGES_PER_ENTITY * len(voted)
+        if (taught := _learnt_from(task, learner, voted, temperature)) or has_succeeded:
+            return taught
+    return witness and replace(witness, is_disputed=not start.is_borne_out and (kept.is_refuted or start.is_contested))
 
 
 def _learnt_from(task: Task, learner: Learner, pairs: Ints, temperature: float) -> ValueWitness | None:

@@ -141,6 +141,7 @@ def test_votes_are_the_sum_over_pairs_of_edges(rng):
     np.add.at(expected, (ours.entity[:, None], theirs.entity), each * ours.weight[:, None] * theirs.weight)
 
     found = neighbours.Neighbours.empty(7, 8)
+    nominees, nominee_votes = rng.integers(0, 7, (7, 3), np.int32), np.zeros((7, 3), np.float32)
     rounds._count_votes(
         np.arange(7),
         (ours.starts, ours.relation, ours.neighbour, ours.weight),
@@ -148,9 +149,10 @@ def test_votes_are_the_sum_over_pairs_of_edges(rng):
         alike,
         (fans.of_node, fans.relation, fans.starts, fans.entity, fans.weight),
         np.ones(8, np.float32),
-        found.ids,
-        found.scores,
+        (found.ids, found.scores),
+        (nominees, nominee_votes),
     )
+    np.testing.assert_allclose(nominee_votes, np.take_along_axis(expected[:7], nominees, axis=1), rtol=1e-5)
     np.testing.assert_allclose(np.maximum(found.scores, 0), -np.sort(-expected[:7], axis=1), rtol=1e-5)
 
 
