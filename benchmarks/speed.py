@@ -2,6 +2,7 @@
 
 import logging
 import os
+import shutil
 import tempfile
 import time
 from collections.abc import Callable
@@ -134,14 +135,18 @@ def search(folder: Path) -> None:
 
 
 def fast(folder: Path) -> None:
-    """`--preset fast`, with the dataset fetched and the kernels compiled."""
-    command = "train", "--dataset", "dbp15k_fr2en", "--preset", "fast"
-    kagan(folder, *command, cache=folder / "cache")
-    for stage in (folder / "cache/stages").iterdir():
-        stage.unlink()
-    run = kagan(folder, *command, cache=folder / "cache")
-    print_header("Command", "Seconds", "Test Hits@1")
-    print_row([f"`kagan {' '.join(command)}`", f"{run['wall']:.0f}", f"{100 * run['test']['hits_at_1']:.1f}"])
+    """`--preset fast` without names and with them, with the dataset fetched and the kernels compiled."""
+    command = "train", "--dataset", "dbp15k_fr2en", "--preset", "fast", "--evidence"
+    runs: dict[str, list[dict]] = {"structure": [], "all": []}
+    for _ in range(4):
+        for evidence, own in runs.items():
+            shutil.rmtree(folder / "cache/stages", ignore_errors=True)
+            own.append(kagan(folder, *command, evidence, cache=folder / "cache"))
+    seconds = {evidence: median(run["wall"] for run in own[1:]) for evidence, own in runs.items()}
+    print_header("Evidence", "Seconds", "Ratio", "Test Hits@1")
+    for evidence, own in runs.items():
+        ratio, hits = seconds[evidence] / seconds["structure"], 100 * own[0]["test"]["hits_at_1"]
+        print_row([evidence, f"{seconds[evidence]:.1f}", f"{ratio:.2f}", f"{hits:.1f}"])
 
 
 def scale(folder: Path) -> None:

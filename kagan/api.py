@@ -35,7 +35,7 @@ def align(
     configured = method_class(method).configure(settings, preset)
     given = {"links": links, "source_values": source_values, "target_values": target_values}
     files = {"source": source, "target": target} | {role: file for role, file in given.items() if file is not None}
-    return _run(method, read_dataset_files("graphs", files, options).with_evidence(evidence), configured, seed)
+    return run(method, read_dataset_files("graphs", files, options).with_evidence(evidence), configured, seed)
 
 
 def train(
@@ -56,10 +56,11 @@ def train(
     """
     configured = method_class(method).configure(settings, preset)
     loaded = load_dataset(dataset, fold=fold, options=options, evidence=evidence)
-    return _run(method, loaded.with_labels(labels), configured, seed)
+    return run(method, loaded.with_labels(labels), configured, seed)
 
 
-def _run(name: str, dataset: Dataset, settings: Settings, seed: int) -> Result:
+def run(name: str, dataset: Dataset, settings: Settings, seed: int) -> Result:
+    """The method `name` from start to end."""
     dataset = as_seen_by(name, dataset, settings)
     method = start(name, dataset, settings, seed)
     while not method.done:

@@ -14,6 +14,7 @@ from kagan.voting.edges import Edges
 from kagan.voting.relations import relation_matches
 
 _CALIBRATION_SAMPLE = 3000
+_TOLERANCE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,3 +90,13 @@ def calibrate(task: Task, scorer: Scorer, prior: Calibration) -> Calibration:
     # Ids are dealt by hash, so the first few are a fair sample.
     others = np.setdiff1d(task.source.named, task.labelled[:, 0])[:_CALIBRATION_SAMPLE]
     return prior.fitted(scores, correct, scorer.top(others, 1)[1][:, 0])
+
+
+def checked(task: Task, scorer: Scorer, calibration: Calibration) -> Calibration:
+    """`calibration` as it is, unless it expects more validation pairs to be found than are; then fitted to them."""
+    sources = np.unique(task.valid[:, 0])
+    targets, scores = scorer.top(sources, CANDIDATES)
+    chances = calibration.chances(scores)[:, 0]
+    found = np.isin(pair_keys(sources, targets[:, 0]), pair_keys(*task.valid.T)).sum()
+    is_too_sure = chances.sum() - found > 2 * np.sqrt((chances * (1 - chances)).sum() + 1) + _TOLERANCE * len(sources)
+    return calibrate(task, scorer, calibration) if is_too_sure else calibration

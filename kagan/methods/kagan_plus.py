@@ -15,7 +15,7 @@ from kagan.embedding.pretrain import Embedding, embed_both
 from kagan.embedding.settings import EmbeddingSettings
 from kagan.evaluation.label_free import agreement_with_values
 from kagan.mapping.procrustes import generality, solve
-from kagan.matching.alignment import Alignment, calibrate
+from kagan.matching.alignment import Alignment, calibrate, checked
 from kagan.matching.calibration import CANDIDATES, TALLY_CALIBRATION
 from kagan.matching.decoys import calibrate_by_decoys
 from kagan.methods.base import Candidate, Method
@@ -125,7 +125,7 @@ class KaganPlus(Method[KaganPlusSettings]):
             calibration = calibrate_by_decoys(
                 Tally.from_arrays(best), task.source.named, self.settings.voting.temperature
             )
-            calibration = calibrate(task, self.scorer(), calibration)
+            calibration = checked(task, self.scorer(), calibration)
         final = self._settled(best, task.labelled) if len(task.valid) else best
         scorer = Tally.from_arrays(final).scorer(task.labelled, *self._vectors(final))
         return Alignment.build(task, scorer.without(task.target.blank), calibration, witness)

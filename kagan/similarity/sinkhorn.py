@@ -13,22 +13,28 @@ def soft_matching(candidates: Ints, logits: Floats, n_targets: int, passes: int 
 
     Every row and column has a slack with logit 0, so rows sum to less than 1 and an entity can stay unmatched.
     """
-    return _scale(candidates, np.exp(np.minimum(logits, _MAX_EXPONENT), dtype=np.float64), n_targets, passes)
+    filled = logits > -np.inf
+    starts = np.concatenate([[0], np.cumsum(filled.sum(axis=1))]).astype(np.uint64)
+    affinity = np.exp(np.minimum(logits[filled], _MAX_EXPONENT), dtype=np.float64)
+    shares = np.where(np.isnan(logits), np.nan, 0.0)
+    shares[filled] = _scale(starts, candidates[filled].astype(np.uint32), affinity, n_targets, passes)
+    return shares
 
 
 @kernel
-def _scale(candidates: Ints, affinity: Floats, n_targets: int, passes: int) -> Floats:
+def _scale(starts: Ints, targets: Ints, affinity: Floats, n_targets: int, passes: int) -> Floats:
     column_scale = np.ones(n_targets)
     shares = np.empty_like(affinity)
-    for _ in range(passes):
+    for turn in range(passes):
         demand = np.ones(n_targets)
-        for row in range(len(candidates)):
+        for row in range(len(starts) - 1):
             total = 1.0
-            for k in range(candidates.shape[1]):
-                total += affinity[row, k] * column_scale[candidates[row, k]]
-            for k in range(candidates.shape[1]):
-                bid = affinity[row, k] / total
-                demand[candidates[row, k]] += bid
-                shares[row, k] = bid * column_scale[candidates[row, k]]
+            for i in range(starts[row], starts[row + 1]):
+                total += affinity[i] * column_scale[targets[i]]
+            for i in range(starts[row], starts[row + 1]):
+                demand[targets[i]] += affinity[i] / total
+            if turn == passes - 1:
+                for i in range(starts[row], starts[row + 1]):
+                    shares[i] = affinity[i] / total * column_scale[targets[i]]
         column_scale = 1 / demand
     return shares

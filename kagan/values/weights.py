@@ -50,7 +50,7 @@ def fit_weights(first: Floats, measures: Floats, filled: np.ndarray, caution: fl
         return loss + float(ridge @ (weights - start) ** 2) / 2, gradient + ridge * (weights - start)
 
     bounds = optimize.Bounds(low, high)
-    return optimize.minimize(objective, start, jac=True, bounds=bounds, options={"maxiter": 40}).x[:-1]
+    return optimize.minimize(objective, start, jac=True, bounds=bounds, options={"maxiter": 40, "ftol": 1e-5}).x[:-1]
 
 
 def choice_loss(weights: Floats, measures: Floats, filled: np.ndarray) -> tuple[float, Floats]:

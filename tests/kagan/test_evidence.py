@@ -69,9 +69,7 @@ def test_long_descriptions_match_though_most_of_their_words_differ():
     vocabulary = [word(rng) for _ in range(3000)]
     topics = [rng.sample(vocabulary, 12) for _ in range(200)]
     source, target = (
-        pd.DataFrame(
-            {"key": keys, "text": [" ".join(rng.sample(own + rng.sample(vocabulary, 30), 42)) for own in topics]}
-        )
+        pd.DataFrame({"key": keys, "text": [" ".join(rng.sample(vocabulary, 30) + own) for own in topics]})
         for keys in (range(200), range(199, -1, -1))
     )
     model = records(source, target)

@@ -16,7 +16,8 @@ VALUES = {("a", "name", "Zürich, West"), ("a", "year", "007"), ("b", "name", "B
 XML = """<?xml version="1.0" encoding="{encoding}"?>
 <!DOCTYPE rdf:RDF [<!ENTITY e "http://e.org/">]>
 <rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#" xmlns:e="http://e.org/">
-  <rdf:Description rdf:about="&e;a"><e:name>{name}</e:name><e:part><rdf:Description e:size="3"/></e:part></rdf:Description>
+  <rdf:Description rdf:about="&e;a"><e:name>{name}</e:name>
+    <e:part><rdf:Description e:size="3"/></e:part></rdf:Description>
 </rdf:RDF>"""
 ALIGNMENT = """<rdf:RDF xmlns="http://knowledgeweb.semanticweb.org/heterogeneity/alignment#"
   xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#"><Alignment>{}</Alignment></rdf:RDF>"""
