@@ -88,6 +88,9 @@ def test_a_damaged_dataset_cache_is_rebuilt(cache):
         ("fb15k_2", (325_717, 325_717), 500, 14_451),
         ("dbp15k_zh2en", (70_414, 95_142), 4500, 10_500),
         ("srprs_en2de", (38_363, 37_377), 4500, 10_500),
+        ("dbp_fb", (96_414, 111_974), 7663, 17_879),
+        ("contea_fr2en", (318_115, 465_126), 5590, 37_592),
+        ("oaei_anatomy", (7939, 20_962), 0, 1516),
     ],
 )
 def test_real_datasets_have_their_published_sizes_and_no_leak(name, triples, labelled, test):

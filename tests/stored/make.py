@@ -11,13 +11,14 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "support"))
 
+from described import write_names
 from harness import Workspace
 from kagan import write_matches
 from kagan.data.load import load_dataset
 from kagan.data.synthetic import generate
 from kagan.evaluation.label_free import agreement
 from kagan.methods import METHODS, method_class
-from kagan.result import conclude, start
+from kagan.result import as_seen_by, conclude, start
 from samples import quick_settings, trained, write_folder
 
 TINY = {"dim": 16, "embedding.dim": 16, "embedding.epochs": 100, "adversarial.hidden": 8}
@@ -28,7 +29,8 @@ def write_checkpoints_and_model(sample):
     for name in METHODS:
         kind = method_class(name)
         tiny = {key: value for key, value in TINY.items() if key in kind.defaults.flat()}
-        method = start(name, dataset, kind.configure(quick_settings(name) | tiny), 0)
+        settings = kind.configure(quick_settings(name) | tiny)
+        method = start(name, as_seen_by(name, dataset, settings), settings, 0)
         # One step short of the end, a checkpoint has optimisers and random state in it.
         while method.steps < max(method.max_steps - 1, 1):
             method.step()
@@ -59,6 +61,6 @@ def write_search(sample):
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     folder.mkdir()
-    write_folder(folder / "small", generate("small", 380, 2000, coverage=0.8))
+    write_names(write_folder(folder / "small", generate("small", 380, 2000, coverage=0.8)))
     write_checkpoints_and_model(folder)
     write_search(folder)

@@ -11,15 +11,17 @@ from kagan import Model
 from kagan.data.load import load_dataset
 from kagan.evaluation.label_free import agreement
 from kagan.methods import method_class
-from kagan.result import start
+from kagan.result import as_seen_by, start
 from samples import trained
 
 SAMPLES = sorted(file.parents[1] for file in Path(__file__).parent.glob("*/model/model.npz"))
+# A search by release 0.1.0 on RDF, whose literals and blank nodes it took for entities.
+LITERALS = Path(__file__).with_name("format-1-literals")
 every_sample = pytest.mark.parametrize("sample", SAMPLES, ids=lambda sample: sample.name)
 
 
-def test_the_first_format_has_its_sample():
-    assert SAMPLES[0].name == "format-1"
+def test_every_format_has_its_sample():
+    assert [sample.name for sample in SAMPLES] == ["format-1", "format-2"]
 
 
 @every_sample
@@ -36,7 +38,8 @@ def test_each_methods_checkpoint_is_the_model_that_it_was_and_trains_on(sample):
     """Embeddings are computed again, not stored, so this also fails if their algorithm drifts."""
     dataset = load_dataset(sample / "small")
     for name, facts in json.loads((sample / "checkpoints/facts.json").read_text()).items():
-        method = start(name, dataset, method_class(name).configure(facts["settings"]), 0)
+        settings = method_class(name).configure(facts["settings"])
+        method = start(name, as_seen_by(name, dataset, settings), settings, 0)
         method.restore(sample / f"checkpoints/{name}.npz")
         assert [step.current for step in method.history] == facts["scores"], name
         assert agreement(dataset.task, method.scorer()) == pytest.approx(facts["agreement"], abs=0.03), name
@@ -52,3 +55,35 @@ def test_a_search_is_extended_with_its_trials_intact(sample, workspace):
     workspace.run("search", "--dataset", "small", "--name", "stored", "--resume", "--trials", 3)
     assert len(before) == 2 and workspace.trials("stored")[:2] == before
     workspace.assert_store_matches_study("stored", 3)
+
+
+def test_a_stored_model_with_values_still_shows_them():
+    model = Model.load(SAMPLES[1] / "model")
+    asked = model.match(min_score=0.9)["source"][0].as_py()
+    assert model.evidence == "all" and [values.source_attribute for values in model.explain(asked)[0].values] == [
+        "name"
+    ]
+
+
+def test_a_model_of_format_1_answers_for_its_rdf_files_as_it_did(workspace):
+    Model.load(LITERALS / "search/results/0").save(workspace.path / "saved-again")
+    for model in (LITERALS / "search/results/0", "saved-again"):
+        done = workspace.run("align", *sorted(LITERALS.glob("towns/*.nt")), "--model", model, "--out", "matches.tsv")
+        assert "answers as it is" in done.stderr and "Evidence: structure" in done.stderr
+
+
+@pytest.mark.ray
+def test_a_search_of_format_1_goes_on_reading_literals_as_it_did(workspace):
+    shutil.copytree(LITERALS / "search", workspace.path / "runs/stored")
+    for trials in (2, 3):
+        summary = workspace.json("search", "--dataset", LITERALS / "towns", "--resume", "--trials", trials)
+        assert (summary["evidence"], summary["trials"]) == ("structure", trials)
+
+
+def test_the_names_that_released_model_packages_import_are_in_place():
+    """A package brings its own kagan, but a process that has loaded this one gives it this one."""
+    from kagan.cache import cache_folder
+    from kagan.data.graph import clean_label
+    from kagan.model import Model as PackagedModel
+
+    assert clean_label(" a ") == "a" and cache_folder().is_absolute() and PackagedModel is Model

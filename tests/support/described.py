@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import pandas as pd
 
 import kagan
-from samples import small, triple_rows
+from samples import small, triple_rows, write_rows
 
 SYLLABLES = [
     a + b for a in ("b", "d", "f", "g", "k", "l", "m", "n", "p", "r", "s", "t", "v", "z", "st", "br") for b in "aeiou"
@@ -77,3 +77,13 @@ def best_matches(model):
 def hits(model, truth):
     found = best_matches(model)
     return sum(found[source][0] == target for source, target in truth.items()) / len(truth)
+
+
+def write_names(folder):
+    """Give the generated graphs in a dataset folder names as values: many entities share one, and all have a typo."""
+    rng = random.Random(0)
+    names = [f"{word(rng)} {word(rng, 2)}" for _ in range(150)]
+    for side in ("source", "target"):
+        labels = {label for line in (folder / f"{side}.tsv").read_text().splitlines() for label in line.split()[::2]}
+        rows = [(label, "name", mistyped(names[int(label.partition(":e")[2]) % 150], rng)) for label in sorted(labels)]
+        write_rows(folder / f"{side}_values.tsv", rows)

@@ -51,8 +51,12 @@ def test_labels_in_the_report_stay_text(searched, page):
     folder, label = (SearchFolder(searched[0].path / "runs/first"), "</td></script><img src=x onerror=alert(1)>&amp;")
     plan, winner = folder.read_plan(), folder.read_result(searched[1]["best_trial"])
     winner["errors"] = [{"source": label, "chosen": label, "right": label, "degree": 1, "rank": 2}]
+    values = {"source_attribute": "a", "source_value": label, "target_value": label, "agrees": False}
+    winner["errors"].append(winner["errors"][0] | {"source": "b", "chosen_values": [values], "right": "c"})
+    winner["attributes"] = [{"source": label, "target": "d", "weight": 1, "agreed": 2, "differed": 3}]
     page.set_content(render(plan.heading(""), Ledger(folder.study, plan).records(), winner, []))
-    expect(page.get_by_role("cell", name=label, exact=True)).to_have_count(3)
+    expect(page.get_by_role("cell", name=label, exact=True)).to_have_count(4)
+    expect(page.locator(".values")).to_have_text(f"differs a: {label} ↔ {label}")
     expect(page.locator("img")).to_have_count(0)
 
 

@@ -10,6 +10,7 @@ import pytest
 import yaml
 from pyarrow import fs
 
+from described import write_names
 from harness import BIN, ROOT, Workspace, mlflow_server, server, wait_until
 from hosts import ADDRESSES, HOME, SERVICES, VARIABLES, Host, add_bridge, is_real_root, shell
 from kagan.methods.base import _CHECKPOINT
@@ -62,6 +63,7 @@ def cluster(tmp_path_factory):
         s3.create_dir("bucket")
 
         user = Workspace(hosts["laptop"].home, **VARIABLES, **KEYS)
+        write_names(user.path / "small")
         user.prefix = hosts["laptop"].prefix
         for name in ("kagan", "tracking", "tune", "pyproject.toml", "constraints.txt", "README.md", "LICENSE"):
             (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, user.path / name)
@@ -97,6 +99,7 @@ def test_a_search_from_the_laptop_runs_on_both_nodes_and_its_winner_is_promoted_
             .startswith(f"{HOME}/kagan-align/")
         )
         assert len(list(hosts[name].home.glob("cache/stages/embedding-*.npz"))) == 2
+    assert summary["evidence"] == "all" and list(hosts["head"].home.glob("cache/stages/values-*.npz"))
 
     assert user.json("promote", "--dataset", "small")["champion"] == "1"
     answers = dict(pair_rows(small(), small().test))
