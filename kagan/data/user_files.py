@@ -12,7 +12,7 @@ from kagan.data.link_files import pairs_of
 from kagan.data.value_files import read_records, read_values
 from kagan.errors import InputError, unknown_name
 from kagan.files.read import Source, read_grid, read_rows
-from kagan.files.records import Grid
+from kagan.files.records import Grid, find_column
 from kagan.files.rows import LINKS, TRIPLES, VALUES, ReadOptions, Rows
 
 ROLES = ("source", "target", "links", "valid", "test", "source_values", "target_values")
@@ -79,7 +79,8 @@ class _Reader:
         file, options, values = self._files[side], self._options[side], f"{side}_values"
         read = read_grid(file, TRIPLES, options, side) if options.id else None
         # One --id for all files means the file of values, where there is one and this has no such column.
-        if isinstance(read, Grid) and options.id and (options.id in read.rows[0] or values not in self._files):
+        has_id = isinstance(read, Grid) and find_column(read.rows[0], options.id) is not None
+        if isinstance(read, Grid) and options.id and (has_id or values not in self._files):
             self.notes += read.notes
             return read_records(read, options.id, self.notes)
         rows = read if isinstance(read, Rows) else read_rows(file, TRIPLES, options, side)

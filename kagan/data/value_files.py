@@ -5,17 +5,26 @@ from collections.abc import Collection
 from kagan.data.graph_files import Statements
 from kagan.errors import InputError
 from kagan.files.rdf import literal_text
-from kagan.files.records import ITEM_SEPARATOR, Grid
+from kagan.files.records import ITEM_SEPARATOR, Grid, find_column
 from kagan.files.rows import VALUES, ReadOptions
 
 
 def read_records(grid: Grid, id_column: str, notes: list[str]) -> Statements:
     """A table whose `id_column`, a name or a position from 1, identifies its rows."""
-    width = max(map(len, grid.rows))
-    header = [""] * width if grid.has_header is False else grid.rows[0]
-    key = header.index(id_column) if id_column in header else int(id_column) - 1 if id_column.isdecimal() else -1
+    header = _header(grid)
+    if (key := find_column(header, id_column)) is None:
+        key = int(id_column) - 1 if id_column.isdecimal() else -1
     if not 0 <= key < len(header):
         raise InputError(f"{grid.place(0)}: --id names the column {id_column!r}, and the columns are {header}.")
+    return _records(grid, key, notes)
+
+
+def _header(grid: Grid) -> list[str]:
+    return [""] * max(map(len, grid.rows)) if grid.has_header is False else grid.rows[0]
+
+
+def _records(grid: Grid, key: int, notes: list[str]) -> Statements:
+    header = _header(grid)
     names = [name or f"column {place}" for place, name in enumerate(header, 1)]
     statements = Statements()
     for index in range(grid.has_header is not False, len(grid.rows)):
@@ -44,8 +53,8 @@ def read_values(grid: Grid, options: ReadOptions, known: Collection[str], notes:
     if options.columns:
         by_name = grid.has_header or all(name in first for name in options.columns)
         return _read_rows(grid, VALUES.chosen_columns(options.columns, first, grid.origin), bool(by_name))
-    if options.id in first or (options.id and options.id.isdecimal()):
-        return read_records(grid, options.id or "", notes)
+    if options.id and (options.id.isdecimal() or find_column(first, options.id) is not None):
+        return read_records(grid, options.id, notes)
     is_named = grid.has_header is not False and all(VALUES.role_of(name) is not None for name in first[:3])
     if is_named and (columns := VALUES.named_columns(first)):
         return _read_rows(grid, columns, has_header=True)
@@ -60,7 +69,7 @@ def read_values(grid: Grid, options: ReadOptions, known: Collection[str], notes:
     key = max(range(len(first)), key=lambda place: sum(place < len(row) and row[place] in known for row in body))
     if len(first) > 2:
         notes.append(f"{grid.origin}: read as records, identified by column {key + 1}; --id names another.")
-    return read_records(grid, str(key + 1), notes)
+    return _records(grid, key, notes)
 
 
 def _starts_with_header(grid: Grid, known: Collection[str]) -> bool:

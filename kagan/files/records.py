@@ -32,6 +32,12 @@ class Grid:
         return f"{self.origin}, {self.unit} {self.numbers[index]}"
 
 
+def find_column(header: Sequence[str], name: str | None) -> int | None:
+    """The place of the column `name`, in whatever case it is written."""
+    places = [place for place, cell in enumerate(header) if name and cell.casefold() == name.casefold()]
+    return next((place for place in places if header[place] == name), places[0] if places else None)
+
+
 def grid_of_text(text: str, origin: str, options: ReadOptions) -> Grid:
     """Delimited text, without any title above the table."""
     text, hinted = without_excel_hint(text)
@@ -42,7 +48,9 @@ def grid_of_text(text: str, origin: str, options: ReadOptions) -> Grid:
         raise InputError(f"{origin}, line 1: the file is empty.")
     opening = [fields for _, fields in records[: MOST_TITLE_LINES + 1]]
     first_wide = next((index for index, fields in enumerate(opening) if sum(map(bool, fields)) > 1), 0)
-    titles = next((index for index, fields in enumerate(opening) if options.id in fields), first_wide)
+    titles = next(
+        (index for index, fields in enumerate(opening) if find_column(fields, options.id) is not None), first_wide
+    )
     notes = [f"{origin}, line {number}: skipped as a title." for number, _ in records[:titles]]
     numbers, rows = zip(*records[titles:], strict=True)
     margin = min(next(i for i, cell in enumerate(fields) if cell) for fields in rows)
@@ -72,7 +80,7 @@ def _evenest_delimiter(text: str, origin: str, id_column: str | None) -> str:
     for delimiter in DELIMITERS:
         sample = [row for _, row in islice(split_records(text, delimiter, is_quoted(text, delimiter), origin), _SAMPLE)]
         opening = [row for row in sample[: MOST_TITLE_LINES + 1] if len(row) > 1]
-        if delimiter != " " and any(id_column in row for row in opening):
+        if delimiter != " " and any(find_column(row, id_column) is not None for row in opening):
             return delimiter
         if opening and (delimiter != " " or not any(fit > 0.5 for fit in fits.values())):
             fits[delimiter] = sum(1 < len(row) <= len(opening[0]) for row in sample) / len(sample)

@@ -1,5 +1,6 @@
 """One plain spelling for each value, from which its features are read."""
 
+import html
 import math
 import re
 import unicodedata
@@ -19,6 +20,7 @@ _LONGEST = 2000
 _MISSING = frozenset(("nan", "null", "none", "n/a", "na", "#n/a", "\\n", "unknown", "nil"))
 _CONTROLS = dict.fromkeys([*range(32), 127], " ")
 _CURRENCIES = dict.fromkeys(map(ord, "€£¥₹₽₩"), "$")
+_TAG, _ENTITY = re.compile(r"</?[A-Za-z]{1,6}\d?(\s[^<>=]*=[^<>]*)? ?/?>"), re.compile(r"&#?\w{1,8};")
 _DIGIT = re.compile(r"\d")
 _PHONE = re.compile(r"\+?(?:[-/(). ]{0,3}\d){7,15}")
 _WORD = re.compile(r"(?<![a-z\d])[a-z]{2,}(?![a-z\d])")
@@ -57,6 +59,8 @@ def is_wordy(spelling: str) -> bool:
 def _plain(text: str) -> str:
     """Chinese, Japanese and Korean also keep their characters, alone and in twos, as many of them sound alike."""
     runs = []
+    if "<" in text or "&" in text:
+        text = _ENTITY.sub(lambda match: html.unescape(match[0]), _TAG.sub(" ", text))
     if not text.isascii():
         text = _UNSPACED_DATE.sub(r"\1-\2-\3", unicodedata.normalize("NFKC", text))
         runs = _UNSPACED.findall(text)

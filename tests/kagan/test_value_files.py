@@ -64,12 +64,12 @@ def test_a_file_of_names_needs_no_header(tmp_path):
 
 
 def test_records_are_a_graph_with_no_edges_and_one_id_serves_every_table(tmp_path):
-    table = 'name,id,year\n"Zürich, West",a,007\nBern,b,\nChur,d,\n,e,\nBern,b,\n'
+    table = 'name,ID,year\n"Zürich, West",a,007\nBern,b,\nChur,d,\n,e,\nBern,b,\n'
     dataset = read(tmp_path, ReadOptions(id="id"), source=table, target_values=table, links="a,b\n")
     assert value_rows(dataset.source) == value_rows(dataset.target) == VALUES
     assert sorted(dataset.source.entities) == ["a", "b", "d", "e"] and not len(dataset.source.structure.triples)
     assert len(dataset.target.structure.triples) == 2 and pair_rows(dataset, dataset.train) == [("a", "b")]
-    assert "1 rows repeat an earlier 'id'" in dataset.notes[0]
+    assert "1 rows repeat an earlier 'ID'" in dataset.notes[0]
 
 
 @pytest.mark.parametrize(

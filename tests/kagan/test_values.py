@@ -47,6 +47,7 @@ def likeness(first, second, others=OTHERS):
         ("São Paulo", "SAO PAULO"),
         ("Straße des 17. Juni", "strasse des 17 juni"),
         ("Gallery, National", "National Gallery"),
+        ("<b>Caf&eacute;</b> &amp; Bar<br/>", "cafe bar"),
         ("Москва", "Moskva"),
         ("北京", "Beijing"),
         ("Ｔｏｋｙｏ", "tokyo"),
