@@ -26,6 +26,7 @@ _PHONE = re.compile(r"\+?(?:[-/(). ]{0,3}\d){7,15}")
 _WORD = re.compile(r"(?<![a-z\d])[a-z]{2,}(?![a-z\d])")
 # Widths of the bins, in natural logarithms, that numbers share when they are close.
 _BIN_WIDTHS = (0.002, 0.02, 0.1, 0.4)
+_YEARS = range(1000, 2101)
 
 
 def spell_column(texts: Sequence[str]) -> list[str]:
@@ -35,9 +36,11 @@ def spell_column(texts: Sequence[str]) -> list[str]:
     with_digits = [plain[place] for place in places]
     is_numeric = 2 * len(places) > sum(map(bool, plain))
     numbers = (read_numbers(with_digits) if is_numeric else None) or [None] * len(places)
-    for place, text, number, dates in zip(places, with_digits, numbers, read_dates(with_digits), strict=True):
-        if dates:
-            plain[place] = _spell_dates(dates)
+    readings = read_dates(with_digits)
+    has_dates = any(readings) and 2 * sum(map(bool, readings)) + 2 * sum(map(_is_year, with_digits)) > len(plain)
+    for place, text, number, dates in zip(places, with_digits, numbers, readings, strict=True):
+        if dates or (has_dates and _is_year(text)):
+            plain[place] = _spell_dates(dates or [(int(text), 0, 0)])
         elif number is not None:
             plain[place] = _spell_number(number)
         elif _PHONE.fullmatch(text):
@@ -72,22 +75,35 @@ def _plain(text: str) -> str:
     return text + EXTRA_WORDS + " ".join(word.encode("utf-16-be").hex() for word in words)
 
 
+def _is_year(text: str) -> bool:
+    return len(text) == 4 and text.isdecimal() and int(text) in _YEARS
+
+
 def _spell_number(number: float) -> str:
+    exact = f"{number:.15g}"
+    return LISTED.join(["", " ".join(_near_tokens(number)), exact, exact])
+
+
+def _near_tokens(number: float) -> list[str]:
+    """The closer two numbers are, the more of these they share."""
     exact = f"{number:.15g}"
     near = [exact]
     if number:
         size, sign = math.log(abs(number)), "-" * (number < 0)
         # Two grids of each width, half a bin apart, so that no edge parts close numbers in both.
         near += [f"~{sign}{width}/{shift}/{(size / width + shift) // 1}" for width in _BIN_WIDTHS for shift in (0, 0.5)]
+    if _is_year(exact):  # It must weigh enough in a date for the year alone to agree with it.
+        near.append(f"year{exact}")
     if exact.isdecimal() and len(exact) > 4:  # It may be a code, in which a digit is mistyped.
         near += [f"^{exact}$"[start : start + 3] for start in range(len(exact))]
-    return LISTED.join(["", " ".join(near), exact, exact])
+    return near
 
 
 def _spell_dates(dates: Sequence[Date]) -> str:
     parts, exact = [], []
     for year, month, day in dates:
-        parts += [f"{year}"] + [f"{year}-{month}"] * bool(month) + [f"{year}--{day}", f"-{month}-{day}"] * bool(day)
+        parts += _near_tokens(year)
+        parts += [f"{year}-{month}"] * bool(month) + [f"{year}--{day}", f"-{month}-{day}"] * bool(day)
         exact.append(f"{year}-{month}-{day}" if month else f"{year}")
     years = " ".join({str(year) for year, _, _ in dates})
     return LISTED.join(["", " ".join(parts + exact), " ".join([years, *exact]), " ".join(exact)])

@@ -72,10 +72,20 @@ def test_numbers_are_compared_as_numbers(second):
 
 def test_near_values_are_more_alike_than_far_ones():
     numbers = [likeness("100", other, ["7", "12", "900"]) for other in ("100.0", "100.5", "110", "1000")]
-    dates = [likeness("1985-03-02", other) for other in ("1985-03-02", "1985-03-09", "1985-11-20", "1958-02-03")]
+    dates = [likeness("1985-03-02", other) for other in ("1985-03-02", "1985-03-09", "1985-11-20", "1058-02-03")]
     names = [likeness("Kensington", other) for other in ("kensington", "Kensingotn", "Kent", "Bath")]
     for scale in (numbers, dates, names):
         assert scale == sorted(set(scale), reverse=True) and scale[-1] == 0
+
+
+@pytest.mark.parametrize("years_only", [True, False])
+def test_a_year_agrees_with_a_date_in_it_and_two_such_dates_differ(years_only):
+    rng = np.random.default_rng(0)
+    dates = [f"{rng.integers(1800, 2020)}-{rng.integers(1, 13)}-{rng.integers(1, 29)}" for _ in range(300)]
+    ours = spell_column(["1852", "1854", *(date[:4] if years_only else date for date in dates)])
+    theirs = spell_column(["1852-02-17", "1852-09-04", *dates])
+    year, near_year, date, other_date = vectorise([*ours[:2], *theirs, *ours[2:]])[GRAMS::VIEWS][:4].toarray()
+    assert year @ date > 0.5 > max(date @ other_date, near_year @ date)
 
 
 def test_a_column_settles_what_a_single_value_cannot():
