@@ -11,6 +11,8 @@ from kagan.evaluation.ranking import Metrics, evaluate
 from kagan.memory import check_memory
 from kagan.methods import method_class
 from kagan.methods.base import Method, Stage
+from kagan.methods.joined import Joined
+from kagan.methods.recipe import Recipe, runs_of
 from kagan.model import Model, attributes_of, model_of
 from kagan.settings import Settings
 from kagan.values.encoder import require_encoder
@@ -52,7 +54,10 @@ def start(name: str, dataset: Dataset, settings: Settings, seed: int) -> Method[
     """A run of the method `name` on this machine, checked but not yet begun."""
     if not 0 <= seed <= MAX_SEED:
         raise InputError(f"The seed must be from 0 to {MAX_SEED}, not {seed}.")
-    check_memory(dataset.task, settings.flat())
+    for run in runs_of(settings):
+        check_memory(dataset.task, run.flat())
+    if isinstance(settings, Recipe):
+        return Joined(method_class(name), dataset.task, settings, seed=seed, cache=DiskCache())
     return method_class(name)(dataset.task, settings, seed=seed, cache=DiskCache())
 
 

@@ -26,6 +26,34 @@ class Range:
     log: bool = False
 
 
+@dataclass(frozen=True)
+class Formerly:
+    """Annotates a setting that stored runs may lack, with the value under which they were made."""
+
+    value: bool | int | float | str
+
+
+@dataclass(frozen=True)
+class Phase:
+    """A part of a search, which tunes one stage's `settings` and takes the others from the best trials so far.
+
+    `step` is the first whose score they decide; 0 leaves that to the method. The phase gets `share` of the trials,
+    builds on the best `parents` in turn, and tries its `portfolio` first.
+    """
+
+    name: str
+    settings: tuple[str, ...]
+    step: int = 0
+    share: float = 1.0
+    parents: int = 1
+    portfolio: tuple[dict[str, Any], ...] = ()
+
+
+def within(group: str, names: str) -> tuple[str, ...]:
+    """The dotted names of a group's settings, given with spaces between them."""
+    return tuple(f"{group}.{name}" for name in names.split())
+
+
 class Settings(BaseModel):
     """A group of settings. Groups nest, and `embedding.dim` names `dim` in the group `embedding`."""
 
@@ -44,14 +72,19 @@ class Settings(BaseModel):
         """Every value by its dotted name."""
         return {name: value for name, value, _ in self.fields()}
 
-    def search_space(self) -> dict[str, Choice | Range]:
-        """The settings that a search tunes by default."""
+    def ranges(self) -> dict[str, Choice | Range]:
+        """The settings that declare where a search should look."""
         return {
             name: note
             for name, _, field in self.fields()
             for note in field.metadata
             if isinstance(note, Choice | Range)
         }
+
+    def former_values(self) -> dict[str, Any]:
+        """What a stored run means by leaving a setting out, where that is not today's default."""
+        notes = ((name, note) for name, _, field in self.fields() for note in field.metadata)
+        return {name: note.value for name, note in notes if isinstance(note, Formerly)}
 
     def updated(self, changes: Mapping[str, Any]) -> Self:
         """A copy with `changes`, given by dotted names or as nested mappings. Text is parsed ("0.5")."""

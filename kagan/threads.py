@@ -4,9 +4,13 @@ import os
 import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 from typing import TypeVar
 
+import numpy as np
 from threadpoolctl import threadpool_limits
+
+from kagan.arrays import Ints
 
 # Torch reads this when it loads. Its idle threads would otherwise spin, and slow other work many times over.
 os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
@@ -32,8 +36,17 @@ def limit_threads(count: int) -> None:
 
 def in_threads(work: Callable[[T], R], items: Iterable[T], threads: int | None = None) -> list[R]:
     """`work` on each item, side by side. Kernels release the GIL, and no result depends on the count."""
+    if (threads or _threads) == 1:
+        return list(map(work, items))
     pool = ThreadPoolExecutor(threads or _threads)
     try:
         return list(pool.map(work, items))
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def even_parts(starts: Ints) -> list[tuple[int, int]]:
+    """Runs of rows with about equal work, a few for each thread. Row i has the work `starts[i]:starts[i + 1]`."""
+    cuts = np.searchsorted(starts, np.linspace(0, starts[-1], 4 * _threads + 1)[1:-1])
+    bounds = [0, *cuts.tolist(), len(starts) - 1]
+    return list(pairwise(bounds))

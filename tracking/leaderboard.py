@@ -9,7 +9,7 @@ from tracking.store import all_runs
 
 
 def leaderboard(client: MlflowClient, dataset: str | None, name: str | None, limit: int) -> list[dict[str, Any]]:
-    """Trials and trainings, the best `limit` of each dataset and evidence. Those that did not complete come last."""
+    """Trials, joined models and trainings: the best `limit` of each dataset and evidence."""
     experiments = {experiment.name: experiment.experiment_id for experiment in client.search_experiments()}
     if dataset is not None and dataset not in experiments:
         raise unknown_name("dataset in this store", dataset, experiments.keys() - {"Default"})
@@ -25,6 +25,7 @@ def leaderboard(client: MlflowClient, dataset: str | None, name: str | None, lim
                 "dataset": title,
                 "name": run.data.tags["kagan.name"],
                 "trial": int(run.data.tags["kagan.trial"]) if "kagan.trial" in run.data.tags else None,
+                "joined": [int(number) for number in run.data.tags.get("kagan.joined", "").split()],
                 "method": run.data.params.get("method"),
                 "evidence": run.data.params.get("evidence", "structure"),
                 "state": run.data.tags["kagan.state"],
@@ -37,7 +38,7 @@ def leaderboard(client: MlflowClient, dataset: str | None, name: str | None, lim
             for run in reversed(runs)
             if name in (None, run.data.tags["kagan.name"])
         ]
-        found.sort(key=lambda row: (row["state"] != "complete", -(row["score"] or 0)))
+        found.sort(key=lambda row: (row["score"] is None, -(row["score"] or 0), row["state"] != "complete"))
         for evidence in dict.fromkeys(row["evidence"] for row in found):
             rows += [row for row in found if row["evidence"] == evidence][:limit]
     return rows

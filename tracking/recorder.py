@@ -75,6 +75,8 @@ class Recorder:
             prefix = "best_valid" if split == "valid" else split
             values |= {f"{prefix}_{name}": value for name, value in (summary[split] or {}).items()}
         values |= {f"stage_{stage['name']}": stage["score"] for stage in summary["stages"]}
+        if gain := summary.get("gain"):
+            values |= {"gain": gain["gain"], "gain_low": gain["low"], "gain_high": gain["high"]}
         now = int(time.time() * 1000)
         step = max((metric.step for metric in self.client.get_metric_history(run_id, "score")), default=0)
         self.client.log_batch(run_id, [Metric(name, value, now, step) for name, value in values.items()])
@@ -161,13 +163,14 @@ class Recorder:
         self._sent[record.number] = record.state, len(record.history)
 
     def _create_child(self, record: TrialRecord) -> str:
-        chosen = short_settings(record.chosen)
+        chosen = short_settings(record.own)
         tags = self._tags() | {
             "kagan.trial": str(record.number),
+            **({"kagan.phase": record.phase} if record.phase else {}),
             "mlflow.parentRunId": self.run_id,
             "mlflow.note.content": f"Trial {record.number} of `{self.heading.name}`: `{chosen}`",
         }
-        name = f"{record.number:03d} {short_settings(dict(list(record.chosen.items())[:3]))}"
+        name = f"{record.number:03d} {short_settings(record.own, 3)}"
         return self.client.create_run(self.experiment_id, tags=tags, run_name=name).info.run_id
 
 

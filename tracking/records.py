@@ -1,6 +1,7 @@
 """Plain descriptions of runs, from which MLflow, the terminal and the report are all filled."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -25,7 +26,10 @@ class Heading:
 
 @dataclass(frozen=True)
 class TrialRecord:
-    """`history` has one `Progress`, as a dict, for each step. `chosen` is the part of `params` that varies."""
+    """`history` has one `Progress`, as a dict, for each step. `chosen` is the part of `params` that varies.
+
+    In a search that has phases, `tuned` names the chosen settings that this trial's `phase` drew.
+    """
 
     number: int
     state: State
@@ -33,6 +37,13 @@ class TrialRecord:
     chosen: dict[str, Any] = field(default_factory=dict)
     history: list[dict[str, Any]] = field(default_factory=list)
     message: str = ""
+    phase: str = ""
+    tuned: Sequence[str] = ()
+
+    @property
+    def own(self) -> dict[str, Any]:
+        """The chosen settings that it did not inherit."""
+        return {name: self.chosen[name] for name in self.tuned or self.chosen}
 
     @property
     def score(self) -> float | None:
@@ -54,9 +65,14 @@ def ranked(records: list[TrialRecord]) -> list[TrialRecord]:
     return sorted((r for r in records if r.state == "complete"), key=lambda r: (-(r.score or 0), r.number))
 
 
-def short_settings(chosen: dict[str, Any]) -> str:
+def by_score(records: list[TrialRecord]) -> list[TrialRecord]:
+    """All trials, the best first. Of equals, one that is complete comes first, and then the earliest."""
+    return sorted(records, key=lambda r: (r.score is None, -(r.score or 0), r.state != "complete", r.number))
+
+
+def short_settings(chosen: dict[str, Any], most: int | None = None) -> str:
     """Such as `dim=256 eta=20`."""
-    return " ".join(f"{name.rpartition('.')[2]}={short_value(value)}" for name, value in chosen.items())
+    return " ".join(f"{name.rpartition('.')[2]}={short_value(value)}" for name, value in list(chosen.items())[:most])
 
 
 def short_value(value: object) -> str:

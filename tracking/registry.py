@@ -10,53 +10,74 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
+import numpy as np
 from mlflow import MlflowClient
 from mlflow.entities.model_registry import ModelVersion
 from mlflow.exceptions import MlflowException
 
 from kagan.errors import InputError
+from kagan.evaluation.gain import Gain
 from tracking.package import build_package
 
 _STALE_LOCK_SECONDS = 60
+_OUTCOMES = "validation.json"
 
 
 @dataclass(frozen=True)
 class Decision:
-    """`champion` is the version that has the alias afterwards."""
+    """`champion` is the version that has the alias afterwards. `gain` is the rival's over the champion before."""
 
     model: str
     champion: str | None
     changed: bool
     reason: str
+    gain: Gain | None = None
+
+
+@dataclass(frozen=True)
+class Validation:
+    """A model's score, the fingerprint of what it was measured on, and the outcomes of which it is the mean."""
+
+    score: float
+    split: str
+    outcomes: list[float] | None = None
 
 
 def model_name(dataset: str) -> str:
     return f"kagan-{dataset}"
 
 
-def register(client: MlflowClient, dataset: str, run_id: str, model_folder: Path, score: float, split: str) -> str:
-    """Make the run's model the challenger and return its URI. A run is registered once, however often this is called.
-
-    `split` is the fingerprint of the validation pairs on which `score` was measured.
-    """
-    name = model_name(dataset)
+def register(
+    client: MlflowClient, dataset: str, run_id: str, model_folder: Path, validation: Validation, artifact: str = "model"
+) -> str:
+    """Make the model the challenger and return its URI. It is registered once, however often this is called."""
+    name, source = model_name(dataset), f"{client.get_run(run_id).info.artifact_uri}/{artifact}"
     _create_if_missing(client, name, f"Entity matches for {dataset}: source labels in, target labels and scores out.")
-    version = next((v for v in client.search_model_versions(f"run_id = '{run_id}'") if v.name == name), None)
+    versions = client.search_model_versions(f"run_id = '{run_id}'")
+    version = next((v for v in versions if v.name == name and str(v.source).endswith(f"/{artifact}")), None)
     if version is None:
         with tempfile.TemporaryDirectory() as scratch:
             build_package(model_folder, Path(scratch, "model"))
-            client.log_artifacts(run_id, str(Path(scratch, "model")), "model")
-        source = f"{client.get_run(run_id).info.artifact_uri}/model"
-        tags = {"kagan.score": repr(score), "kagan.validation_split": split}
-        version = client.create_model_version(name, source, run_id, tags, description=f"Validation score {score:.4f}.")
+            Path(scratch, "model", _OUTCOMES).write_text(json.dumps(validation.outcomes))
+            client.log_artifacts(run_id, str(Path(scratch, "model")), artifact)
+        tags = {"kagan.score": repr(validation.score), "kagan.validation_split": validation.split}
+        tags["kagan.outcomes"] = f"{artifact}/{_OUTCOMES}"
+        version = client.create_model_version(
+            name, source, run_id, tags, description=f"Validation score {validation.score:.4f}."
+        )
     if "kagan.challenged" not in version.tags:
         client.set_registered_model_alias(name, "challenger", version.version)
         client.set_model_version_tag(name, version.version, "kagan.challenged", "true")
     return f"models:/{name}/{version.version}"
 
 
-def promote(client: MlflowClient, dataset: str, version: str | None = None, *, force: bool = False) -> Decision:
-    """Make `version`, or else the challenger, the champion if it scores higher on the same validation pairs."""
+def promote(
+    client: MlflowClient, dataset: str, version: str | None = None, *, force: bool = False, min_confidence: float = 0
+) -> Decision:
+    """Make `version`, or else the challenger, the champion if it scores higher on the same validation pairs.
+
+    It must also do so in `min_confidence` of their bootstrap resamples.
+    """
     name = model_name(dataset)
     with _exclusive(client, name):
         champion = _aliased(client, name, "champion")
@@ -65,12 +86,12 @@ def promote(client: MlflowClient, dataset: str, version: str | None = None, *, f
             raise InputError(f"{name} has no challenger. Run `kagan search --dataset {dataset}` first.")
         if champion and str(champion.version) == str(rival.version):
             return Decision(name, str(rival.version), False, f"Version {rival.version} is already the champion.")
-        wins, reason = _compare(rival, champion)
+        wins, reason, gain = _compare(client, rival, champion, min_confidence)
         if champion and not (wins or force):
-            return Decision(name, str(champion.version), False, f"{reason} Use --force to promote it anyway.")
+            return Decision(name, str(champion.version), False, f"{reason} Use --force to promote it anyway.", gain)
         reason = reason if wins else f"Forced. {reason}"
         _crown(client, rival, [*_replaced(champion), str(champion.version)] if champion else [], reason)
-        return Decision(name, str(rival.version), True, reason)
+        return Decision(name, str(rival.version), True, reason, gain)
 
 
 def rollback(client: MlflowClient, dataset: str) -> Decision:
@@ -105,21 +126,37 @@ def current_uri(client: MlflowClient, dataset: str | None) -> str:
     raise InputError(f"{names[0]} has no champion or challenger.")
 
 
-def _compare(rival: ModelVersion, champion: ModelVersion | None) -> tuple[bool, str]:
+def _compare(
+    client: MlflowClient, rival: ModelVersion, champion: ModelVersion | None, min_confidence: float
+) -> tuple[bool, str, Gain | None]:
     if champion is None:
-        return True, f"Version {rival.version} is the first champion."
+        return True, f"Version {rival.version} is the first champion.", None
     splits = {version.tags.get("kagan.validation_split") for version in (rival, champion)}
     if len(splits) > 1 or None in splits:
-        return (
-            False,
-            f"Version {rival.version} was validated on other data than the champion, version {champion.version}.",
-        )
+        reason = f"Version {rival.version} was validated on other data than the champion, version {champion.version}."
+        return False, reason, None
     ours, theirs = (float(version.tags["kagan.score"]) for version in (rival, champion))
     verb = "beats" if ours > theirs else "does not beat"
-    return (
-        ours > theirs,
-        f"Version {rival.version} ({ours:.4f}) {verb} version {champion.version} ({theirs:.4f}) on validation.",
-    )
+    reason = f"Version {rival.version} ({ours:.4f}) {verb} version {champion.version} ({theirs:.4f}) on validation."
+    outcomes = [_outcomes(client, version) for version in (rival, champion)]
+    if not all(outcomes) or len(outcomes[0]) != len(outcomes[1]):
+        unknown = "Their results on single pairs cannot be compared, so it is not known whether that is noise."
+        return ours > theirs and not min_confidence, f"{reason} {unknown}", None
+    gain = Gain.between(*map(np.array, outcomes))
+    reason = f"{reason} {gain.describe('the champion')}"
+    if gain.confidence < min_confidence:
+        reason = (
+            f"{reason} The confidence in a gain is {gain.confidence:.3f}, under --min-confidence {min_confidence:g}."
+        )
+    return ours > theirs and gain.confidence >= min_confidence, reason, gain
+
+
+def _outcomes(client: MlflowClient, version: ModelVersion) -> list[float]:
+    """Empty for a version that has none, as those of release 0.1.0 do not."""
+    if path := version.tags.get("kagan.outcomes"):
+        with tempfile.TemporaryDirectory() as scratch, suppress(MlflowException, OSError):
+            return json.loads(Path(client.download_artifacts(version.run_id or "", path, scratch)).read_text()) or []
+    return []
 
 
 def _crown(client: MlflowClient, version: ModelVersion, replaced: list[str], reason: str) -> None:

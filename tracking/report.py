@@ -10,7 +10,8 @@ import jinja2
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
-from tracking.records import Heading, TrialRecord, ranked, short_attribute, short_text, short_value
+from kagan.evaluation.gain import Gain
+from tracking.records import Heading, TrialRecord, by_score, short_attribute, short_text, short_value
 
 _BLUE, _GREY, _PALE = "#2563eb", "#94a3b8", "#cbd5e1"
 _CURVES = {
@@ -35,15 +36,15 @@ def render(heading: Heading, records: list[TrialRecord], winner: dict[str, Any] 
     charts = [_best_over_time(records, measure), _learning_curves(records, winner, measure), *extra]
     if winner:
         charts += _winner_charts(winner, next(r for r in records if r.number == winner["trial"]), measure)
-    best = ranked(records)
-    others = sorted((r for r in records if r.state != "complete"), key=lambda record: -(record.score or 0))
     page = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     page.filters |= {"short": short_value, "attribute": short_attribute, "text": short_text}
     return page.from_string(resources.files("tracking").joinpath("report.html").read_text("utf-8")).render(
         heading=heading,
         measure=measure,
         winner=winner,
-        records=best + others,
+        records=by_score(records),
+        weights={member["trial"]: member["weight"] for member in (winner or {}).get("joined", [])},
+        gain=Gain(**winner["gain"]) if winner and winner.get("gain") else None,
         names=list(records[0].chosen) if records else [],
         charts=[(chart, _embedded(chart.figure, index)) for index, chart in enumerate(charts)],
         plotly=get_plotlyjs(),
@@ -70,7 +71,7 @@ def _learning_curves(records: list[TrialRecord], winner: dict[str, Any] | None, 
         colour = _BLUE if winner and record.number == winner["trial"] else _PALE
         steps, scores = ([step["step"] for step in record.history], [step["current"] for step in record.history])
         figure.add_scatter(x=steps, y=scores, mode="lines+markers", name=f"trial {record.number}", line_color=colour)
-    return Chart("Learning curves (the winner in blue)", figure.update_xaxes(dtick=1))
+    return Chart("Learning curves (the leading trial in blue)", figure.update_xaxes(dtick=1))
 
 
 def _winner_charts(winner: dict[str, Any], record: TrialRecord, measure: str) -> list[Chart]:
@@ -98,7 +99,7 @@ def _winner_charts(winner: dict[str, Any], record: TrialRecord, measure: str) ->
         points = {step["step"]: step["curves"][name] for step in record.history if name in step["curves"]}
         if len(points) > 1:
             curve = _figure("Step", title).add_scatter(x=list(points), y=list(points.values()), line_color=_BLUE)
-            charts.append(Chart(f"The winner: {title[0].lower()}{title[1:]}", curve.update_xaxes(dtick=1)))
+            charts.append(Chart(f"Trial {record.number}: {title[0].lower()}{title[1:]}", curve.update_xaxes(dtick=1)))
     return charts
 
 

@@ -4,9 +4,11 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from kagan.settings import Choice, Range, Settings
+from kagan.settings import Choice, Range, Settings, within
 
 Reward = Literal["x", "log", "logit", "odds", "none"]
+Fakes = Literal["adversarial", "random", "both"]
+SEARCHED_LOOP = within("adversarial", "eta reward alignment_lr discriminator_lr estimator_lr fakes")
 
 
 class AdversarialSettings(Settings):
@@ -28,7 +30,7 @@ class AdversarialSettings(Settings):
     """Optimiser of the discriminator and the estimator."""
     hidden: int = Field(default=16, ge=1)
     """Hidden units in each of f, g and T."""
-    fakes: Literal["adversarial", "random", "both"] = "adversarial"
+    fakes: Annotated[Fakes, Choice(("adversarial", "random", "both"))] = "adversarial"
     """The discriminator's fake triples: aligned source triples, corrupted target triples, or half of each."""
     mi_weight: float = Field(default=0.1, ge=0)
     """Weight of the mutual-information gradient; 0 leaves the term out."""
@@ -53,6 +55,7 @@ class AdversarialSettings(Settings):
 # The paper's values, with every addition of ours switched off. It gives no η, batch size or step counts.
 PAPER_VALUES = {
     "reward": "x",
+    "fakes": "adversarial",
     "hidden": 2048,
     "optimizer": "sgd",
     "pretrain_lr": 0.1,

@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from kagan.arrays import Floats, Ints
 from kagan.compiled import inlined, kernel, prefetch_row
 from kagan.data.dataset import Task
+from kagan.data.graph import Structure
 from kagan.embedding.kernel import below, next_state
 from kagan.embedding.scoring import move, rescale
 
@@ -18,16 +20,23 @@ class JointGraph:
     """Both graphs under one numbering: a target entity's id is its own plus `offset`, and relations likewise."""
 
     offset: int
+    n_source_triples: int
     n_entities: int
     n_relations: int
     triples: Ints
 
     @classmethod
-    def of(cls, task: Task) -> "JointGraph":
+    def of(cls, task: Task, share_from: float = 1) -> "JointGraph":
+        """A target relation takes the id of the source's whose use by the seeds is most alike, from `share_from` on."""
         source, target = task.source, task.target
         shift = np.array([source.n_entities, source.n_relations, source.n_entities], np.int32)
         sizes = source.n_entities + target.n_entities, source.n_relations + target.n_relations
-        return cls(source.n_entities, *sizes, np.concatenate([source.triples, target.triples + shift]))
+        theirs = target.triples + shift
+        if share_from < 1:
+            alike = _uses(target, task.seeds[:, 1]) @ _uses(source, task.seeds[:, 0]).T
+            is_shared = (alike.max(axis=1).toarray() >= share_from)[target.triples[:, 1]]
+            theirs[is_shared, 1] = alike.argmax(axis=1)[target.triples[is_shared, 1]]
+        return cls(source.n_entities, len(source.triples), *sizes, np.concatenate([source.triples, theirs]))
 
     def swapped(self, pairs: Ints) -> tuple[Ints, Ints]:
         """Each triple with one end replaced by its partner in `pairs`, and the index of the pair used."""
@@ -52,6 +61,17 @@ class JointGraph:
                 distances = -entities[start : min(start + 4096, last)] @ entities[pool].T
                 parts.append(pool[np.argpartition(distances, _NEAR_KEPT - 1, axis=1)[:, :_NEAR_KEPT]])
         return np.concatenate(parts)
+
+
+def _uses(graph: Structure, seeds: Ints) -> sparse.csr_array:
+    """(relations, 2 · seeds) how much each seed is a relation's head and its tail. Rows of few seeds are short."""
+    shape = graph.n_relations, graph.n_entities
+    ends = [
+        sparse.csc_array((np.ones(len(graph.triples)), (graph.triples[:, 1], graph.triples[:, end])), shape)[:, seeds]
+        for end in (0, 2)
+    ]
+    uses = sparse.hstack(ends, format="csr").sqrt()
+    return sparse.diags_array(((uses**2).sum(axis=1) + 1) ** -0.5) @ uses
 
 
 @inlined

@@ -12,7 +12,6 @@ from kagan.embedding.scoring import TRANSE, TRANSH, Id, energy, gradient, move, 
 
 RUN = 32
 _RECENT = 256
-_UNIFORM_SHARE = 0.1
 _LOOK_AHEAD = 2
 
 
@@ -59,8 +58,14 @@ def shuffle_in_runs(by_relation: Ints, starts: Ints, state: np.uint64) -> Ints:
 
 
 @kernel
-def draw_negatives(triples: Ints, n_entities: int, count: int, typed_share: float, state: np.uint64) -> Ints:
-    """(n, count) corruptions, each 2 · entity + 1 to replace the tail, or 2 · entity to replace the head."""
+def draw_negatives(
+    triples: Ints, entities: tuple[int, int], count: int, shares: tuple[float, float], state: np.uint64
+) -> Ints:
+    """(n, count) corruptions, each 2 · entity + 1 to replace the tail, or 2 · entity to replace the head.
+
+    The `shares` are of those from the same relation, and of those from the whole range of `entities`.
+    """
+    typed_share, uniform_share = shares
     negatives = np.empty((len(triples), count), np.int32)
     for i in range(len(triples)):
         run_start = i - i % RUN
@@ -71,8 +76,8 @@ def draw_negatives(triples: Ints, n_entities: int, count: int, typed_share: floa
             state = next_state(state)
             if kind < typed_share:
                 entity = triples[run_start + below(state, min(RUN, len(triples) - run_start)), 2 * side]
-            elif kind < typed_share + _UNIFORM_SHARE:
-                entity = below(state, n_entities)
+            elif kind < typed_share + uniform_share:
+                entity = entities[0] + below(state, entities[1] - entities[0])
             else:
                 back = int(below(state, 2 * _RECENT))
                 entity = triples[max(0, i - 1 - back // 2), 2 * (back & 1)]
@@ -90,8 +95,13 @@ def train_epoch(
     negatives: Ints,
     margin: np.float32,
     rate: np.float32,
+    paces: tuple[Floats, Floats],
 ) -> float:
-    """Descend max(0, margin + energy(triple) - energy(hardest negative)) in place. Returns the mean loss."""
+    """Descend max(0, margin + energy(triple) - energy(hardest negative)) in place. Returns the mean loss.
+
+    `paces` multiply the rate of each entity and of each relation.
+    """
+    entity_pace, relation_pace = paces
     real = np.empty((4, entities.shape[1]), np.float32)
     fake = np.empty_like(real)
     loss = 0.0
@@ -113,14 +123,14 @@ def train_epoch(
             continue
         loss += float(margin + own - rival)
         if model == TRANSE:
-            _translate(entities, relations, h, r, t, fake_h, fake_t, rate / own, rate / rival, real)
+            _translate(entities, relations, h, r, t, fake_h, fake_t, rate / own, rate / rival, real, paces)
             continue
         gradient(model, entities, relations, normals, h, r, t, own, real)
         gradient(model, entities, relations, normals, fake_h, r, fake_t, rival, fake)
         for head, tail, slope, step in ((h, t, real, -rate), (fake_h, fake_t, fake, rate)):
-            move_in_ball(entities, head, slope, 0, step)
-            move_in_ball(entities, tail, slope, 2, step)
-            move(relations, r, slope, 1, step)
+            move_in_ball(entities, head, slope, 0, step * entity_pace[head])
+            move_in_ball(entities, tail, slope, 2, step * entity_pace[tail])
+            move(relations, r, slope, 1, step * relation_pace[r])
         if model == TRANSH:
             move(normals, r, real, 3, -rate)
             rescale(normals, r, move(normals, r, fake, 3, rate))
@@ -139,6 +149,7 @@ def _translate(
     pull: np.float32,
     push: np.float32,
     steps: Floats,
+    paces: tuple[Floats, Floats],
 ) -> None:
     """TransE's update, fused: the end that both triples share moves once, along the difference."""
     for j in range(entities.shape[1]):
@@ -147,9 +158,9 @@ def _translate(
         steps[1, j] = push * (entities[fake_h, j] + relations[r, j] - entities[fake_t, j])
     for j in range(entities.shape[1]):
         steps[2, j] = steps[1, j] - steps[0, j]
-    one = np.float32(1)
-    move(relations, r, steps, 2, one)
+    one, (entity_pace, relation_pace) = np.float32(1), paces
+    move(relations, r, steps, 2, relation_pace[r])
     shared, real, fake, sign = (h, t, fake_t, one) if fake_h == h else (t, h, fake_h, -one)
-    move_in_ball(entities, shared, steps, 2, sign)
-    move_in_ball(entities, real, steps, 0, sign)
-    move_in_ball(entities, fake, steps, 1, -sign)
+    move_in_ball(entities, shared, steps, 2, sign * entity_pace[shared])
+    move_in_ball(entities, real, steps, 0, sign * entity_pace[real])
+    move_in_ball(entities, fake, steps, 1, -sign * entity_pace[fake])

@@ -8,8 +8,7 @@ from kagan.arrays import Arrays, Floats, unit_rows
 from kagan.cache import Cache, digest
 from kagan.data.dataset import Task
 from kagan.data.graph import Structure
-from kagan.embedding.kernel import draw_negatives, group_by_relation, shuffle_in_runs, train_epoch
-from kagan.embedding.scoring import MODELS
+from kagan.embedding.epochs import Epochs
 from kagan.embedding.settings import EmbeddingSettings
 from kagan.errors import RunError
 from kagan.threads import in_threads
@@ -35,7 +34,7 @@ def embed_both(task: Task, settings: EmbeddingSettings, seed: int, cache: Cache)
 
         def compute() -> Arrays:
             # The sides draw different numbers, or a graph aligned with itself would match by its random start.
-            entities, relations = train(graph, settings, np.random.default_rng([seed, side]))
+            entities, relations = train(graph, settings, np.random.default_rng([seed, side + 2 * settings.draw]))
             return {"entities": entities, "relations": relations}
 
         key = digest(_ALGORITHM_VERSION, graph.fingerprint, settings.model_dump(exclude={"whitening"}), seed, side)
@@ -50,18 +49,14 @@ def train(graph: Structure, settings: EmbeddingSettings, rng: np.random.Generato
     """Raw entity and relation vectors. The same generator state gives the same result, bit for bit."""
     is_product = settings.model == "distmult"
     # Translations grow best from near 0, where DistMult's products would have no gradient.
-    entities = random_table(graph.n_entities, settings.dim, 0.3 if is_product else 0.01, rng)
-    relations = random_table(graph.n_relations, settings.dim, settings.dim**0.5 if is_product else 0.01, rng)
+    entities = random_table(graph.n_entities, settings.dim, 0.3 if is_product else settings.first_length, rng)
+    relations = random_table(
+        graph.n_relations, settings.dim, settings.dim**0.5 if is_product else settings.first_length, rng
+    )
     normals = unit_rows(random_table(graph.n_relations, settings.dim, 1, rng))
-    grouped = group_by_relation(graph.triples, graph.n_relations)
-    model, margin = MODELS[settings.model], np.float32(settings.margin)
+    epochs = Epochs(graph.triples, range(graph.n_entities), settings)
     for epoch in range(settings.epochs):
-        triples = shuffle_in_runs(*grouped, kernel_seed(rng))
-        negatives = draw_negatives(
-            triples, graph.n_entities, settings.negatives, settings.typed_share, kernel_seed(rng)
-        )
-        rate = np.float32(settings.lr * (1 - epoch / settings.epochs))
-        train_epoch(model, entities, relations, normals, triples, negatives, margin, rate)
+        epochs.run(entities, relations, normals, settings.lr * (1 - epoch / settings.epochs), rng)
     if not (np.isfinite(entities).all() and np.isfinite(relations).all()):
         raise RunError("The embeddings diverged to NaN. Lower embedding.lr.")
     return entities, relations
@@ -88,7 +83,3 @@ def random_table(rows: int, dim: int, length: float, rng: np.random.Generator) -
     rng.standard_normal(dtype=np.float32, out=table)
     table *= length / dim**0.5
     return table
-
-
-def kernel_seed(rng: np.random.Generator) -> np.uint64:
-    return np.uint64(rng.integers(1 << 63))

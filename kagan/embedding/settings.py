@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from kagan.settings import Choice, Settings
+from kagan.settings import Choice, Formerly, Range, Settings
 
 DIMENSIONS = Choice((64, 128, 256, 512))
 
@@ -14,15 +14,25 @@ class EmbeddingSettings(Settings):
     """The scoring function."""
     dim: Annotated[int, DIMENSIONS] = Field(default=512, ge=2, le=4096)
     """Length of a vector."""
-    epochs: int = Field(default=60, ge=1)
+    epochs: Annotated[int, Range(20, 200, log=True)] = Field(default=60, ge=1)
     """Passes over the triples."""
-    lr: float = Field(default=0.1, gt=0)
+    lr: Annotated[float, Range(0.03, 0.3, log=True)] = Field(default=0.1, gt=0)
     """First SGD rate; it falls linearly to 0."""
-    margin: float = Field(default=0.33, gt=0)
+    entity_damping: Annotated[float, Range(0.0, 0.8), Formerly(0.0)] = Field(default=0.0, ge=0, le=1)
+    """An entity's rate falls with its triples, to minus this power. In a dense graph hubs would never settle."""
+    relation_damping: Annotated[float, Range(0.0, 0.8), Formerly(0.0)] = Field(default=0.0, ge=0, le=1)
+    """The same for a relation."""
+    margin: Annotated[float, Range(0.1, 1.0, log=True)] = Field(default=0.33, gt=0)
     """How much better a triple must score than its negative."""
-    negatives: int = Field(default=4, ge=1)
+    negatives: Annotated[int, Range(1, 16, log=True)] = Field(default=4, ge=1)
     """Corruptions drawn for each triple; the hardest is trained on."""
-    typed_share: float = Field(default=0.5, ge=0, le=1)
+    typed_share: Annotated[float, Range(0.0, 0.9)] = Field(default=0.5, ge=0, le=1)
     """Share of corruptions that use a head or tail of the same relation."""
-    whitening: float = Field(default=0.7, ge=0, le=1)
+    uniform_share: Annotated[float, Range(0.02, 0.5, log=True)] = Field(default=0.1, ge=0, le=1)
+    """Share that use any entity. The rest use one from a recent triple, so the well-connected more often."""
+    first_length: Annotated[float, Range(0.003, 0.3, log=True)] = Field(default=0.01, gt=0)
+    """Length of a translation model's vectors at the start."""
+    draw: Annotated[int, Range(0, 99)] = Field(default=0, ge=0)
+    """Other numbers give other random embeddings under the same seed, so that joined trials err apart."""
+    whitening: Annotated[float, Range(0.3, 1.0)] = Field(default=0.7, ge=0, le=1)
     """How far the trained vectors are whitened: 0 only centres them, 1 gives equal variances."""

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kagan.arrays import Ints
+from kagan.arrays import Floats, Ints
 from kagan.data.dataset import Task
 from kagan.data.graph import Structure
 from kagan.evaluation.ranking import Metrics
@@ -27,35 +27,45 @@ def agreement(task: Task, scorer: Scorer) -> float:
     Chance is the same share with the tails shuffled, so sending everything to a few hubs earns nothing.
     It is 1 for identical graphs rightly aligned, and about 0 for a random alignment.
     """
-    return _kept_share(task.source, task.target, lambda sources: scorer.best(sources)[0])
+    return float(label_free_outcomes(task, scorer, None).mean())
 
 
-def _kept_share(graph: Structure, other: Structure, partners: Callable[[Ints], Ints]) -> float:
+def label_free_outcomes(task: Task, scorer: Scorer, judge: ValueWitness | None) -> Floats:
+    """A term for each sampled edge and source, whose mean is the criterion. The sample is the same for all models.
+
+    With a `judge`, the criterion is how alike the best matches' values are beyond chance; or, where there are
+    edges, the mean of that and `agreement`.
+    """
+    parts = [_alike_values(task, scorer, judge)] if judge else []
+    if task.has_edges or not judge:
+        parts.append(_kept_edges(task.source, task.target, lambda sources: scorer.best(sources)[0]))
+    return np.concatenate([part * (sum(map(len, parts)) / len(parts) / len(part)) for part in parts])
+
+
+def _kept_edges(graph: Structure, other: Structure, partners: Callable[[Ints], Ints]) -> Floats:
     ends = graph.triples[graph.triples[:, 0] != graph.triples[:, 2]][:, [0, 2]]
     if not len(ends):
-        return 0.0
+        return np.zeros(1)
     ends = ends[np.random.default_rng(0).choice(len(ends), min(len(ends), _TRIPLE_SAMPLE), replace=False)]
     entities, position = np.unique(ends, return_inverse=True)
     heads, tails = partners(entities)[position].T
     edges = undirected(other.triples[:, 0], other.triples[:, 2])
-    kept, by_chance = ((np.isin(undirected(heads, t), edges) & (heads != t)).mean() for t in (tails, np.roll(tails, 1)))
-    return float((kept - by_chance) / max(1 - by_chance, 1e-9))
+    kept, by_chance = (np.isin(undirected(heads, t), edges) & (heads != t) for t in (tails, np.roll(tails, 1)))
+    return (kept - by_chance.mean()) / max(1 - by_chance.mean(), 1e-9)
 
 
-def agreement_with_values(task: Task, scorer: Scorer, witness: ValueWitness) -> float:
-    """How alike the best matches' values are beyond chance; where there are edges, the mean of that and `agreement`.
-
-    A target counts once, with its best-scored source, so sending many sources to one likely target earns nothing.
-    """
+def _alike_values(task: Task, scorer: Scorer, witness: ValueWitness) -> Floats:
+    """A target counts once, with its best-scored source, so sending many sources to one likely target earns nothing."""
     sources = task.source.named[:_SOURCE_SAMPLE]
     targets, scores = scorer.best(sources)
     order = np.argsort(-scores, kind="stable")
     chosen = order[np.unique(targets[order], return_index=True)[1]]
     only_bags = (np.arange(witness.comparer.width) == BAG).astype(np.float32)
     both = np.stack([targets[chosen], np.roll(targets[chosen], 1)], axis=1)
-    alike, by_chance = witness.comparer.scores(sources[chosen], both, only_bags).sum(axis=0, dtype=np.float64)
-    values = float(alike - by_chance * (len(chosen) > 1)) / min(len(sources), len(task.target.named))
-    return (values + agreement(task, scorer)) / 2 if task.has_edges else values
+    alike, by_chance = witness.comparer.scores(sources[chosen], both, only_bags).T.astype(np.float64)
+    terms = np.zeros(len(sources))
+    terms[chosen] = alike - by_chance.mean() * (len(chosen) > 1)
+    return terms * len(sources) / min(len(sources), len(task.target.named))
 
 
 def collapse(scorer: Scorer) -> float:
@@ -100,6 +110,10 @@ def _sign_in_edges(task: Task, scorer: Scorer) -> str:
         targets, scores = scorer.best(np.arange(task.source.n_entities))
         order, best_source = np.argsort(scores, kind="stable"), np.full(task.target.n_entities, -1)
         best_source[targets[order]] = order
-        side, graph, kept = "target", task.target, _kept_share(task.target, task.source, best_source.__getitem__)
+        side, graph, kept = (
+            "target",
+            task.target,
+            float(_kept_edges(task.target, task.source, best_source.__getitem__).mean()),
+        )
     bar = np.clip(FREE_EDGES_PER_ENTITY * graph.n_entities / len(graph.triples), _LEAST_BAR, _MOST_BAR)
     return f"its matches keep only {max(kept, 0):.0%} of the {side} graph's edges" if kept < bar else ""

@@ -1,25 +1,25 @@
-"""Orthogonal Procrustes with self-learning (Artetxe et al. 2017), and CSLS (Conneau et al. 2017)."""
+"""Orthogonal Procrustes with self-learning (Artetxe et al. 2017)."""
+
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from kagan.arrays import Floats, Ints, unit_rows
+from kagan.arrays import Floats, Ints
 from kagan.data.dataset import Task
 from kagan.data.graph import Structure
-from kagan.settings import Settings
-from kagan.similarity.neighbours import nearest, nearest_both_ways
-from kagan.similarity.scorer import Scorer
-
-_CSLS_NEIGHBOURS = 10
+from kagan.mapping.ranking import CSLS_NEIGHBOURS, RankingSettings
+from kagan.settings import Formerly, Range
+from kagan.similarity.neighbours import nearest_both_ways
 
 
-class MappingSettings(Settings):
-    rounds: int = Field(default=4, ge=0)
+class MappingSettings(RankingSettings):
+    rounds: Annotated[int, Range(0, 20)] = Field(default=4, ge=0)
     """Rounds of self-learning."""
-    pool: int = Field(default=8000, ge=1)
+    pool: Annotated[int, Range(2000, 30_000, log=True)] = Field(default=8000, ge=1)
     """Self-learning pairs up this many of each graph's best-connected entities."""
-    csls: bool = False
-    """Rank by CSLS, which discounts targets that are near many sources, and not by distance."""
+    last_pool: Annotated[int, Formerly(0)] = Field(default=30_000, ge=0)
+    """The same for one more round after those; 0 leaves it out."""
 
 
 def solve(source: Floats, target: Floats, pairs: Ints) -> Floats:
@@ -38,9 +38,11 @@ def generality(source: Floats, target: Floats, pairs: Ints, theta: Floats) -> fl
 
 def refine(task: Task, source: Floats, target: Floats, theta: Floats, settings: MappingSettings) -> Floats:
     """Self-learning: solve θ again each round, from the seeds and its own mutual nearest neighbours."""
-    rows = best_connected(task.source, settings.pool, without=task.seeds[:, 0])
-    columns = best_connected(task.target, settings.pool, without=task.seeds[:, 1])
-    for _ in range(settings.rounds if len(rows) and len(columns) else 0):
+    for pool in [settings.pool] * settings.rounds + [settings.last_pool] * bool(settings.rounds):
+        rows = best_connected(task.source, pool, without=task.seeds[:, 0])
+        columns = best_connected(task.target, pool, without=task.seeds[:, 1])
+        if not (len(rows) and len(columns)):
+            break
         found = mutual_neighbours(source[rows] @ theta, target[columns])
         induced = np.stack([rows[found[:, 0]], columns[found[:, 1]]], axis=1)
         theta = solve(source, target, np.concatenate([task.seeds, induced]))
@@ -55,7 +57,7 @@ def best_connected(graph: Structure, count: int, without: Ints | None = None) ->
 
 def mutual_neighbours(source: Floats, target: Floats) -> Ints:
     """The (n, 2) pairs of rows that are each other's best by CSLS."""
-    forward, backward = nearest_both_ways(source, target, _CSLS_NEIGHBOURS, _CSLS_NEIGHBOURS)
+    forward, backward = nearest_both_ways(source, target, CSLS_NEIGHBOURS, CSLS_NEIGHBOURS)
     source_crowding, target_crowding = forward.scores.mean(axis=1), backward.scores.mean(axis=1)
     ahead = 2 * forward.scores - target_crowding[forward.ids]
     back = 2 * backward.scores - source_crowding[backward.ids]
@@ -63,10 +65,3 @@ def mutual_neighbours(source: Floats, target: Floats) -> Ints:
     best_source = backward.ids[np.arange(len(target)), back.argmax(axis=1)]
     rows = np.flatnonzero(best_source[best_target] == np.arange(len(source)))
     return np.stack([rows, best_target[rows]], axis=1)
-
-
-def mapped_scorer(source: Floats, target: Floats, theta: Floats, *, csls: bool) -> Scorer:
-    """Cosines between mapped sources and unit targets, which rank as the paper's distances do."""
-    mapped = unit_rows(source @ theta)
-    bias = -nearest(target, mapped, _CSLS_NEIGHBOURS).scores.mean(axis=1) / 2 if csls else None
-    return Scorer.from_vectors(mapped, target, bias)

@@ -9,6 +9,7 @@ from scipy import optimize, special
 
 from kagan.arrays import Floats, Ints
 from kagan.matching.calibration import Calibration
+from kagan.voting.settings import VotingSettings
 from kagan.voting.tally import LIFT, Tally, strength
 
 # Where a fit starts, and near which it stays on a handful of entities.
@@ -17,7 +18,7 @@ _FOLDS, _ENOUGH = 10, 4000
 _FIRST_SHARE, _PASSES, _SURENESS = 0.1, 4, 4
 
 
-def calibrate_by_decoys(tally: Tally, sources: Ints, temperature: float) -> Calibration:
+def calibrate_by_decoys(tally: Tally, sources: Ints, settings: VotingSettings) -> Calibration:
     """For the tally's scores of `sources`, the ones that will be answered."""
     sources = sources[tally.shares[sources].any(axis=1)]
     targets, shares, scores = _best(tally, sources)
@@ -29,7 +30,7 @@ def calibrate_by_decoys(tally: Tally, sources: Ints, temperature: float) -> Cali
     decoys = []
     for fold in folds:
         left = np.where((tally.shares > 0) & ~np.isin(tally.candidates, targets[fold]), tally.candidates, -1)
-        decoys.append(_best(Tally.of(left, tally.votes, temperature, n_targets), sources[fold])[2])
+        decoys.append(_best(Tally.of(left, tally.votes, settings, n_targets), sources[fold])[2])
     # A decoy made from a wrong match is only a runner-up, so each counts by the chance that its match was right.
     own = scores[np.concatenate(folds)]
     weights: Floats = (own >= np.quantile(own, 1 - _FIRST_SHARE)).astype(np.float64)

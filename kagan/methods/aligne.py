@@ -1,15 +1,17 @@
 """`aligne`: BootEA's embedding model, without the bootstrapping."""
 
-from typing import Annotated, TypeVar
+from typing import Annotated, ClassVar, TypeVar
 
 import numpy as np
 from pydantic import Field
 
 from kagan.arrays import Floats, Ints
+from kagan.embedding.epochs import kernel_seed
 from kagan.embedding.joint import limit_epoch
-from kagan.embedding.pretrain import kernel_seed
 from kagan.methods.joint import JointMethod, JointSettings
-from kagan.settings import Range
+from kagan.settings import Formerly, Range
+
+_MOST_REPEATS = 10
 
 
 class AlignESettings(JointSettings):
@@ -21,6 +23,8 @@ class AlignESettings(JointSettings):
     """μ1: the weight of the push."""
     negatives: int = Field(default=5, ge=1)
     """Corruptions for each triple."""
+    swapped_share: Annotated[float, Range(0.0, 1.5), Formerly(0.0)] = Field(default=0.5, ge=0, le=10)
+    """Swapped triples are repeated until they number this share of the others, or few seeds would be drowned."""
     near_share: Annotated[float, Range(0.005, 0.2, log=True)] = Field(default=0.02, ge=0.005, le=1)
     """1 - ε: corruptions come from this nearest share of the entities."""
 
@@ -36,6 +40,15 @@ class AlignE(JointMethod[A]):
     """
 
     defaults = AlignESettings(lr=0.12, epochs_per_round=5)
+    searched: ClassVar[tuple[str, ...]] = (
+        "dim",
+        "lr",
+        "positive_limit",
+        "negative_limit",
+        "negative_weight",
+        "near_share",
+        "share_relations_from",
+    )
 
     def _train_round(self, rates: Floats, rng: np.random.Generator) -> dict[str, float]:
         self._train_with(self.task.seeds, rates, rng)
@@ -44,7 +57,9 @@ class AlignE(JointMethod[A]):
     def _train_with(self, pairs: Ints, rates: Floats, rng: np.random.Generator) -> None:
         settings, graph = self.settings, self._graph
         entities, relations = self._tables["entities"], self._tables["relations"]
-        triples = np.concatenate([graph.triples, graph.swapped(pairs)[0]])
+        swapped = graph.swapped(pairs)[0]
+        repeats = np.clip(round(settings.swapped_share * len(graph.triples) / max(len(swapped), 1)), 1, _MOST_REPEATS)
+        triples = np.concatenate([graph.triples, *[swapped] * repeats])
         near = graph.near_entities(entities, settings.near_share, rng)
         limits = settings.positive_limit, settings.negative_limit
         for rate in rates:

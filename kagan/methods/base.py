@@ -9,17 +9,19 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
-from kagan.arrays import Arrays, nest, unnest
+from kagan.arrays import Arrays, Floats, nest, unnest
 from kagan.cache import Cache, digest
 from kagan.data.dataset import Task
 from kagan.errors import InputError, unknown_name
-from kagan.evaluation.label_free import agreement, collapse
-from kagan.evaluation.ranking import Metrics, evaluate, require_finite
+from kagan.evaluation.label_free import collapse, label_free_outcomes
+from kagan.evaluation.ranking import Metrics, evaluate, rank_pairs, require_finite
 from kagan.matching.alignment import Alignment, calibrate
-from kagan.matching.calibration import COSINE_CALIBRATION
-from kagan.settings import Choice, Range, Settings
+from kagan.matching.calibration import COSINE_CALIBRATION, Calibration
+from kagan.methods.recipe import MEMBERS, Recipe
+from kagan.settings import Choice, Phase, Range, Settings
 from kagan.similarity.scorer import Scorer
 from kagan.storage import ArrayFormat
+from kagan.values.witness import ValueWitness
 
 _CHECKPOINT = ArrayFormat("checkpoint", 1)
 S = TypeVar("S", bound=Settings)
@@ -70,7 +72,7 @@ class Method(ABC, Generic[S]):
 
     defaults: ClassVar[Settings]
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
-    extra_space: ClassVar[Mapping[str, Choice | Range]] = {}
+    searched: ClassVar[tuple[str, ...]] = ()
     needs_seeds: ClassVar[bool] = False
     needs_edges: ClassVar[bool] = True
     reads_values: ClassVar[bool] = False
@@ -89,12 +91,23 @@ class Method(ABC, Generic[S]):
         """The defaults, then a preset, then `changes`."""
         if preset is not None and preset not in cls.presets:
             raise unknown_name("preset", preset, cls.presets)
-        return cls.defaults.updated(cls.presets[preset] if preset else {}).updated(changes or {})
+        settings = cls.defaults.updated(cls.presets[preset] if preset else {})
+        return (Recipe(base=settings) if changes and MEMBERS in changes else settings).updated(changes or {})
+
+    @classmethod
+    def stored(cls, settings: Mapping[str, Any]) -> Settings:
+        """The flat settings of a stored run, which keep their meaning although settings have been added since."""
+        return cls.configure(cls.defaults.former_values() | dict(settings))
+
+    @classmethod
+    def phases(cls, settings: S, task: Task | None) -> list[Phase]:
+        """What a search tunes by default, in the order of the stages."""
+        return [Phase("all", cls.searched)]
 
     @classmethod
     def search_space(cls, settings: S, task: Task | None = None) -> dict[str, Choice | Range]:
-        """The ranges declared beside the settings, and those that only this method tunes."""
-        return {**settings.search_space(), **cls.extra_space}
+        ranges = settings.ranges()
+        return {name: ranges[name] for phase in cls.phases(settings, task) for name in phase.settings}
 
     @classmethod
     def check(cls, task: Task) -> None:
@@ -132,9 +145,10 @@ class Method(ABC, Generic[S]):
         """Stop early after this many steps of a stage with no gain."""
         return math.inf
 
-    def _label_free_score(self, scorer: Scorer) -> float:
-        """What stands in for validation MRR when there are no validation pairs."""
-        return agreement(self.task, scorer)
+    @property
+    def judge(self) -> ValueWitness | None:
+        """The values by which matches are judged when there are no validation pairs."""
+        return None
 
     def _state(self) -> Arrays:
         """Whatever the next step needs that the cache cannot give: weights, optimisers, random state."""
@@ -158,7 +172,7 @@ class Method(ABC, Generic[S]):
         scorer = self._scorer(candidate.arrays).without(self.task.target.blank)
         require_finite(scorer)
         valid = evaluate(scorer, self.task.valid)
-        score = valid.mrr if valid else self._label_free_score(scorer)
+        score = valid.mrr if valid else float(label_free_outcomes(self.task, scorer, self.judge).mean())
         self._record(Stage(candidate.stage, score, valid, kept=False), candidate)
         curves = {f"valid_{name}": value for name, value in asdict(valid).items()} if valid else {"agreement": score}
         curves |= {"collapse": collapse(scorer), **candidate.curves}
@@ -171,10 +185,28 @@ class Method(ABC, Generic[S]):
         """The best model so far, as it was validated."""
         return self._scorer(self._best_arrays).without(self.task.target.blank)
 
+    def outcomes(self) -> Floats:
+        """What the best score is the mean of: a reciprocal rank for each validation pair, if there are any."""
+        if len(self.task.valid):
+            return 1 / rank_pairs(self.scorer(), self.task.valid)
+        return label_free_outcomes(self.task, self.scorer(), self.judge)
+
+    def calibration(self, scorer: Scorer) -> Calibration:
+        """For the best model, whose `scorer` this is."""
+        return calibrate(self.task, scorer, COSINE_CALIBRATION)
+
+    def final_scorer(self, scorer: Scorer) -> Scorer:
+        """What the best model's `scorer` becomes once it may use the validation pairs too."""
+        return scorer
+
+    @property
+    def witness(self) -> ValueWitness | None:
+        """What the best model has learnt of the values."""
+        return None
+
     def finish(self) -> Alignment:
-        """The best model so far, calibrated. Nothing is left to choose, so it may use the validation pairs."""
         scorer = self.scorer()
-        return Alignment.build(self.task, scorer, calibrate(self.task, scorer, COSINE_CALIBRATION))
+        return Alignment.build(self.task, self.final_scorer(scorer), self.calibration(scorer), self.witness)
 
     def _record(self, result: Stage, candidate: Candidate) -> None:
         if (
@@ -212,6 +244,10 @@ class Method(ABC, Generic[S]):
         # Only the saved names are compared, so a checkpoint outlives the addition of a setting.
         if facts["run"] != self._identity() or not facts["settings"].items() <= self.settings.flat().items():
             raise InputError(f"The checkpoint {path} was made with another method, data, seed or settings.")
+        lacking = {
+            name: value for name, value in self.settings.former_values().items() if name not in facts["settings"]
+        }
+        self.settings = self.settings.updated(lacking)
         self.history = [Progress(**progress) for progress in facts["history"]]
         self.done, self._steps_since_gain = facts["done"], facts["steps_since_gain"]
         self.stages = [

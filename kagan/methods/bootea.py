@@ -29,6 +29,7 @@ class BootEA(AlignE[BootEASettings]):
     """
 
     defaults = BootEASettings(lr=0.12, epochs_per_round=5)
+    searched = (*AlignE.searched, "threshold")
 
     def _first_tables(self, rng: np.random.Generator) -> Arrays:
         return super()._first_tables(rng) | {"labelled": NO_PAIRS}

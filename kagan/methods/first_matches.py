@@ -10,7 +10,8 @@ from kagan.values.corpus import Corpus
 from kagan.values.learning import Learner
 from kagan.values.settings import ValuesSettings
 from kagan.values.witness import ValueWitness
-from kagan.voting.rounds import Voting, VotingSettings
+from kagan.voting.rounds import Voting
+from kagan.voting.settings import VotingSettings
 from kagan.voting.tally import Tally
 from kagan.voting.with_values import by_values, first_witness, spread_with_values, sure_pairs
 
@@ -39,20 +40,28 @@ class FirstMatches:
         """What the values say by themselves."""
 
         def compute() -> Arrays:
-            temperature = self._settings.temperature
-            witness = first_witness(self._task, self._learner, temperature, lambda: Tally.from_arrays(self._by_edges))
+            witness = first_witness(
+                self._task, self._learner, self._settings, lambda: Tally.from_arrays(self._by_edges)
+            )
             return witness.to_arrays() if witness else {}
 
         return self._task.values and ValueWitness.from_arrays(self._cache.fetch(f"values-{self.key}", compute))
 
+    @cached_property
+    def judge(self) -> ValueWitness | None:
+        """The first witness under the default settings, so that all of a search's trials meet one criterion."""
+        standard = ValuesSettings(encoder=self._values.encoder), VotingSettings()
+        is_standard = standard == (self._values, self._settings)
+        return (self if is_standard else FirstMatches(self._task, *standard, self._cache)).first_witness
+
     def by_values(self, seeds: Ints) -> Tally:
         if self.first_witness is None:
             return Tally.empty(self._task.source.n_entities)
-        return by_values(self.first_witness, self._task, seeds, self._settings.temperature)
+        return by_values(self.first_witness, self._task, seeds, self._settings)
 
     def sure_pairs(self) -> Ints:
         """The seeds, and the values' surest matches."""
-        return sure_pairs(self._task, self.by_values(self._task.seeds))
+        return sure_pairs(self._task, self.by_values(self._task.seeds), self._values)
 
     @cached_property
     def voted(self) -> Arrays:

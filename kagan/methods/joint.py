@@ -11,13 +11,14 @@ from kagan.arrays import Arrays, Floats, Ints, unit_rows
 from kagan.embedding.joint import JointGraph
 from kagan.embedding.pretrain import random_table
 from kagan.embedding.settings import DIMENSIONS
+from kagan.mapping.ranking import RankingSettings, cosine_scorer
 from kagan.methods.base import Candidate, Method
-from kagan.settings import Range, Settings
+from kagan.settings import Formerly, Range
 from kagan.similarity.neighbours import Neighbours, nearest
 from kagan.similarity.scorer import Scorer
 
 
-class JointSettings(Settings):
+class JointSettings(RankingSettings):
     dim: Annotated[int, DIMENSIONS] = Field(default=128, ge=2, le=4096)
     """Length of a vector."""
     lr: Annotated[float, Range(0.003, 0.2, log=True)] = Field(default=0.03, gt=0)
@@ -26,6 +27,8 @@ class JointSettings(Settings):
     """Rounds. Each ends with validation and a checkpoint."""
     epochs_per_round: int = Field(default=10, ge=1)
     """Passes over the triples in a round."""
+    share_relations_from: Annotated[float, Range(0.2, 1.0), Formerly(1.0)] = Field(default=0.5, ge=0, le=1)
+    """Two relations share a vector if the seeds' use of them has this cosine; at 1 none do."""
 
 
 J = TypeVar("J", bound=JointSettings)
@@ -51,7 +54,7 @@ class JointMethod(Method[J]):
 
     @cached_property
     def _graph(self) -> JointGraph:
-        return JointGraph.of(self.task)
+        return JointGraph.of(self.task, self.settings.share_relations_from)
 
     @cached_property
     def _tables(self) -> Arrays:
@@ -86,7 +89,7 @@ class JointMethod(Method[J]):
         return Candidate("training", {"source": source, "target": target}, curves)
 
     def _scorer(self, arrays: Arrays) -> Scorer:
-        return Scorer.from_vectors(arrays["source"], arrays["target"])
+        return cosine_scorer(arrays["source"], arrays["target"], self.task.seeds, self.settings)
 
     def _state(self) -> Arrays:
         return {} if self.done else self._tables

@@ -13,18 +13,20 @@ from kagan.cache import digest
 from kagan.data.dataset import Task
 from kagan.embedding.pretrain import Embedding, embed_both
 from kagan.embedding.settings import EmbeddingSettings
-from kagan.evaluation.label_free import agreement_with_values
 from kagan.mapping.procrustes import generality, solve
-from kagan.matching.alignment import Alignment, calibrate, checked
-from kagan.matching.calibration import CANDIDATES, TALLY_CALIBRATION
+from kagan.matching.alignment import calibrate, checked
+from kagan.matching.calibration import CANDIDATES, TALLY_CALIBRATION, Calibration
 from kagan.matching.decoys import calibrate_by_decoys
 from kagan.methods.base import Candidate, Method
 from kagan.methods.first_matches import FirstMatches
-from kagan.settings import Choice, Range, Settings
+from kagan.methods.kagan_plus_search import search_phases
+from kagan.settings import Phase, Range, Settings
 from kagan.similarity.neighbours import nearest
 from kagan.similarity.scorer import Scorer, no_vectors
 from kagan.values.settings import ValuesSettings
-from kagan.voting.rounds import Panel, Similarity, VotingSettings
+from kagan.values.witness import ValueWitness
+from kagan.voting.rounds import Panel, Similarity
+from kagan.voting.settings import VotingSettings
 from kagan.voting.tally import Tally
 
 if TYPE_CHECKING:
@@ -37,7 +39,7 @@ _SETTLING_ROUNDS = 2
 class JoinSettings(Settings):
     embeddings: bool = True
     """Go on from voting to the embedding stages."""
-    weight: float = Field(default=0.8, ge=0)
+    weight: Annotated[float, Range(0.2, 2.5, log=True)] = Field(default=0.8, ge=0)
     """Weight of the Procrustes cosine beside the votes."""
     adversarial_weight: Annotated[float, Range(0.3, 3.0, log=True)] = Field(default=1.2, ge=0)
     """Weight of the adversarial map's cosine beside the votes."""
@@ -61,20 +63,9 @@ class KaganPlus(Method[KaganPlusSettings]):
     needs_edges, reads_values = False, True
 
     @classmethod
-    def search_space(cls, settings: KaganPlusSettings, task: Task | None = None) -> dict[str, Choice | Range]:
-        """The first stages are searched only if no embeddings follow; otherwise all trials share them."""
+    def phases(cls, settings: KaganPlusSettings, task: Task | None) -> list[Phase]:
         has_edges, has_values = task is None or task.has_edges, task is not None and task.values is not None
-        if settings.join.embeddings and has_edges:
-            return super().search_space(settings)
-        space: dict[str, Choice | Range] = {"voting.temperature": Range(0.02, 0.1, log=True)}
-        if has_edges:
-            space["voting.candidates"] = Range(8, 64, log=True)
-        if has_values:
-            space["values.caution"] = Range(0.1, 10.0, log=True)
-            space["values.weight" if has_edges else "values.candidates"] = (
-                Range(0.4, 2.5, log=True) if has_edges else Range(8, 64, log=True)
-            )
-        return space
+        return search_phases(has_edges=has_edges, has_values=has_values, has_embeddings=settings.join.embeddings)
 
     @cached_property
     def _stage_names(self) -> list[str]:
@@ -111,24 +102,26 @@ class KaganPlus(Method[KaganPlusSettings]):
         arrays["weight"] = np.array(self.settings.join.adversarial_weight, np.float32)
         return Candidate(stage, self._settled(arrays, self.task.seeds), curves)
 
-    def _label_free_score(self, scorer: Scorer) -> float:
-        witness = self._first.first_witness
-        return agreement_with_values(self.task, scorer, witness) if witness else super()._label_free_score(scorer)
+    @property
+    def judge(self) -> ValueWitness | None:
+        return None if len(self.task.valid) else self._first.judge
 
-    def finish(self) -> Alignment:
-        """The validation pairs first calibrate the scores, and then vote as seeds."""
-        task, best = self.task, self._best_arrays
-        witness = self._first.first_witness if "values_alone" in best else self._first.witness
-        if witness is None:
-            calibration = calibrate(task, self.scorer(), TALLY_CALIBRATION)
-        else:
-            calibration = calibrate_by_decoys(
-                Tally.from_arrays(best), task.source.named, self.settings.voting.temperature
-            )
-            calibration = checked(task, self.scorer(), calibration)
-        final = self._settled(best, task.labelled) if len(task.valid) else best
-        scorer = Tally.from_arrays(final).scorer(task.labelled, *self._vectors(final))
-        return Alignment.build(task, scorer.without(task.target.blank), calibration, witness)
+    @property
+    def witness(self) -> ValueWitness | None:
+        return self._first.first_witness if "values_alone" in self._best_arrays else self._first.witness
+
+    def calibration(self, scorer: Scorer) -> Calibration:
+        if self.witness is None:
+            return calibrate(self.task, scorer, TALLY_CALIBRATION)
+        tally = Tally.from_arrays(self._best_arrays)
+        return checked(self.task, scorer, calibrate_by_decoys(tally, self.task.source.named, self.settings.voting))
+
+    def final_scorer(self, scorer: Scorer) -> Scorer:
+        """The validation pairs vote as seeds."""
+        if not len(self.task.valid):
+            return scorer
+        tally = Tally.from_arrays(self._settled(self._best_arrays, self.task.labelled))
+        return tally.scorer(self.task.labelled, scorer.source, scorer.target).without(self.task.target.blank)
 
     @cached_property
     def _first(self) -> FirstMatches:

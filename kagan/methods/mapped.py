@@ -4,24 +4,26 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TypeVar
 
-from kagan.arrays import Arrays, Floats
+from kagan.arrays import Arrays, Floats, unit_rows
 from kagan.cache import digest
 from kagan.embedding.pretrain import Embedding, embed_both
 from kagan.embedding.settings import EmbeddingSettings
 from kagan.mapping.hubs import needs_guesses, seeds_and_guesses
-from kagan.mapping.procrustes import MappingSettings, mapped_scorer, refine, solve
+from kagan.mapping.procrustes import MappingSettings, refine, solve
+from kagan.mapping.ranking import cosine_scorer
 from kagan.methods.base import Method
 from kagan.methods.first_matches import FirstMatches
-from kagan.settings import Settings
+from kagan.settings import Settings, within
 from kagan.similarity.scorer import Scorer
 from kagan.values.settings import ValuesSettings
-from kagan.voting.rounds import VotingSettings
+from kagan.voting.settings import VotingSettings
 
 _ALGORITHM_VERSION = 1
+SEARCHED_RECIPE = within("embedding", "dim margin entity_damping relation_damping whitening")
 
 
 class MappedSettings(Settings):
-    embedding: EmbeddingSettings = EmbeddingSettings()
+    embedding: EmbeddingSettings = EmbeddingSettings(entity_damping=0.4, relation_damping=0.2)
     mapping: MappingSettings = MappingSettings()
 
 
@@ -42,7 +44,9 @@ class MappedMethod(Method[M]):
 
     def _scorer(self, arrays: Arrays) -> Scorer:
         source, target = self._embeddings
-        return mapped_scorer(source.entities, target.entities, arrays["theta"], csls=self.settings.mapping.csls)
+        return cosine_scorer(
+            unit_rows(source.entities @ arrays["theta"]), target.entities, self.task.seeds, self.settings.mapping
+        )
 
 
 class SeededMethod(MappedMethod[S]):

@@ -3,25 +3,36 @@
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from kagan.adversarial.settings import PAPER_VALUES, AdversarialSettings
+from kagan.adversarial.settings import PAPER_VALUES, SEARCHED_LOOP, AdversarialSettings
 from kagan.arrays import Arrays
+from kagan.data.dataset import Task
 from kagan.methods.base import Candidate
-from kagan.methods.mapped import SeededMethod, SeededSettings
+from kagan.methods.mapped import SEARCHED_RECIPE, SeededMethod, SeededSettings
+from kagan.settings import Phase
 
 if TYPE_CHECKING:
     from kagan.adversarial.loop import AdversarialLoop
 
 
 class KaganSettings(SeededSettings):
-    adversarial: AdversarialSettings = AdversarialSettings()
+    adversarial: AdversarialSettings = AdversarialSettings(fakes="both")
 
 
 class Kagan(SeededMethod[KaganSettings]):
     """Procrustes, then a round of Algorithm 1 each step. docs/method.md lists the departures."""
 
     defaults = KaganSettings()
-    presets = {"paper": {"adversarial": PAPER_VALUES}}
+    presets = {
+        "paper": {
+            "adversarial": PAPER_VALUES,
+            "mapping": {"csls": False, "taken_penalty": 0.0},
+        }
+    }
     first_telling_step = 2
+
+    @classmethod
+    def phases(cls, settings: KaganSettings, task: Task | None) -> list[Phase]:
+        return [Phase("embedding", SEARCHED_RECIPE, 1, share=0.4), Phase("adversarial", SEARCHED_LOOP, 2, share=0.6)]
 
     @property
     def max_steps(self) -> int:

@@ -1,8 +1,7 @@
 """`procrustes`: the paper's strongest baseline."""
 
 from kagan.methods.base import Candidate
-from kagan.methods.mapped import SeededMethod, SeededSettings
-from kagan.settings import Range
+from kagan.methods.mapped import SEARCHED_RECIPE, SeededMethod, SeededSettings
 
 
 class Procrustes(SeededMethod[SeededSettings]):
@@ -13,7 +12,7 @@ class Procrustes(SeededMethod[SeededSettings]):
     """
 
     defaults = SeededSettings()
-    extra_space = {"embedding.whitening": Range(0.3, 1.0), "mapping.rounds": Range(0, 8)}
+    searched = (*SEARCHED_RECIPE, "mapping.rounds")
     max_steps = 1
 
     def _advance(self) -> Candidate:

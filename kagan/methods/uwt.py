@@ -9,6 +9,7 @@ from kagan.embedding.settings import EmbeddingSettings
 from kagan.mapping.procrustes import MappingSettings, best_connected, refine
 from kagan.methods.base import Candidate
 from kagan.methods.mapped import MappedMethod, MappedSettings
+from kagan.settings import within
 
 if TYPE_CHECKING:
     from kagan.adversarial.vector_gan import VectorGan
@@ -27,8 +28,10 @@ class Uwt(MappedMethod[UwtSettings]):
     """
 
     defaults = UwtSettings(
-        embedding=EmbeddingSettings(dim=256, whitening=0.3), mapping=MappingSettings(csls=True, rounds=20, pool=4000)
+        embedding=EmbeddingSettings(dim=256, whitening=0.3, entity_damping=0.4, relation_damping=0.2),
+        mapping=MappingSettings(rounds=20, pool=4000),
     )
+    searched = (*within("embedding", "dim whitening"), *within("adversarial", "map_lr discriminator_lr"))
 
     @property
     def max_steps(self) -> int:

@@ -5,20 +5,18 @@ import numpy as np
 from kagan.arrays import Floats, Ints, pair_keys
 from kagan.values.corpus import Corpus
 from kagan.values.profiles import Profiles
+from kagan.values.settings import ValuesSettings
 from kagan.values.witness import AGREES_FROM, Channels
 
 _MOST_CHANNELS = 48
 _MOST_VALUE_PAIRS = 4_000_000
-# Standard errors by which agreement must exceed chance. Thousands of pairs of attributes may be tried.
-_SIGNIFICANCE = 4.0
 _LEAST_EXCESS, _FEW = 0.03, 5
 # An attribute has had its chance once this many of the matched entities have it.
 _FAIR_TRIAL = 20
-_ECHO = 0.6
 _SAME, _OFTEN = 0.95, 0.05
 
 
-def find_channels(corpus: Corpus, pairs: Ints, significance: float = _SIGNIFICANCE) -> Channels:
+def find_channels(corpus: Corpus, pairs: Ints, settings: ValuesSettings) -> Channels:
     """The channels that the (n, 2) matched `pairs` bear out, the most telling first."""
     sizes = np.diff(corpus.source.starts)[pairs[:, 0]] * np.diff(corpus.target.starts)[pairs[:, 1]]
     pairs = pairs[np.cumsum(sizes) - sizes < _MOST_VALUE_PAIRS]
@@ -30,25 +28,29 @@ def find_channels(corpus: Corpus, pairs: Ints, significance: float = _SIGNIFICAN
     excess = mean - chance
     error = np.sqrt((np.maximum(chance_square - chance**2, 0) + 0.2 / compared) / compared)
     paths = np.stack([distinct >> 32, distinct & 0xFFFFFFFF], axis=1).astype(np.int32)
-    is_borne_out = (excess > significance * error) & (excess > _LEAST_EXCESS) & (compared >= min(_FEW, len(pairs) / 2))
+    is_borne_out = (
+        (excess > settings.significance * error) & (excess > _LEAST_EXCESS) & (compared >= min(_FEW, len(pairs) / 2))
+    )
     # A synonym is often the very name; a parent's name is only ever like it.
     is_often_same = np.bincount(group, alike >= _SAME) >= _OFTEN * compared
     is_linked = corpus.source.is_linked[paths[:, 0]] | corpus.target.is_linked[paths[:, 1]]
-    is_borne_out &= (is_often_same & ~is_linked) | ~_is_echo(corpus, paths, excess * is_borne_out, compared)
+    is_borne_out &= (is_often_same & ~is_linked) | ~_is_echo(
+        corpus, paths, excess * is_borne_out, compared, settings.echo
+    )
     order = np.flatnonzero(is_borne_out)[np.argsort(-(excess * compared)[is_borne_out], kind="stable")][:_MOST_CHANNELS]
     agreed = np.bincount(group, alike >= AGREES_FROM).astype(np.int64)
     routes = corpus.source.paths[paths[order, 0]], corpus.target.paths[paths[order, 1]]
     return Channels(paths[order], np.stack(routes, axis=1), excess[order], compared[order], agreed[order])
 
 
-def _is_echo(corpus: Corpus, paths: Ints, excess: Floats, compared: Ints) -> np.ndarray:
+def _is_echo(corpus: Corpus, paths: Ints, excess: Floats, compared: Ints, echo: float) -> np.ndarray:
     """Channels to a borrowed value that are much weaker than another of the same path, as a parent's name is."""
     is_lent = (corpus.source.paths[paths[:, 0], 0] >= 0) | (corpus.target.paths[paths[:, 1], 0] >= 0)
     strength, is_weaker = excess * compared / (compared + _FAIR_TRIAL), np.zeros(len(paths), bool)
     for column in paths.T:
         best = np.zeros(column.max(initial=0) + 1)
         np.maximum.at(best, column, strength)
-        is_weaker |= strength < _ECHO * best[column]
+        is_weaker |= strength < echo * best[column]
     return is_lent & is_weaker
 
 

@@ -19,8 +19,6 @@ from kagan.values.profiles import Items, Profiles
 from kagan.values.settings import ValuesSettings
 from kagan.values.views import VIEWS, Rows
 
-# Each view's share of a value in its entity's bag.
-_VIEW_SHARES = (0.7, 0.2, 0.1)
 _LEADING = 4
 
 
@@ -46,6 +44,7 @@ class Corpus:
     texts: pa.LargeStringArray
     vectors: sparse.csr_array
     meanings: Floats
+    view_shares: tuple[float, float, float]
 
     @classmethod
     def of(cls, task: Task, settings: ValuesSettings, cache: Cache) -> "Corpus":
@@ -62,6 +61,7 @@ class Corpus:
             pa.concat_arrays([side.texts for side in items]),
             vectorise(items[0].spellings + items[1].spellings),
             meanings,
+            (1 - settings.word_share - settings.code_share, settings.word_share, settings.code_share),
         )
 
     @cached_property
@@ -72,7 +72,7 @@ class Corpus:
     def _whole_items(self) -> sparse.csr_array:
         """(items, features) the views side by side."""
         scales = np.repeat(
-            np.tile(np.sqrt(_VIEW_SHARES, dtype=np.float32), len(self.texts)), np.diff(self.vectors.indptr)
+            np.tile(np.sqrt(self.view_shares, dtype=np.float32), len(self.texts)), np.diff(self.vectors.indptr)
         )
         parts = self.vectors.data * scales, self.vectors.indices, self.vectors.indptr[::VIEWS].copy()
         return unit_sparse_rows(sparse.csr_array(parts, shape=(len(self.texts), self.vectors.shape[1])))

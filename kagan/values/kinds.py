@@ -11,13 +11,11 @@ from kagan.arrays import Floats, Ints, pair_keys, unit_rows
 from kagan.data.graph import Structure
 from kagan.values.corpus import Corpus
 from kagan.values.profiles import Profiles
+from kagan.values.settings import ValuesSettings
 from kagan.values.views import VIEWS, WORDS
 
 # Of each sort of trait.
 _MOST_TRAITS, _LEAST_HOLDERS = 200, 3
-_DIRECTIONS = 48
-# So many pairs' worth of doubt in each trait. It keeps a rare trait from fitting the few pairs that have it.
-_RIDGE = 3.0
 
 
 def traits(graph: Structure, profiles: Profiles, corpus: Corpus) -> sparse.csr_array:
@@ -41,19 +39,23 @@ def traits(graph: Structure, profiles: Profiles, corpus: Corpus) -> sparse.csr_a
     return sparse.csr_array(sparse.hstack(blocks))
 
 
-def learn_kinds(source: sparse.csr_array, target: sparse.csr_array, pairs: Ints) -> tuple[Floats, Floats]:
+def learn_kinds(
+    source: sparse.csr_array, target: sparse.csr_array, pairs: Ints, settings: ValuesSettings
+) -> tuple[Floats, Floats]:
     """Two (entities, d) arrays, whose inner product is 1 for entities of one kind and about 0 for a random pair.
 
     The odd sources' kinds are learnt from the even ones' pairs and the other way round, in separate columns.
     Otherwise a wrong pair would confirm itself.
     """
-    halves = [_correlate(source, target, pairs[pairs[:, 0] % 2 != half]) for half in range(2)]
+    halves = [_correlate(source, target, pairs[pairs[:, 0] % 2 != half], settings) for half in range(2)]
     for half, (ours, _) in enumerate(halves):
         ours[1 - half :: 2] = 0
     return np.hstack([ours for ours, _ in halves]), np.hstack([theirs for _, theirs in halves])
 
 
-def _correlate(source: sparse.csr_array, target: sparse.csr_array, pairs: Ints) -> tuple[Floats, Floats]:
+def _correlate(
+    source: sparse.csr_array, target: sparse.csr_array, pairs: Ints, settings: ValuesSettings
+) -> tuple[Floats, Floats]:
     if min(source.shape[1], target.shape[1], len(pairs)) == 0:
         return np.zeros((source.shape[0], 0), np.float32), np.zeros((target.shape[0], 0), np.float32)
     matched = [side[pairs[:, column]].astype(np.float64) for column, side in enumerate((source, target))]
@@ -62,12 +64,14 @@ def _correlate(source: sparse.csr_array, target: sparse.csr_array, pairs: Ints) 
     def covariance(a: int, b: int) -> Floats:
         return (matched[a].T @ matched[b]).toarray() - len(pairs) * np.outer(means[a], means[b])
 
-    roots = [linalg.cholesky(covariance(side, side) + _RIDGE * np.eye(len(means[side]))) for side in range(2)]
+    roots = [
+        linalg.cholesky(covariance(side, side) + settings.kind_caution * np.eye(len(means[side]))) for side in range(2)
+    ]
     half = linalg.solve_triangular(roots[0], covariance(0, 1), trans="T")
     left, strength, right = linalg.svd(linalg.solve_triangular(roots[1], half.T, trans="T").T, full_matrices=False)
-    scale = strength[:_DIRECTIONS] ** 2 * len(pairs) ** 0.5
+    scale = strength[: settings.kind_directions] ** 2 * len(pairs) ** 0.5
     maps = [
-        linalg.solve_triangular(root, axes[:, :_DIRECTIONS]) * scale
+        linalg.solve_triangular(root, axes[:, : settings.kind_directions]) * scale
         for root, axes in zip(roots, (left, right.T), strict=True)
     ]
     ours, theirs = (

@@ -26,13 +26,6 @@ from kagan.values.witness import Channels, ValueWitness
 Ballot = Callable[[Ints, Ints], tuple[Ints, Floats]]
 """From (n,) sources and all sources' nominees, those sources' (n, k) candidates and the neighbours' votes for them."""
 
-EXAMPLES, _RIVALS = 2000, 15
-# The mean score of a matched pair. Voting's temperature is set for it, whatever the weights come to.
-_TYPICAL_SCORE = 1.3
-# A dictionary is learnt when even the best attributes are less alike than this.
-_UNLIKE = 0.6
-_NAME_EXCESS = 0.75
-
 
 class Learner:
     """Turns matched pairs into a witness. Nothing that it keeps between lessons changes their results."""
@@ -58,35 +51,38 @@ class Learner:
             sparse.csr_array(bags.source.shape),
             no_kinds,
             class_bits(*self._classes, pairs),
+            self.settings,
         )
-        return ValueWitness(comparer, first_weights(comparer), bags.nominees, channels, self.corpus.texts)
+        return ValueWitness(
+            comparer, first_weights(comparer, self.settings.first), bags.nominees, channels, self.corpus.texts
+        )
 
     def learn(self, examples: Ints, pairs: Ints, channels: Channels, ballot: Ballot | None = None) -> ValueWitness:
         """Weights come from the `examples`, and kinds and a dictionary from all the (n, 2) `pairs`.
 
         With a `ballot`, the weight of the structure is learnt beside those of the values.
         """
-        corpus, examples = self.corpus, examples[:EXAMPLES]
+        corpus, settings, examples = self.corpus, self.settings, examples[: self.settings.examples]
         bags = self.bags(path_weights(corpus, channels, pairs))
         nominees, translations = bags.nominees, sparse.csr_array(bags.source.shape, dtype=np.float32)
-        if channels.excess.max() < _UNLIKE:
-            translations = translated(bags.source, bags.target, pairs)
-            found = nearest_sparse(translations, bags.target, -(-self.settings.candidates // 2), self.settings.lookups)
+        if channels.excess.max() < settings.dictionary_below:
+            translations = translated(bags.source, bags.target, pairs, settings)
+            found = nearest_sparse(translations, bags.target, -(-settings.candidates // 2), settings.lookups)
             nominees = merged(nominees, found)
-        kinds = learn_kinds(*self._traits, pairs)
-        comparer = _comparer(corpus, channels, bags, translations, kinds, class_bits(*self._classes, pairs))
+        kinds = learn_kinds(*self._traits, pairs, settings)
+        comparer = _comparer(corpus, channels, bags, translations, kinds, class_bits(*self._classes, pairs), settings)
         sources = examples[:, 0]
         candidates, votes = (
             ballot(sources, nominees) if ballot else (nominees[sources], np.zeros(nominees[sources].shape))
         )
-        measures, filled = _with_rivals(comparer, examples, candidates, votes)
-        weights = fit_weights(first_weights(comparer), measures, filled, self.settings.caution)
-        weights[:-1] *= self.settings.weight
-        weights *= _TYPICAL_SCORE / max(float(np.mean(measures[:, 0] @ weights)), 0.1)
+        measures, filled = _with_rivals(comparer, examples, candidates, votes, settings)
+        weights = fit_weights(first_weights(comparer, settings.first), measures, filled, settings)
+        weights[:-1] *= settings.weight
+        weights *= settings.typical_score / max(float(np.mean(measures[:, 0] @ weights)), 0.1)
         return ValueWitness(comparer, weights.astype(np.float32), nominees, channels, corpus.texts)
 
     def channels(self, pairs: Ints) -> Channels:
-        return find_channels(self.corpus, pairs[:EXAMPLES])
+        return find_channels(self.corpus, pairs[: self.settings.examples], self.settings)
 
     @cached_property
     def _classes(self) -> tuple[sparse.csr_array, sparse.csr_array]:
@@ -98,12 +94,14 @@ class Learner:
         return traits(self.task.source, corpus.source, corpus), traits(self.task.target, corpus.target, corpus)
 
 
-def _with_rivals(comparer: Comparer, examples: Ints, candidates: Ints, votes: Floats) -> tuple[Floats, np.ndarray]:
+def _with_rivals(
+    comparer: Comparer, examples: Ints, candidates: Ints, votes: Floats, settings: ValuesSettings
+) -> tuple[Floats, np.ndarray]:
     """The measures and vote of each example's own target and then of its best rivals, and which places are filled."""
     sources, is_own = examples[:, 0], candidates == examples[:, 1:]
-    start = first_weights(comparer)
+    start = first_weights(comparer, settings.first)
     scores = comparer.scores(sources, candidates, start[:-1]) + start[-1] * votes
-    places, best = top_of_rows(np.where((candidates < 0) | is_own, -np.inf, scores).astype(np.float32), _RIVALS)
+    places, best = top_of_rows(np.where((candidates < 0) | is_own, -np.inf, scores).astype(np.float32), settings.rivals)
     rivals = np.where(best > -np.inf, np.take_along_axis(candidates, places, axis=1), -1)
     chosen = np.column_stack([examples[:, 1], rivals])
     chosen_votes = np.column_stack([(votes * is_own).sum(axis=1), np.take_along_axis(votes, places, axis=1)])
@@ -117,13 +115,14 @@ def _comparer(
     translations: sparse.csr_array,
     kinds: tuple[Floats, Floats],
     classes: tuple[np.ndarray, np.ndarray],
+    settings: ValuesSettings,
 ) -> Comparer:
     ours, theirs = channels.paths.T
     (source, rows), (target, columns) = _held(corpus.source, ours), _held(corpus.target, theirs)
     table = np.full((rows.max(initial=0) + 1, columns.max(initial=0) + 1), -1, np.int32)
     table[rows, columns] = np.arange(len(channels))
     names = corpus.source.is_name[ours] & corpus.target.is_name[theirs]
-    names &= channels.excess >= _NAME_EXCESS * channels.excess[names][:1].sum()
+    names &= channels.excess >= settings.name_share * channels.excess[names][:1].sum()
     # A borrowed name is one of the entity's own only if it stands for the other side's own, as a synonym does.
     names &= (corpus.source.paths[ours, 0] < 0) | (corpus.target.paths[theirs, 0] < 0)
     items = corpus.vectors.shape[1], corpus.items, corpus.meanings

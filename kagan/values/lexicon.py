@@ -11,15 +11,16 @@ from kagan.compiled import kernel
 from kagan.similarity.neighbours import insert_sorted
 from kagan.threads import in_threads
 from kagan.values.features import unit_sparse_rows
+from kagan.values.settings import ValuesSettings
 from kagan.values.views import Rows
 
 _FOLDS = 6
-_MEANINGS = 12
-_LEAST_STRENGTH = 0.05
 _MOST_PRODUCTS = 30_000_000
 
 
-def translated(source: sparse.csr_array, target: sparse.csr_array, pairs: Ints) -> sparse.csr_array:
+def translated(
+    source: sparse.csr_array, target: sparse.csr_array, pairs: Ints, settings: ValuesSettings
+) -> sparse.csr_array:
     """The source's bags in the target's features, as unit rows.
 
     No source is translated by a dictionary that its own pair went into, or a wrong pair would confirm itself.
@@ -32,8 +33,8 @@ def translated(source: sparse.csr_array, target: sparse.csr_array, pairs: Ints) 
         others = pairs[pairs[:, 0] % _FOLDS != fold]
         holders, theirs = sparse.csr_array(source[others[:, 0]].T), target[others[:, 1]]
         uses = np.bincount(theirs.indices, minlength=target.shape[1])
-        ids, strength = _associate(Rows.of(holders), Rows.of(theirs), uses)
-        rows, places = np.nonzero(strength > _LEAST_STRENGTH)
+        ids, strength = _associate(Rows.of(holders), Rows.of(theirs), uses, settings.translations)
+        rows, places = np.nonzero(strength > settings.least_translation)
         weights = (strength[rows, places] * rarity[ids[rows, places]]).astype(np.float32)
         dictionary = sparse.csr_array((weights, (rows, ids[rows, places])), shape=(target.shape[1],) * 2)
         return source[members[fold]] @ dictionary
@@ -43,10 +44,10 @@ def translated(source: sparse.csr_array, target: sparse.csr_array, pairs: Ints) 
 
 
 @kernel
-def _associate(holders: Rows, theirs: Rows, uses: Ints) -> tuple[Ints, Floats]:
+def _associate(holders: Rows, theirs: Rows, uses: Ints, width: int) -> tuple[Ints, Floats]:
     """For each source feature, the target features that come with it most beyond chance, and how strongly."""
     n_features, n_pairs = len(uses), len(theirs.starts) - 1
-    ids, best = np.zeros((n_features, _MEANINGS), np.int32), np.zeros((n_features, _MEANINGS), np.float32)
+    ids, best = np.zeros((n_features, width), np.int32), np.zeros((n_features, width), np.float32)
     together, touched = np.zeros(n_features, np.int32), np.empty(n_features + 1, np.int32)
     for feature in range(n_features):
         pairs, count = holders.features[holders.starts[feature] : holders.starts[feature + 1]], 0

@@ -14,7 +14,7 @@ from kagan.similarity.agreement import KeptEdges
 from kagan.similarity.neighbours import Neighbours
 from kagan.values.channels import best_likeness, find_channels
 from kagan.values.corpus import Corpus
-from kagan.values.learning import EXAMPLES, Learner
+from kagan.values.learning import Learner
 
 _TRIED = 8
 _MOST_SOURCES = 20_000
@@ -36,20 +36,21 @@ class Start:
 
 
 def first_pairs(task: Task, learner: Learner) -> Start:
-    corpus = learner.corpus
+    corpus, examples = learner.corpus, learner.settings.examples
     bags = learner.bags((corpus.source.first_weights(), corpus.target.first_weights()))
     cosines = np.max([found.scores[:, 0] for found in bags.leading], axis=0)
     sources = np.flatnonzero(cosines > 0)[:_MOST_SOURCES]
     nominated = _pairs(sources, bags.leading)
     # Even in a graph that mostly has no counterpart, the best-scored sources have one.
-    best = sources[np.argsort(-cosines[sources], kind="stable")[: max(EXAMPLES // 10, len(sources) // 4)]]
+    best = sources[np.argsort(-cosines[sources], kind="stable")[: max(examples // 10, len(sources) // 4)]]
     # The runners-up too: an attribute that means nothing may have taken all the first places.
-    likely = _pairs(np.sort(best)[: EXAMPLES // 2], bags.leading, depth=2)
-    tried = find_channels(corpus, likely[np.random.default_rng(0).permutation(len(likely))], significance=0).paths
+    likely = _pairs(np.sort(best)[: examples // 2], bags.leading, depth=2)
+    lenient = learner.settings.updated({"significance": 0})
+    tried = find_channels(corpus, likely[np.random.default_rng(0).permutation(len(likely))], lenient).paths
     tried = tried[~corpus.source.is_serial[tried[:, 0]] & ~corpus.target.is_serial[tried[:, 1]]][:_TRIED]
     pair, paths, alike = best_likeness(corpus, nominated, among=tried)
     made = [_clear_pairs(nominated[pair[own]], alike[own]) for own in ((paths == path).all(axis=1) for path in tried)]
-    believed = [pairs for path, pairs in zip(tried, made, strict=True) if _is_borne_out(task, corpus, path, pairs)]
+    believed = [pairs for path, pairs in zip(tried, made, strict=True) if _is_borne_out(task, learner, path, pairs)]
     if believed:
         return Start(_undisputed(np.concatenate(believed)), is_borne_out=True)
 
@@ -102,9 +103,9 @@ def _outstanding_pairs(found: Neighbours) -> Ints:
     return _undisputed(np.stack([far, found.ids[far, 0]], axis=1)) if is_common else NO_PAIRS
 
 
-def _is_borne_out(task: Task, corpus: Corpus, path: Ints, pairs: Ints) -> bool:
+def _is_borne_out(task: Task, learner: Learner, path: Ints, pairs: Ints) -> bool:
     return KeptEdges.of(task, pairs).is_beyond_chance or bool(
-        _independent(corpus, find_channels(corpus, pairs[: EXAMPLES // 4]).paths, path).any()
+        _independent(learner.corpus, learner.channels(pairs[: learner.settings.examples // 4]).paths, path).any()
     )
 
 

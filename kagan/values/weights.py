@@ -17,22 +17,28 @@ from kagan.values.comparison import (
     TRANSLATED,
     Comparer,
 )
+from kagan.values.settings import FirstWeights, ValuesSettings
 
-_FIRST_WEIGHTS = {BAG: 0.6, BEST_NAME: 0.4, KIND: 0.15, CLASH: -0.7, TRANSLATED: 0.3}
-_FIRST_MEANING_WEIGHT, _FIRST_VOTE_WEIGHT, _FIRST_THRESHOLD = 0.5, 0.8, 0.5
-_SHARPNESS, _RIDGE = 12.0, 150.0
+_FIRST_THRESHOLD, _RIDGE = 0.5, 150.0
 _ABSENT = -1e4
 
 
-def first_weights(comparer: Comparer) -> Floats:
+def first_weights(comparer: Comparer, first: FirstWeights) -> Floats:
     """One for each of its measures, and last one for the neighbours' vote."""
     weights = np.zeros(comparer.width + 1, np.float32)
-    weights[list(_FIRST_WEIGHTS)], weights[-1] = list(_FIRST_WEIGHTS.values()), _FIRST_VOTE_WEIGHT
-    weights[OVERALL + MEANING] = _FIRST_MEANING_WEIGHT * bool(comparer.meanings.shape[1])
+    overall = {
+        BAG: first.bag,
+        BEST_NAME: first.name,
+        KIND: first.kind,
+        CLASH: -first.clash,
+        TRANSLATED: first.translated,
+    }
+    weights[list(overall)], weights[-1] = list(overall.values()), first.vote
+    weights[OVERALL + MEANING] = first.meaning * bool(comparer.meanings.shape[1])
     return weights
 
 
-def fit_weights(first: Floats, measures: Floats, filled: np.ndarray, caution: float) -> Floats:
+def fit_weights(first: Floats, measures: Floats, filled: np.ndarray, settings: ValuesSettings) -> Floats:
     """Weights near the `first`, from (n, k, measures + 1) examples whose first candidate is the right one.
 
     Likeness can only count for a pair. Having values to compare can only count against it, and that is what
@@ -43,28 +49,28 @@ def fit_weights(first: Floats, measures: Floats, filled: np.ndarray, caution: fl
     for measure in (PRESENT, BOTH_CODES):
         low[OVERALL + measure : -2 : MEASURES], high[OVERALL + measure : -2 : MEASURES] = -np.inf, 0
     low[CLASH], high[CLASH] = -np.inf, 0
-    ridge = np.append(np.full(len(start) - 1, _RIDGE * caution), 0.1)
+    ridge = np.append(np.full(len(start) - 1, _RIDGE * settings.caution), 0.1)
 
     def objective(weights: Floats) -> tuple[float, Floats]:
-        loss, gradient = choice_loss(weights, measures, filled)
+        loss, gradient = choice_loss(weights, measures, filled, settings.sharpness)
         return loss + float(ridge @ (weights - start) ** 2) / 2, gradient + ridge * (weights - start)
 
     bounds = optimize.Bounds(low, high)
     return optimize.minimize(objective, start, jac=True, bounds=bounds, options={"maxiter": 40, "ftol": 1e-5}).x[:-1]
 
 
-def choice_loss(weights: Floats, measures: Floats, filled: np.ndarray) -> tuple[float, Floats]:
+def choice_loss(weights: Floats, measures: Floats, filled: np.ndarray, sharpness: float) -> tuple[float, Floats]:
     """Minus the log likelihood, and its gradient, that the right candidate is chosen, and without it no one.
 
     The last weight is the score of "no one". It puts the scores of all sources on one scale.
     """
     flat = measures.reshape(-1, measures.shape[2])
     scores = np.where(filled, (flat @ weights[:-1].astype(flat.dtype)).reshape(filled.shape), _ABSENT)
-    logits = _SHARPNESS * np.column_stack([scores, np.full(len(scores), weights[-1])])
+    logits = sharpness * np.column_stack([scores, np.full(len(scores), weights[-1])])
     without = special.logsumexp(logits[:, 1:], axis=1, keepdims=True)
     among_all = np.logaddexp(without, logits[:, :1])
     slopes = np.exp(logits - among_all)
     slopes[:, 1:] += np.exp(logits[:, 1:] - without)
     slopes[:, [0, -1]] -= 1
     loss = (among_all + without).sum() - logits[:, [0, -1]].sum()
-    return float(loss), _SHARPNESS * np.append(slopes[:, :-1].astype(flat.dtype).ravel() @ flat, slopes[:, -1].sum())
+    return float(loss), sharpness * np.append(slopes[:, :-1].astype(flat.dtype).ravel() @ flat, slopes[:, -1].sum())

@@ -1,17 +1,15 @@
 """A graph as weighted edges in both directions, indexed for voting."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from kagan.arrays import Floats, Ints, pair_keys
 from kagan.data.graph import Structure
+from kagan.voting.settings import VotingSettings
 
-# An edge says less about x the more edges it resembles. Each count is raised to minus its exponent.
-_SAME_RELATION_AND_NEIGHBOUR = 0.1
-_SAME_ENTITY_AND_RELATION = 0.1
-_SAME_TWO_ENDS = 0.45
-_SAME_NEIGHBOUR = 0.08
+_DEFAULTS = VotingSettings()
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,51 +29,34 @@ class Edges:
     starts: Ints
 
     @classmethod
-    def of(cls, graph: Structure) -> "Edges":
+    def of(cls, graph: Structure, settings: VotingSettings = _DEFAULTS) -> "Edges":
         is_loop = graph.triples[:, 0] == graph.triples[:, 2]
         (heads, links, tails), loops = graph.triples[~is_loop].T, graph.triples[is_loop]
         entity = np.concatenate([heads, tails, loops[:, 0]])
         relation = np.concatenate([links, links + graph.n_relations, loops[:, 1]])
         neighbour = np.concatenate([tails, heads, np.full(len(loops), graph.n_entities, np.int32)])
+        # An edge says less about its entity the more edges it resembles.
         weight = (
-            _count_alike(relation, neighbour) ** -_SAME_RELATION_AND_NEIGHBOUR
-            * _count_alike(entity, relation) ** -_SAME_ENTITY_AND_RELATION
-            * _count_alike(entity, neighbour) ** -_SAME_TWO_ENDS
-            * np.bincount(neighbour)[neighbour] ** -_SAME_NEIGHBOUR
+            count_alike(relation, neighbour) ** -settings.same_relation_at_neighbour
+            * count_alike(entity, relation) ** -settings.same_relation_at_entity
+            * count_alike(entity, neighbour) ** -settings.same_two_ends
+            * np.bincount(neighbour)[neighbour] ** -settings.same_neighbour
         ).astype(np.float32)
         order = np.argsort(pair_keys(entity, neighbour), kind="stable")
         entity, n_nodes = entity[order], graph.n_entities + 1
         starts = np.searchsorted(entity, np.arange(n_nodes + 1))
         return cls(n_nodes, 2 * graph.n_relations, entity, relation[order], neighbour[order], weight[order], starts)
 
-
-@dataclass(frozen=True, eq=False)
-class Fans:
-    """The same edges seen from the neighbour. A fan is all edges with one neighbour and one relation.
-
-    Node v has the fans `of_node[v]:of_node[v + 1]`; fan f has the edges `starts[f]:starts[f + 1]`.
-    """
-
-    of_node: Ints
-    relation: Ints
-    starts: Ints
-    entity: Ints
-    weight: Floats
-
-    @classmethod
-    def of(cls, edges: Edges) -> "Fans":
-        keys = pair_keys(edges.neighbour, edges.relation)
-        order = np.argsort(keys, kind="stable")
-        firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
-        return cls(
-            np.searchsorted(edges.neighbour[order[firsts]], np.arange(edges.n_nodes + 1)),
-            edges.relation[order[firsts]],
-            np.append(firsts, len(order)).astype(np.uint64),
-            edges.entity[order].astype(np.uint32),
-            edges.weight[order],
-        )
+    @cached_property
+    def by_relation(self) -> tuple[Ints, Ints, Ints]:
+        """Where each relation's edges start, and their entities and neighbours. Inverses are left out."""
+        forward = np.flatnonzero(self.relation < self.n_relations // 2)
+        order = forward[np.argsort(self.relation[forward], kind="stable")]
+        starts = np.searchsorted(self.relation[order], np.arange(self.n_relations // 2 + 1))
+        return starts, self.entity[order], self.neighbour[order]
 
 
-def _count_alike(first: Ints, second: Ints) -> Ints:
+def count_alike(first: Ints, second: Ints) -> Ints:
+    """For each place, how many have the same two ids."""
     _, group, sizes = np.unique(pair_keys(first, second), return_inverse=True, return_counts=True)
     return sizes[group]

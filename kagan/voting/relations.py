@@ -4,28 +4,27 @@ import numpy as np
 from scipy import sparse
 
 from kagan.arrays import Floats, Ints
-from kagan.compiled import kernel
+from kagan.compiled import inlined, kernel
+from kagan.threads import even_parts, in_threads
 from kagan.voting.edges import Edges
 
 
-def relation_overlap(source: Edges, target: Edges, partner: Ints, confidence: Floats) -> Floats:
+def relation_overlap(source: Edges, target: Edges, partner: Ints, confidence: Floats) -> sparse.coo_array:
     """(2R, 2R') from 0 to 1: how many of their edges between matched entities two relations share.
 
     `partner` and `confidence` give each source node's match; confidence 0 means none.
     """
     target_confidence = np.zeros(target.n_nodes, np.float32)
     np.maximum.at(target_confidence, partner, confidence)
-    shared = np.zeros((source.n_relations, target.n_relations), np.float32)
-    _count_shared(
-        (source.entity, source.relation, source.neighbour),
-        (target.starts, target.relation, target.neighbour),
-        partner,
-        confidence,
-        shared,
+    theirs = target.starts, target.relation, target.neighbour
+    parts = in_threads(
+        lambda part: _count_shared(*part, source.by_relation, theirs, target.n_relations, partner, confidence),
+        even_parts(source.by_relation[0]),
     )
-    shared *= _scale(source, confidence)[:, None]
-    shared *= _scale(target, target_confidence)
-    return np.minimum(shared, 1, out=shared)
+    rows, columns, shared = (np.concatenate(column) for column in zip(*parts, strict=True))
+    scales = in_threads(lambda side: _scale(*side), ((source, confidence), (target, target_confidence)))
+    overlap = np.minimum(shared * scales[0][rows] * scales[1][columns], 1)
+    return sparse.coo_array((overlap, (rows, columns)), shape=(source.n_relations, target.n_relations))
 
 
 def relation_matches(source: Edges, target: Edges, pairs: Ints, confidence: Floats) -> sparse.csr_array:
@@ -33,30 +32,81 @@ def relation_matches(source: Edges, target: Edges, pairs: Ints, confidence: Floa
     partner, certainty = np.zeros(source.n_nodes, np.int32), np.zeros(source.n_nodes, np.float32)
     partner[pairs[:, 0]], certainty[pairs[:, 0]] = pairs[:, 1], confidence
     partner[-1], certainty[-1] = target.n_nodes - 1, 1
-    forward = relation_overlap(source, target, partner, certainty)[: source.n_relations // 2]
-    return sparse.csr_array(np.maximum(*np.hsplit(forward, 2)))
+    forward = relation_overlap(source, target, partner, certainty).tocsr()[: source.n_relations // 2]
+    return forward[:, : target.n_relations // 2].maximum(forward[:, target.n_relations // 2 :])
 
 
 def _scale(edges: Edges, confidence: Floats) -> Floats:
-    matched = np.bincount(edges.relation, confidence[edges.entity] * confidence[edges.neighbour], edges.n_relations)
-    return ((matched + 1) ** -0.5).astype(np.float32)
+    return ((_count_matched(edges.by_relation, confidence) + 1) ** -0.5).astype(np.float32)
+
+
+@kernel
+def _count_matched(edges: tuple[Ints, Ints, Ints], confidence: Floats) -> Floats:
+    """(2R,) each relation's edges between matched entities. A loop has no inverse."""
+    starts, entity, neighbour = edges
+    matched = np.zeros((2, len(starts) - 1))
+    for relation in range(len(starts) - 1):
+        forward = backward = 0.0
+        for edge in range(starts[relation], starts[relation + 1]):
+            weight = confidence[np.uint32(entity[edge])] * confidence[np.uint32(neighbour[edge])]
+            forward += weight
+            backward += weight * (neighbour[edge] != len(confidence) - 1)
+        matched[0, relation], matched[1, relation] = forward, backward
+    return matched.ravel()
+
+
+@inlined
+def _first_edge(starts: Ints, neighbour: Ints, entity: int, wanted: int) -> int:
+    """The entity's first edge whose neighbour is not below `wanted`."""
+    low, count = starts[entity], starts[entity + 1] - starts[entity]
+    while count > 0:
+        half = count >> 1
+        low += (count - half) * (neighbour[np.uint64(low + half)] < wanted)
+        count = half
+    return low
 
 
 @kernel
 def _count_shared(
-    source: tuple[Ints, Ints, Ints], target: tuple[Ints, Ints, Ints], partner: Ints, confidence: Floats, shared: Floats
-) -> None:
-    entity, relation, neighbour = source
+    first: int,
+    last: int,
+    source: tuple[Ints, Ints, Ints],
+    target: tuple[Ints, Ints, Ints],
+    n_columns: int,
+    partner: Ints,
+    confidence: Floats,
+) -> tuple[Ints, Ints, Floats]:
+    """The rows, columns and counts for the relations `first:last` and their inverses."""
+    relation_starts, entity, neighbour = source
     starts, target_relation, target_neighbour = target
-    for edge in range(len(entity)):
-        weight = confidence[entity[edge]] * confidence[neighbour[edge]]
-        if weight == 0:
-            continue
-        low, end = starts[partner[entity[edge]]], starts[partner[entity[edge]] + 1]
-        wanted, high = partner[neighbour[edge]], end
-        while low < high:
-            middle = (low + high) // 2
-            low, high = (middle + 1, high) if target_neighbour[middle] < wanted else (low, middle)
-        while low < end and target_neighbour[low] == wanted:
-            shared[relation[edge], target_relation[low]] += weight
-            low += 1
+    n_forward, half = len(relation_starts) - 1, n_columns // 2
+    sums, touched = np.zeros((n_columns, 2), np.float32), np.empty(n_columns + 1, np.int32)
+    rows, columns, counts = [np.int32(0)][:0], [np.int32(0)][:0], [np.float32(0)][:0]
+    for relation in range(first, last):
+        n_touched = 0
+        for edge in range(relation_starts[relation], relation_starts[relation + 1]):
+            weight = confidence[entity[edge]] * confidence[neighbour[edge]]
+            if weight == 0:
+                continue
+            near, far = partner[entity[edge]], partner[neighbour[edge]]
+            is_loop = far == len(starts) - 2
+            # The same edges are found from either end, and sooner from the one that has fewer.
+            is_turned = not is_loop and starts[far + 1] - starts[far] < starts[near + 1] - starts[near]
+            if is_turned:
+                near, far = far, near
+            found = _first_edge(starts, target_neighbour, near, far)
+            while found < starts[near + 1] and target_neighbour[found] == far:
+                column = (target_relation[found] + half * is_turned) % n_columns
+                touched[n_touched] = column
+                n_touched += sums[column, 0] == 0
+                sums[column, 0] += weight
+                sums[column, 1] += weight * (not is_loop)
+                found += 1
+        for column in touched[:n_touched]:
+            for way in range(2):
+                if sums[column, way] > 0:
+                    rows.append(np.int32(relation + way * n_forward))
+                    columns.append(np.int32((column + way * half) % n_columns))
+                    counts.append(sums[column, way])
+                sums[column, way] = 0
+    return np.array(rows, np.int32), np.array(columns, np.int32), np.array(counts, np.float32)

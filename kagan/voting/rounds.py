@@ -7,39 +7,19 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from pydantic import Field
 from scipy import sparse
 
 from kagan.arrays import Floats, Ints
 from kagan.compiled import kernel
 from kagan.data.graph import Structure
-from kagan.settings import Settings
-from kagan.similarity.neighbours import Neighbours, insert_sorted, pair_products
+from kagan.similarity.neighbours import Neighbours, pair_products
 from kagan.threads import in_threads, thread_count
-from kagan.voting.edges import Edges, Fans
+from kagan.voting.counting import Agreement, Poll, count_votes
+from kagan.voting.edges import Edges
+from kagan.voting.fans import Fans, SortedEdges
 from kagan.voting.relations import relation_overlap
+from kagan.voting.settings import VotingSettings
 from kagan.voting.tally import Tally
-
-# Two neighbours that match count for a little even when their relations have never been seen to.
-_RELATION_FLOOR = 0.05
-# A fan is skipped when each member would get less than this share of a vote: hubs cost much and say little.
-_LEAST_VOTE = np.float32(2e-4)
-_LEAST_SHARE, _CONFIDENT_SHARE = 0.05, 0.3
-# A missing vote counts less against a pair when the neighbour has no match in the first place.
-_UNMATCHED_WEIGHT = 0.4
-# Votes are divided by (Σ weight² + prior) ** power. Under a cosine's 0.5, more evidence scores higher.
-_NORM_PRIOR, _NORM_POWER = 0.2, 0.43
-_VOTE_POWER = 0.8
-CYCLE, _GROWTH = 4, 1.02
-
-
-class VotingSettings(Settings):
-    cycles: int = Field(default=12, ge=1)
-    """Most cycles of four rounds; it stops sooner when the matching stops growing."""
-    temperature: float = Field(default=0.04, gt=0)
-    """Lower values turn votes into a harder matching."""
-    candidates: int = Field(default=32, ge=1)
-    """Targets kept for each source."""
 
 
 class Witness(Protocol):
@@ -83,8 +63,9 @@ class Voting:
     """Votes between two graphs."""
 
     def __init__(self, source: Structure, target: Structure, settings: VotingSettings) -> None:
-        self.source, self.target = in_threads(Edges.of, (source, target))
-        self.fans = Fans.of(self.target)
+        self.source, self.target = in_threads(lambda graph: Edges.of(graph, settings), (source, target))
+        self._sorted = SortedEdges.of(self.target)
+        self._open_fans: dict[bytes, Fans] = {}
         self.settings = settings
 
     def spread(self, seeds: Ints, tally: Tally | None = None, panel: Panel = NEIGHBOURS_ALONE) -> Tally:
@@ -92,23 +73,24 @@ class Voting:
         tally = tally or self.start(seeds)
         for _ in range(self.settings.cycles - 1):
             before, tally = tally, self.restart(seeds, tally, panel)
-            if tally.support <= _GROWTH * before.support:
+            if tally.support <= self.settings.growth * before.support:
                 tally = max(before, tally, key=lambda result: result.support)
                 break
-        return self.refine(seeds, tally, panel, CYCLE)
+        return self.refine(seeds, tally, panel, self.settings.rounds)
 
     def start(self, seeds: Ints) -> Tally:
         """One cycle from the seeds alone."""
-        return self.refine(seeds, self.vote(seeds, None), NEIGHBOURS_ALONE, CYCLE - 1)
+        return self.refine(seeds, self.vote(seeds, None), NEIGHBOURS_ALONE, self.settings.rounds - 1)
 
     def restart(self, seeds: Ints, tally: Tally, panel: Panel = NEIGHBOURS_ALONE) -> Tally:
-        """One cycle from the stronger half of `tally`. That breaks up wrong matches that back each other."""
-        return self.refine(seeds, self.vote(seeds, tally.stronger_half(), panel), panel, CYCLE - 1)
+        """One cycle from the strongest part of `tally`. That breaks up wrong matches that back each other."""
+        strongest = tally.strongest(self.settings.restart_share)
+        return self.refine(seeds, self.vote(seeds, strongest, panel), panel, self.settings.rounds - 1)
 
     def refine(self, seeds: Ints, tally: Tally, panel: Panel, rounds: int) -> Tally:
         """More rounds from an earlier result."""
         for _ in range(rounds):
-            tally = self.vote(seeds, tally.pairs(_LEAST_SHARE), panel)
+            tally = self.vote(seeds, tally.pairs(self.settings.least_share), panel)
         return tally
 
     def vote(self, seeds: Ints, guesses: tuple[Ints, Floats] | None, panel: Panel = NEIGHBOURS_ALONE) -> Tally:
@@ -123,12 +105,12 @@ class Voting:
             candidates, scores = np.hstack([candidates, fresh]), np.hstack([scores, np.zeros(fresh.shape, np.float32)])
         for witness in filter(None, (panel.values, panel.embeddings)):
             scores += witness.scores(candidates)
-        return Tally.of(candidates, scores, self.settings.temperature, self.target.n_nodes)
+        return Tally.of(candidates, scores, self.settings, self.target.n_nodes)
 
     def ballot(self, seeds: Ints, tally: Tally, sources: Ints, nominees: Ints) -> tuple[Ints, Floats]:
         """The candidates of `sources` and the neighbours' votes for them, as if no source or target were taken."""
         asked = np.isin(np.arange(self.source.n_nodes - 1), sources)
-        matching = self._matching(seeds, tally.pairs(_LEAST_SHARE))
+        matching = self._matching(seeds, tally.pairs(self.settings.least_share))
         candidates, votes = self._count(matching, asked, np.ones(self.target.n_nodes, bool), nominees)
         return candidates[sources], votes[sources]
 
@@ -148,32 +130,59 @@ class Voting:
 
         Nominees get their votes too, or a vote that many targets share would lift only the few that are listed.
         """
-        source, fans, soft = self.source, self.fans, (matching.indptr, matching.indices, matching.data)
-        agreement = relation_overlap(source, self.target, *_confident_partners(*soft))
-        np.sqrt(agreement, out=agreement)
-        agreement += _RELATION_FLOOR
-        source_scale = _inverse_norms(source, matching.sum(axis=1), agreement.max(axis=1))
-        target_scale = _inverse_norms(self.target, matching.sum(axis=0), agreement.max(axis=0)) * open_targets
-        votes = Neighbours.empty(len(open_sources), self.settings.candidates)
-        nominated = nominees, np.zeros(nominees.shape, np.float32)
-
-        def count_rows(rows: Ints) -> None:
-            edges = source.starts, source.relation, source.neighbour, source.weight
-            fan_arrays = fans.of_node, fans.relation, fans.starts, fans.entity, fans.weight
-            _count_votes(rows, edges, soft, agreement, fan_arrays, target_scale, (votes.ids, votes.scores), nominated)
-
-        in_threads(count_rows, np.array_split(np.flatnonzero(open_sources), 8 * thread_count()))
+        source, settings, soft = self.source, self.settings, (matching.indptr, matching.indices, matching.data)
+        agreement = relation_overlap(source, self.target, *_confident_partners(*soft, settings.confident_share))
+        agreement.data = agreement.data**settings.relation_power + np.float32(settings.relation_floor)
+        source_scale, target_scale = in_threads(lambda side: self._inverse_norms(side, matching, agreement), (0, 1))
+        fans = self._fans(open_targets)
+        votes = Neighbours.empty(len(open_sources), settings.candidates)
+        nominee_votes = np.zeros(nominees.shape, np.float32)
+        poll = Poll(
+            *(source.starts, source.relation, source.neighbour, source.weight),
+            *(matching.indptr.astype(np.int64), matching.indices.astype(np.int32), matching.data),
+            Agreement.of(agreement, settings.relation_floor, fans),
+            fans,
+            target_scale,
+            np.float32(settings.least_vote),
+        )
+        in_threads(
+            lambda rows: count_votes(rows, poll, votes.ids, votes.scores, nominees, nominee_votes),
+            np.array_split(np.flatnonzero(open_sources), 8 * thread_count()),
+        )
         voted = np.where(votes.scores > 0, votes.ids, -1)
         candidates = np.hstack([voted, _fresh(nominees, voted, open_sources, open_targets)])
-        counts = np.where(candidates < 0, 0, np.hstack([votes.scores, nominated[1]]))
-        return candidates, (counts * source_scale[:-1, None]) ** _VOTE_POWER
+        counts = np.where(candidates < 0, 0, np.hstack([votes.scores, nominee_votes]))
+        return candidates, (counts * source_scale[:-1, None]) ** settings.vote_power
+
+    def _fans(self, open_targets: np.ndarray) -> Fans:
+        if (key := open_targets.tobytes()) not in self._open_fans:
+            self._open_fans = {key: self._sorted.fans(open_targets)}
+        return self._open_fans[key]
+
+    def _inverse_norms(self, side: int, matching: sparse.csr_array, agreement: sparse.coo_array) -> Floats:
+        """(nodes,) one over the vote that each entity could get; edges that cannot be matched weigh less."""
+        edges, settings = (self.source, self.target)[side], self.settings
+        best_agreement = np.full(edges.n_relations, settings.relation_floor, np.float32)
+        np.maximum.at(best_agreement, agreement.coords[side], agreement.data)
+        matched = np.minimum(matching.sum(axis=1 - side), 1)
+        neighbour_weight = settings.unmatched_weight + (1 - settings.unmatched_weight) * matched
+        columns = edges.starts, edges.relation, edges.neighbour, edges.weight
+        possible = _possible_votes(columns, neighbour_weight, np.sqrt(best_agreement))
+        return (possible + settings.norm_prior) ** -settings.norm_power
 
 
-def _inverse_norms(edges: Edges, matched: Floats, best_agreement: Floats) -> Floats:
-    """(nodes,) one over the vote that each entity could get; edges that cannot be matched weigh less."""
-    neighbour_weight = (_UNMATCHED_WEIGHT + (1 - _UNMATCHED_WEIGHT) * np.minimum(matched, 1))[edges.neighbour]
-    possible = edges.weight**2 * neighbour_weight * np.sqrt(best_agreement)[edges.relation]
-    return ((np.bincount(edges.entity, possible, edges.n_nodes) + _NORM_PRIOR) ** -_NORM_POWER).astype(np.float32)
+@kernel
+def _possible_votes(edges: tuple[Ints, Ints, Ints, Floats], by_neighbour: Floats, by_relation: Floats) -> Floats:
+    starts, relation, neighbour, weight = edges
+    possible = np.empty(len(starts) - 1, np.float32)
+    for node in range(len(possible)):
+        total = np.float32(0)
+        for edge in range(np.uint64(starts[node]), np.uint64(starts[node + 1])):
+            total += (
+                weight[edge] ** 2 * by_neighbour[np.uint32(neighbour[edge])] * by_relation[np.uint32(relation[edge])]
+            )
+        possible[node] = total
+    return possible
 
 
 @kernel
@@ -191,50 +200,10 @@ def _fresh(nominees: Ints, listed: Ints, open_sources: np.ndarray, open_targets:
 
 
 @kernel
-def _confident_partners(starts: Ints, partners: Ints, shares: Floats) -> tuple[Ints, Floats]:
+def _confident_partners(starts: Ints, partners: Ints, shares: Floats, least: float) -> tuple[Ints, Floats]:
     partner, confidence = np.zeros(len(starts) - 1, np.int32), np.zeros(len(starts) - 1, np.float32)
     for row in range(len(partner)):
         for i in range(starts[row], starts[row + 1]):
-            if shares[i] > max(confidence[row], _CONFIDENT_SHARE):
+            if shares[i] > max(confidence[row], least):
                 partner[row], confidence[row] = partners[i], shares[i]
     return partner, confidence
-
-
-@kernel
-def _count_votes(
-    rows: Ints,
-    edges: tuple[Ints, Ints, Ints, Floats],
-    matching: tuple[Ints, Ints, Floats],
-    agreement: Floats,
-    fans: tuple[Ints, Ints, Ints, Ints, Floats],
-    target_scale: Floats,
-    best: tuple[Ints, Floats],
-    nominated: tuple[Ints, Floats],
-) -> None:
-    """For each x in `rows`, the best y by Σ M[u, v] · w · w' · S[r, r'] over edges (x, r, u) and (y, r', v)."""
-    edge_starts, relation, neighbour, weight = edges
-    match_starts, partner, share = matching
-    fans_of_node, fan_relation, fan_starts, member, member_weight = fans
-    best_ids, best_scores = best
-    nominees, nominee_votes = nominated
-    totals, touched = np.zeros(len(target_scale), np.float32), np.empty(len(target_scale) + 1, np.uint32)
-    for x in rows:
-        n_touched = 0
-        for edge in range(edge_starts[x], edge_starts[x + 1]):
-            for match in range(match_starts[neighbour[edge]], match_starts[neighbour[edge] + 1]):
-                for fan in range(fans_of_node[partner[match]], fans_of_node[partner[match] + 1]):
-                    vote = share[match] * agreement[relation[edge], fan_relation[fan]]
-                    if vote < _LEAST_VOTE * (fan_starts[fan + 1] - fan_starts[fan]):
-                        continue
-                    vote *= weight[edge]
-                    for i in range(fan_starts[fan], fan_starts[fan + 1]):
-                        y = member[i]
-                        touched[n_touched] = y
-                        n_touched += totals[y] == 0
-                        totals[y] += vote * member_weight[i]
-        for place, y in enumerate(nominees[x]):
-            nominee_votes[x, place] = totals[y] * target_scale[y]
-        for y in touched[:n_touched]:
-            score, totals[y] = totals[y] * target_scale[y], 0
-            if score > max(best_scores[x, -1], 0):
-                insert_sorted(best_ids, best_scores, x, y, score)

@@ -1,5 +1,6 @@
 """The outcome of a round of voting."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from kagan.arrays import Arrays, Floats, Ints
 from kagan.similarity.neighbours import top_of_rows
 from kagan.similarity.scorer import Scorer
 from kagan.similarity.sinkhorn import soft_matching
+from kagan.voting.settings import VotingSettings
 
 _KEPT = 16
 # A share says how a pair beat its rivals, and the vote how much evidence it has: leftovers win with little.
@@ -26,10 +28,10 @@ class Tally:
     shares: Floats
 
     @classmethod
-    def of(cls, candidates: Ints, votes: Floats, temperature: float, n_targets: int) -> "Tally":
+    def of(cls, candidates: Ints, votes: Floats, settings: VotingSettings, n_targets: int) -> "Tally":
         """Let the sources compete for their (sources, k) `candidates`, in which -1 is no one."""
-        logits, ids = np.where(candidates >= 0, votes / temperature, -np.inf), np.maximum(candidates, 0)
-        return cls(ids, votes, soft_matching(ids, logits, n_targets).astype(np.float32))
+        logits, ids = np.where(candidates >= 0, votes / settings.temperature, -np.inf), np.maximum(candidates, 0)
+        return cls(ids, votes, soft_matching(ids, logits, n_targets, settings.scaling_passes).astype(np.float32))
 
     @classmethod
     def empty(cls, n_sources: int) -> "Tally":
@@ -45,10 +47,10 @@ class Tally:
         rows, places = np.nonzero(self.shares > least_share)
         return np.stack([rows, self.candidates[rows, places]], axis=1), self.shares[rows, places]
 
-    def stronger_half(self) -> tuple[Ints, Floats]:
-        """Of the pairs with most of their source's share, the half with more votes."""
+    def strongest(self, part: float) -> tuple[Ints, Floats]:
+        """Of the pairs with most of their source's share, the `part` with the most votes."""
         (pairs, shares), votes = self.pairs(0.5), self.votes[self.shares > 0.5]
-        strong = np.argsort(-votes, kind="stable")[: (len(votes) + 1) // 2]
+        strong = np.argsort(-votes, kind="stable")[: math.ceil(part * len(votes))]
         return pairs[strong], shares[strong]
 
     def scorer(self, seeds: Ints, source: Floats, target: Floats) -> Scorer:

@@ -10,60 +10,63 @@ from kagan.arrays import Ints
 from kagan.data.dataset import Task
 from kagan.similarity.agreement import FREE_EDGES_PER_ENTITY, KeptEdges
 from kagan.values.learning import Ballot, Learner
+from kagan.values.settings import ValuesSettings
 from kagan.values.start import first_pairs
 from kagan.values.witness import ValueWitness
-from kagan.voting.rounds import CYCLE, Panel, Voting
+from kagan.voting.rounds import Panel, Voting
+from kagan.voting.settings import VotingSettings
 from kagan.voting.tally import Tally
 
 # With this many seeds, they say which attributes correspond; and with this many, also how much each weighs.
 _SEEDS_FOR_CHANNELS, _SEEDS_FOR_WEIGHTS = 20, 300
-_SURE_SHARE, _SURE_SCORE = 0.7, 0.4
 _SLIGHT = 0.1
 _GROWTH = 1.005
 
 
-def sure_pairs(task: Task, tally: Tally) -> Ints:
-    """The seeds, then the pairs that beat their rivals and have at least half the score of the best."""
-    pairs, scores = tally.pairs(_SURE_SHARE)[0], tally.votes[tally.shares > _SURE_SHARE]
-    strong = scores >= _SURE_SCORE * np.quantile(scores, 0.9) if len(scores) else slice(0)
+def sure_pairs(task: Task, tally: Tally, settings: ValuesSettings) -> Ints:
+    """The seeds, then the pairs that beat their rivals and score well."""
+    pairs, scores = tally.pairs(settings.sure_share)[0], tally.votes[tally.shares > settings.sure_share]
+    strong = scores >= settings.sure_score * np.quantile(scores, 0.9) if len(scores) else slice(0)
     return np.concatenate([task.seeds, pairs[strong]])
 
 
 def first_witness(
-    task: Task, learner: Learner, temperature: float, by_edges: Callable[[], Tally]
+    task: Task, learner: Learner, settings: VotingSettings, by_edges: Callable[[], Tally]
 ) -> ValueWitness | None:
     """What the values say by themselves, or None if nothing shows that they say anything.
 
     With few seeds, values that the edges do not bear out are put to the matching of the edges alone, `by_edges`.
     """
     if len(task.seeds) >= _SEEDS_FOR_CHANNELS:
-        return _learnt_from(task, learner, task.seeds, temperature)
+        return _learnt_from(task, learner, task.seeds, settings)
     start = first_pairs(task, learner)
     pairs = np.concatenate([task.seeds, start.pairs[~np.isin(start.pairs[:, 0], task.seeds[:, 0])]])
     kept = KeptEdges.of(task, pairs)
     is_slight = len(pairs) < _SLIGHT * min(task.source.n_entities, task.target.n_entities)
-    witness = _learnt_from(task, learner, pairs, temperature)
+    witness = _learnt_from(task, learner, pairs, settings)
     if task.has_edges and (witness is None or (not kept.is_beyond_chance and (kept.is_refuted or is_slight))):
         voted = np.concatenate([task.seeds, by_edges().pairs(0.5)[0]])
         has_succeeded = KeptEdges.of(task, voted).excess > FREE_EDGES_PER_ENTITY * len(voted)
-        if (taught := _learnt_from(task, learner, voted, temperature)) or has_succeeded:
+        if (taught := _learnt_from(task, learner, voted, settings)) or has_succeeded:
             return taught
     return witness and replace(witness, is_disputed=not start.is_borne_out and (kept.is_refuted or start.is_contested))
 
 
-def _learnt_from(task: Task, learner: Learner, pairs: Ints, temperature: float) -> ValueWitness | None:
+def _learnt_from(task: Task, learner: Learner, pairs: Ints, settings: VotingSettings) -> ValueWitness | None:
     if not len(channels := learner.channels(pairs)):
         return None
     # The first pairs may be just the easiest ones, and weights fitted to those would trust nothing but equal texts.
     witness = learner.first_guess(pairs, channels)
-    return _relearn(task, learner, sure_pairs(task, by_values(witness, task, task.seeds, temperature)), witness)
+    return _relearn(
+        task, learner, sure_pairs(task, by_values(witness, task, task.seeds, settings), learner.settings), witness
+    )
 
 
-def by_values(witness: ValueWitness, task: Task, seeds: Ints, temperature: float) -> Tally:
+def by_values(witness: ValueWitness, task: Task, seeds: Ints, settings: VotingSettings) -> Tally:
     """The matching of the values alone. Seeds' sources and targets are taken."""
     is_open = ~np.isin(witness.nominees, seeds[:, 1]) & ~np.isin(np.arange(len(witness.nominees)), seeds[:, 0])[:, None]
     candidates = np.where(is_open, witness.nominees, -1)
-    return Tally.of(candidates, witness.scores(candidates), temperature, task.target.n_entities)
+    return Tally.of(candidates, witness.scores(candidates), settings, task.target.n_entities)
 
 
 def spread_with_values(
@@ -71,17 +74,19 @@ def spread_with_values(
 ) -> tuple[Tally, ValueWitness]:
     """Vote from the values' sure matches. After each cycle the weights are learnt again, while more edges are kept."""
     seeds, panel = task.seeds, Panel(witness, witness.vote_weight)
-    guesses = sure_pairs(task, by_values(witness, task, seeds, voting.settings.temperature))
+    guesses = sure_pairs(task, by_values(witness, task, seeds, voting.settings), learner.settings)
     tally = voting.vote(seeds, (guesses, np.ones(len(guesses), np.float32)), panel)
-    tally, kept = voting.refine(seeds, tally, panel, CYCLE - 1), 0
+    tally, kept = voting.refine(seeds, tally, panel, voting.settings.rounds - 1), 0
     for _ in range(voting.settings.cycles - 1):
         before, kept = kept, KeptEdges.of(task, np.concatenate([seeds, tally.pairs(0.5)[0]])).excess
         if before and kept <= _GROWTH * before:
             break
-        witness = _relearn(task, learner, sure_pairs(task, tally), witness, partial(voting.ballot, seeds, tally))
+        witness = _relearn(
+            task, learner, sure_pairs(task, tally, learner.settings), witness, partial(voting.ballot, seeds, tally)
+        )
         panel = Panel(witness, witness.vote_weight)
         tally = voting.restart(seeds, tally, panel)
-    return voting.refine(seeds, tally, panel, CYCLE), witness
+    return voting.refine(seeds, tally, panel, voting.settings.rounds), witness
 
 
 def _relearn(

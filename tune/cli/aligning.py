@@ -38,7 +38,7 @@ def align(flags: Namespace) -> dict[str, Any]:
     dataset = read_dataset_files("graphs", files, read_options(flags), edges_only=edges_only)
     dataset = as_seen_by(name, dataset.with_evidence(evidence).with_labels(flags.labels), settings)
     announce(dataset)
-    is_unchanged = model and settings == method_class(name).configure(model.settings)
+    is_unchanged = model and settings == method_class(name).stored(model.settings)
     if model and is_unchanged and flags.seed is None and flags.labels is None and answers_for(model, dataset):
         _log.info("The model was trained on these graphs, so it answers as it is.")
         summary: dict[str, Any] = {"valid": None, "stages": [], **describe_model(model)}
@@ -86,7 +86,7 @@ def _method_and_settings(flags: Namespace, model: Model | None) -> tuple[str, Se
         raise InputError(
             f"--model brings its own method ({model.method}) and settings; only --set and --config change them."
         )
-    return model.method, method_class(model.method).configure({**model.settings, **setting_changes(flags)})
+    return model.method, method_class(model.method).stored(model.settings).updated(setting_changes(flags))
 
 
 def _train(name: str, dataset: Dataset, settings: Settings, seed: int) -> tuple[Model, dict[str, Any]]:

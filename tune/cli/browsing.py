@@ -11,7 +11,7 @@ from kagan.methods import method_class
 from tracking.location import is_server, tracking_uri, without_password
 from tune.cli.console import decimal, percent, say, show_table
 from tune.cli.inputs import read_options
-from tune.state.space import default_space
+from tune.state.space import plain
 
 
 def runs(flags: Namespace) -> dict[str, Any]:
@@ -27,7 +27,10 @@ def runs(flags: Namespace) -> dict[str, Any]:
             ["name", "trial", "method", "state", "score", "valid H@1", "test H@1", "alias"],
             (
                 [
-                    *(row[column] for column in ("name", "trial", "method", "state")),
+                    row["name"],
+                    f"{len(row['joined'])} joined" if row["joined"] else row["trial"],
+                    row["method"],
+                    row["state"],
                     decimal(row["score"]),
                     percent(row["valid_hits_at_1"]),
                     percent(row["test_hits_at_1"]),
@@ -126,12 +129,21 @@ def _describe(dataset: Dataset) -> dict[str, Any]:
 
 def settings(flags: Namespace) -> dict[str, Any]:
     method = method_class(flags.method)
-    space = default_space(method, method.defaults, ())
+    ranges, space = method.defaults.ranges(), method.search_space(method.defaults)
     rows = [
-        {"name": name, "default": value, "searched": space.get(name), "meaning": field.description}
+        {
+            "name": name,
+            "default": value,
+            "searched": plain(space[name]) if name in space else None,
+            "range": plain(ranges[name]) if name in ranges else None,
+            "meaning": field.description,
+        }
         for name, value, field in method.defaults.fields()
     ]
-    show_table(list(rows[0]), ([row["name"], row["default"], _bounds(row["searched"]), row["meaning"]] for row in rows))
+    show_table(
+        ["name", "default", "range", "searched", "meaning"],
+        ([r["name"], r["default"], _bounds(r["range"]), "yes" if r["searched"] else "", r["meaning"]] for r in rows),
+    )
     say(f"Presets: {', '.join(method.presets) or 'none'}.")
     return {"method": flags.method, "settings": rows, "presets": dict(method.presets)}
 

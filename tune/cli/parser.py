@@ -10,7 +10,7 @@ from typing import NoReturn
 import kagan
 from kagan.methods import DEFAULT_METHOD, METHODS
 
-DEFAULT_TRIALS = 20
+DEFAULT_TRIALS = 24
 _UNITS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
 
 
@@ -94,6 +94,13 @@ def build_parser() -> argparse.ArgumentParser:
     promote = command("promote", "promoting", "make the challenger the champion, if it is better", _dataset, _json)
     promote.add_argument("--version", type=_count, metavar="N", help="promote this version, not the challenger")
     promote.add_argument("--force", action="store_true", help="even if it is no better, or was validated on other data")
+    promote.add_argument(
+        "--min-confidence",
+        type=_number(float, 0, 1),
+        default=0,
+        metavar="P",
+        help="only if it is better in this share of bootstrap resamples, such as 0.95",
+    )
     command("rollback", "promoting", "undo the last promotion", _dataset, _json)
     datasets = command("datasets", "browsing", "list the datasets, or fetch and describe some", _fold, _reading, _json)
     datasets.add_argument("names", nargs="*", metavar="NAME|DIR", help="fetch and describe these")
@@ -138,7 +145,7 @@ def _training(sub: argparse.ArgumentParser) -> None:
         "that forbid names)",
     )
     group.add_argument("--preset", help="`fast` (kagan-plus: no embeddings) or `paper` (kagan: the paper's values)")
-    group.add_argument("--config", type=Path, metavar="FILE", help="settings, in YAML or JSON")
+    group.add_argument("--config", type=Path, metavar="FILE", help="settings or a recipe, in YAML or JSON")
     _set(group)
     group.add_argument("--seed", type=_number(int, 0, 2**32 - 1), metavar="N", help="default 0")
     group.add_argument(

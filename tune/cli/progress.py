@@ -49,7 +49,7 @@ def trial_progress(total: int, time_budget: float | None) -> Iterator[Callable[[
             outcome = record.message if record.score is None else f"{record.score:.4f}"
             _log.info(
                 f"[{done}{of_total}, {time_left(done)}] trial {record.number} {record.state}: "
-                f"{outcome}  {short_settings(record.chosen)}"
+                f"{outcome}  {short_settings(record.own, 6)}"
             )
         elif was_running and record.state == "interrupted":
             _log.info("Trial %d was interrupted at step %d.", record.number, len(record.history))

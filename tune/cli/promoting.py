@@ -12,7 +12,11 @@ from tune.cli.console import say
 
 def promote(flags: Namespace) -> dict[str, Any]:
     dataset, version = dataset_name(flags.dataset, flags.fold), flags.version and str(flags.version)
-    return _report(registry.promote(open_store(create=False), dataset, version, force=flags.force))
+    return _report(
+        registry.promote(
+            open_store(create=False), dataset, version, force=flags.force, min_confidence=flags.min_confidence
+        )
+    )
 
 
 def rollback(flags: Namespace) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from typing import Any
 from kagan.data.dataset import Dataset
 from kagan.data.load import dataset_name, load_dataset
 from kagan.errors import InputError, RunError
+from kagan.methods import method_class
 from tracking.records import TrialRecord
 from tune.cli.console import say, show_table
 from tune.cli.inputs import announce, setting_changes
@@ -116,15 +117,19 @@ def _plan(flags: Namespace, top: SearchFolder, dataset: Dataset, cells: list[Cel
         )
     refuse_changes(name, "other data. These have changed", saved.fingerprints, fingerprints(dataset), show=False)
     refuse_changes(name, "another place", {"--storage": saved.storage}, {"--storage": storage or saved.storage})
+    # Defaults may have changed since, so only what the experiment or a flag sets must be the same.
     for before, now in zip(saved.cells, cells, strict=False):
-        old = {"row": before.row, **before.spec.params()}
-        refuse_changes(
-            name,
-            "other runs",
-            old,
-            {key: value for key, value in {"row": now.row, **now.spec.params()}.items() if key in old},
-        )
-    cells = saved.cells + (cells[len(saved.cells) :] if flags.seeds else [])
+        old, new = ({"row": cell.row, **cell.spec.params()} for cell in (before, now))
+        defaults = method_class(now.spec.method).defaults.flat()
+        asked = [
+            key for key in old.keys() & new.keys() if new[key] != defaults.get(key) or key in setting_changes(flags)
+        ]
+        refuse_changes(name, "other runs", {key: old[key] for key in asked}, {key: new[key] for key in asked})
+    rows = {cell.row: cell.spec for cell in saved.cells}
+    cells = saved.cells + [
+        Cell(row=cell.row, spec=rows.get(cell.row, cell.spec).model_copy(update={"seed": cell.spec.seed}))
+        for cell in (cells[len(saved.cells) :] if flags.seeds else [])
+    ]
     return saved.model_copy(update={"cells": cells, "trials": len(cells)})
 
 

@@ -1,6 +1,5 @@
 """`kagan search`."""
 
-import logging
 import time
 from argparse import Namespace
 from collections.abc import Callable
@@ -11,25 +10,25 @@ from kagan.data.load import dataset_name, load_dataset
 from kagan.errors import InputError
 from kagan.files.yaml_files import read_mapping
 from kagan.methods import DEFAULT_METHOD, method_class
+from kagan.methods.recipe import MEMBERS
 from kagan.result import as_seen_by
 from kagan.settings import Settings, flatten
-from tracking.records import TrialRecord, ranked, short_value
+from tracking.records import TrialRecord
 from tracking.session import tracked
-from tune.cli.console import decimal, percent, say, show_scores, show_table
-from tune.cli.inputs import announce, dataset_flags, read_options, resume_command, setting_changes
+from tune.cli.console import say
+from tune.cli.inputs import announce, read_options, resume_command, setting_changes
 from tune.cli.parser import DEFAULT_TRIALS
 from tune.cli.progress import UNLIMITED_TRIALS, trial_progress
 from tune.cli.running import fresh_folder, resumable, run_options, saved_plan, storage_location
+from tune.cli.search_output import announce_plan, show_search
 from tune.clusters.config import Cluster, read_cluster
 from tune.driving.driver import Driver
 from tune.driving.publishing import publish
 from tune.state.folder import SearchFolder, refuse_changes
 from tune.state.ledger import Ledger
+from tune.state.phases import PlannedPhase, planned
 from tune.state.plan import Plan, RunOptions, TrialSpec, fingerprints, require_storage
 from tune.state.space import Space, default_space, parse_space
-
-_SHOWN_TRIALS = 10
-_log = logging.getLogger(__name__)
 
 
 def search(flags: Namespace) -> dict[str, Any]:
@@ -48,7 +47,7 @@ def search(flags: Namespace) -> dict[str, Any]:
         plan = _plan(flags, folder.path.name, dataset, cluster, saved_plan(folder, flags))
         folder.write_plan(plan)
         announce(dataset.with_labels(plan.spec(0, {}).labels))
-        _log.info("Search %s: %s, tuning %s.", plan.name, plan.spec(0, {}).method, ", ".join(plan.space))
+        announce_plan(plan)
         with resumable(plan.name):
             if cluster.is_here:
                 summary = _track(
@@ -57,7 +56,7 @@ def search(flags: Namespace) -> dict[str, Any]:
             elif (summary := _submit(folder, plan, dataset, cluster, options, detach=flags.detach)).get("detached"):
                 say(f"It is running on the cluster. To attach: {resume_command(plan.name, without=['--detach'])}")
                 return summary
-    _show(Ledger(folder.study, plan).records(), summary, flags)
+    show_search(Ledger(folder.study, plan).records(), summary, flags)
     return summary | {"seconds": time.monotonic() - began}
 
 
@@ -93,6 +92,8 @@ def _plan(flags: Namespace, name: str, dataset: Dataset, cluster: Cluster, saved
         trials=trials,
         base=base,
         space=space,
+        phases=[] if flags.space or saved else _phases(base, space, dataset, trials),
+        joins=True,
         storage=storage,
         submitted=not cluster.is_here,
     )
@@ -111,14 +112,25 @@ def _plan(flags: Namespace, name: str, dataset: Dataset, cluster: Cluster, saved
     return saved.model_copy(update={"trials": trials})
 
 
+def _phases(base: TrialSpec, space: Space, dataset: Dataset, trials: int) -> list[PlannedPhase]:
+    phases = method_class(base.method).phases(base.configured(), dataset.task)
+    return planned(phases, space, DEFAULT_TRIALS if trials == UNLIMITED_TRIALS else trials)
+
+
 def _method_and_settings(flags: Namespace, before: TrialSpec | None) -> tuple[str, Settings]:
     name = flags.method or (before.method if before else DEFAULT_METHOD)
     if before:
         refuse_changes("the search", "another method", {"--method": before.method}, {"--method": name})
     method, changes = method_class(name), setting_changes(flags)
+    if MEMBERS in changes:
+        raise InputError("A search starts from one model's settings, not from a recipe. Train that with `kagan train`.")
     settings = method.configure(changes, flags.preset)
-    fixed = flatten(method.presets.get(flags.preset, {})) | changes
-    return name, method.configure(before.settings | fixed) if before else settings
+    return name, method.stored(before.settings | _fixed(flags, name)) if before else settings
+
+
+def _fixed(flags: Namespace, method: str) -> dict[str, Any]:
+    """What the preset and the flags set."""
+    return flatten(method_class(method).presets.get(flags.preset, {})) | setting_changes(flags)
 
 
 def _base_and_space(
@@ -128,7 +140,7 @@ def _base_and_space(
     if flags.space:
         space = parse_space(read_mapping(flags.space), settings)
     elif space is None:
-        space = default_space(method_class(name), settings, changes, dataset.task)
+        space = default_space(method_class(name), settings, _fixed(flags, name), dataset.task)
     if clash := changes.keys() & space.keys():
         raise InputError(f"{', '.join(sorted(clash))} cannot be both fixed and searched.")
     seed = flags.seed if flags.seed is not None else before.seed if before else 0
@@ -141,7 +153,7 @@ def _track(
 ) -> dict[str, Any]:
     """Call `run` with a listener that shows and records trials, and then publish what it leaves in `folder`."""
     with tracked(plan.heading(options.code_version)) as recorder:
-        with trial_progress(plan.trials, options.time_budget) as show:
+        with trial_progress(plan.most_trials, options.time_budget) as show:
 
             def listener(record: TrialRecord) -> None:
                 show(record)
@@ -165,32 +177,7 @@ def _submit(
         if not head_can_track():
             return _track(folder, plan, options, lambda listener: submission.follow(job, listener))
         # The job fills the store itself, so that nothing waits for this machine.
-        with trial_progress(plan.trials, options.time_budget) as show:
+        with trial_progress(plan.most_trials, options.time_budget) as show:
             submission.follow(job, show)
     with tracked(plan.heading(options.code_version)) as recorder:
         return publish(recorder, folder, plan, and_promote=options.promote)
-
-
-def _show(records: list[TrialRecord], summary: dict[str, Any], flags: Namespace) -> None:
-    best = ranked(records)[:_SHOWN_TRIALS]
-    states = ", ".join(
-        f"{sum(r.state == state for r in records)} {state}" for state in ("complete", "pruned", "failed")
-    )
-    say(f"\n{len(records)} trials: {states}.\n", "bold")
-    show_table(
-        ["trial", "score", "Hits@1", *(name.rpartition(".")[2] for name in best[0].chosen)],
-        (
-            [
-                r.number,
-                decimal(r.score),
-                percent(r.best_curves.get("valid_hits_at_1")),
-                *map(short_value, r.chosen.values()),
-            ]
-            for r in best
-        ),
-    )
-    say(f"Trial {summary['best_trial']} won, and is registered as {summary['model_uri']}.", "bold")
-    show_scores(summary)
-    say(f"Report: {summary['report']}")
-    say("Compare the trials: kagan ui")
-    say(summary["promotion"] or f"Ship the winner: kagan promote {dataset_flags(flags)}")

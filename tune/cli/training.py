@@ -15,7 +15,7 @@ from kagan.methods import DEFAULT_METHOD, method_class
 from kagan.result import as_seen_by, conclude, start, summarise
 from kagan.storage import write_text
 from tracking.records import Heading, State, TrialRecord
-from tracking.registry import register
+from tracking.registry import Validation, register
 from tracking.session import tracked
 from tracking.store import code_version
 from tune.cli.console import say, show_scores
@@ -75,9 +75,8 @@ def train(flags: Namespace) -> dict[str, Any]:
             write_text(folder / "result.json", json.dumps(summary, indent=1))
         recorder.flush()
         recorder.log_outcome(recorder.run_id, summary)
-        uri = register(
-            recorder.client, dataset.name, recorder.run_id, folder, summary["score"], dataset.validation_fingerprint
-        )
+        validation = Validation(summary["score"], dataset.validation_fingerprint, method.outcomes().tolist())
+        uri = register(recorder.client, dataset.name, recorder.run_id, folder, validation)
     show_scores(summary)
     say(f"Registered as {uri}. To ship it: kagan promote {dataset_flags(flags)}")
     return summary | {"model_uri": uri, "seconds": time.monotonic() - began}

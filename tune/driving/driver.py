@@ -3,17 +3,13 @@
 import logging
 import shutil
 from collections import Counter
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from kagan.cache import DiskCache
 from kagan.data.dataset import Dataset
 from kagan.errors import InputError, RunError
-from kagan.evaluation.diagnosis import diagnose
-from kagan.methods import method_class
-from kagan.model import values_of
-from kagan.result import conclude, summarise
 from tracking.records import TrialRecord, ranked
 from tune.clusters.connection import connected
+from tune.driving.shipping import Shipper, contenders
 from tune.process.exits import uninterrupted
 from tune.state.folder import SearchFolder
 from tune.state.ledger import Ledger
@@ -54,16 +50,15 @@ class Driver:
             self.storage.get(_STUDY_COPY, self.folder.study)
 
     def search(self) -> None:
-        """Run the open trials, then score the winner on the test pairs and save its model."""
+        """Run the open trials, then choose what to ship, score it on the test pairs and save it."""
         if self.ledger.has_work():
             with connected():
                 self.run_trials(self.workplace())
-        best = ranked(self.ledger.records())[:KEPT_CHECKPOINTS]
-        if not best:
-            raise RunError(no_winner(self.ledger.records()))
-        if self.folder.read_result(best[0].number) is None:
-            self._score_winner(best[0])
-        self._collect(best)
+        records = self.ledger.records()
+        if not ranked(records):
+            raise RunError(no_winner(records))
+        Shipper(self.folder, self.plan, self.dataset, self.storage, records).ship()
+        self._collect(records)
 
     def workplace(self) -> "Workplace":
         from tune.trials.engine import prepare
@@ -94,31 +89,18 @@ class Driver:
         if record.is_over and self.plan.base:
             records = list(self._records.values())
             wanted = ranked(records)[:KEPT_CHECKPOINTS] + [other for other in records if not other.is_over]
+            wanted += [self._records[0], *contenders(records)] if self.plan.joins else []
             self.storage.keep_only({other.number for other in wanted})
 
-    def _score_winner(self, winner: TrialRecord) -> None:
-        _log.info("Scoring trial %d, the winner.", winner.number)
-        spec = self.plan.spec(winner.number, winner.chosen)
-        dataset, kind = self.dataset.with_labels(spec.labels), method_class(spec.method)
-        method = kind(dataset.task, kind.configure(spec.settings), seed=spec.seed, cache=DiskCache())
-        self.storage.restore(winner.number, method)
-        # If the last checkpoint was damaged, the same steps are taken again.
-        while method.steps < len(winner.history) and not method.done:
-            method.step()
-            self.storage.save(winner.number, method)
-        result = conclude(spec.method, method, dataset)
-        result.model.save(self.folder.model_folder(winner.number))
-        summary: dict[str, Any] = {"trial": winner.number, "validation_split": dataset.validation_fingerprint}
-        diagnosis = diagnose(dataset, method.scorer(), values_of(result.model))
-        self.folder.write_result(winner.number, summary | summarise(result) | diagnosis)
-
-    def _collect(self, best: list[TrialRecord]) -> None:
-        """Leave in `results/` the best checkpoints and the winner's model, and no others."""
+    def _collect(self, records: list[TrialRecord]) -> None:
+        """Leave the best trials' checkpoints and the shipped model, and no others."""
+        best = ranked(records)[:KEPT_CHECKPOINTS]
+        self.storage.keep_only({record.number for record in best})
         wanted = {self.folder.kept_checkpoint(record.number): record.number for record in best}
         for file, number in wanted.items():
             if not file.exists():
                 self.storage.copy_newest(number, file)
-        model = self.folder.model_folder(best[0].number)
+        model = self.folder.model_folder(self.folder.shipped(records) or best[0].number)
         for entry in model.parent.iterdir():
             if entry.is_dir() and entry != model:
                 shutil.rmtree(entry)

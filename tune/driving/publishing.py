@@ -5,19 +5,22 @@ from pathlib import Path
 from typing import Any
 
 import optuna
+import yaml
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+from optuna.trial import TrialState
 
 from kagan.storage import write_text
 from tracking.location import tracking_uri
 from tracking.recorder import Recorder
 from tracking.records import ranked
-from tracking.registry import promote, register
+from tracking.registry import Validation, promote, register
 from tracking.report import Chart, render
 from tracking.store import all_runs
 from tune.state.folder import SearchFolder
 from tune.state.ledger import Ledger
 from tune.state.plan import Plan
 
+_CHARTED_SETTINGS = 10
 _log = logging.getLogger(__name__)
 
 
@@ -29,23 +32,20 @@ def publish(recorder: Recorder, folder: SearchFolder, plan: Plan, *, and_promote
         recorder.record(record)
     recorder.flush()
     best = ranked(records)
-    result, winner_id = folder.read_result(best[0].number) or {}, recorder.child_id(best[0].number)
-    if client.get_run(recorder.run_id).data.tags.get("kagan.winner") != winner_id:
-        for run_id in (winner_id, recorder.run_id):
-            recorder.log_outcome(run_id, result)
-        client.set_tag(recorder.run_id, "kagan.winner", winner_id)
+    shipped, best_id = folder.shipped(records) or str(best[0].number), recorder.child_id(best[0].number)
+    result = folder.read_result(shipped) or {}
+    joined, best_config = result.get("joined", []), plan.spec(best[0].number, best[0].chosen).settings
+    _log_winner(recorder, shipped if joined else best_id, result)
+    config = result.get("config", best_config)
+    write_text(folder.recipe, yaml.safe_dump(config, sort_keys=False))
     kept = {recorder.child_id(record.number): folder.kept_checkpoint(record.number) for record in best}
     _log_checkpoints(recorder, {run_id: file for run_id, file in kept.items() if file.exists()})
     client.log_artifact(recorder.run_id, str(write_report(folder, plan, folder.report)))
     _log.info("Registering the winner.")
-    uri = register(
-        client,
-        plan.dataset,
-        winner_id,
-        folder.model_folder(best[0].number),
-        result["score"],
-        result["validation_split"],
-    )
+    # A search that is extended may join other trials, so its run can come to hold several models.
+    owner, artifact = (recorder.run_id, shipped) if joined else (best_id, "model")
+    validation = Validation(result["score"], result["validation_split"], result.get("outcomes"))
+    uri = register(client, plan.dataset, owner, folder.model_folder(shipped), validation, artifact)
     decision = promote(client, plan.dataset, uri.rpartition("/")[2]) if and_promote else None
     return {
         "dataset": plan.dataset,
@@ -56,13 +56,34 @@ def publish(recorder: Recorder, folder: SearchFolder, plan: Plan, *, and_promote
         "run_id": recorder.run_id,
         "trials": len(records),
         "best_trial": best[0].number,
-        "best_run_id": winner_id,
-        "best_config": plan.spec(best[0].number, best[0].chosen).settings,
+        "best_run_id": best_id,
+        "best_config": best_config,
+        "joined": joined,
+        "config": config,
+        "recipe": str(folder.recipe),
+        "gain": result.get("gain"),
         "model_uri": uri,
         "report": str(folder.report),
         "promotion": decision and decision.reason,
         **{key: result[key] for key in ("score", "valid", "test", "test_among_test_targets", "stages", "warnings")},
     }
+
+
+def _log_winner(recorder: Recorder, winner: str, result: dict[str, Any]) -> None:
+    """`winner` is a trial's run, or the name of a joined model. With that, the parent is on the leaderboard itself."""
+    client, parent = recorder.client, recorder.run_id
+    tags = client.get_run(parent).data.tags
+    if tags.get("kagan.winner") == winner:
+        return
+    trials = " ".join(str(member["trial"]) for member in result.get("joined", []))
+    for run_id in (parent,) if trials else (winner, parent):
+        recorder.log_outcome(run_id, result)
+    for name, value in {"kagan.joined": trials, "kagan.state": "complete"}.items():
+        if trials:
+            client.set_tag(parent, name, value)
+        elif name in tags:
+            client.delete_tag(parent, name)
+    client.set_tag(parent, "kagan.winner", winner)
 
 
 def _log_checkpoints(recorder: Recorder, files: dict[str, Path]) -> None:
@@ -84,7 +105,7 @@ def write_report(folder: SearchFolder, plan: Plan, path: Path) -> Path:
     """The report on the search as it stands, finished or not."""
     ledger = Ledger(folder.study, plan)
     records = ledger.records()
-    winner = next((folder.read_result(record.number) for record in ranked(records)), None)
+    winner = folder.read_result(shipped) if (shipped := folder.shipped(records)) else None
     write_text(path, render(plan.heading(""), records, winner, _optuna_charts(ledger)))
     return path
 
@@ -95,15 +116,17 @@ def _optuna_charts(ledger: Ledger) -> list[Chart]:
     short = leaves if len(set(leaves.values())) == len(leaves) else {name: name for name in leaves}
     study = optuna.create_study(direction="maximize")
     for trial in ledger.study.trials:
-        if trial.state.is_finished() and trial.value is not None:
+        steps = [step["current"] for step in trial.user_attrs.get("history", [])]
+        if trial.state in (TrialState.COMPLETE, TrialState.PRUNED) and steps:
             params = {short[name]: value for name, value in trial.params.items()}
             distributions = {short[name]: value for name, value in trial.distributions.items()}
-            value = max(trial.intermediate_values.values(), default=trial.value)
+            value = max(trial.intermediate_values.values(), default=max(steps))
             study.add_trial(optuna.create_trial(params=params, distributions=distributions, value=value))
     if len({trial.value for trial in study.trials}) < 2 or len({str(trial.params) for trial in study.trials}) < 2:
         return []
-    importances = optuna.visualization.plot_param_importances(study, target_name="score")
-    coordinates = optuna.visualization.plot_parallel_coordinate(study, target_name="score")
+    weightiest = list(optuna.importance.get_param_importances(study))[:_CHARTED_SETTINGS]
+    importances = optuna.visualization.plot_param_importances(study, params=weightiest, target_name="score")
+    coordinates = optuna.visualization.plot_parallel_coordinate(study, params=weightiest, target_name="score")
     coordinates.update_layout(margin={"l": 60, "r": 60, "t": 20, "b": 40})
     importances.update_traces(marker_color="#2563eb").update_layout(yaxis_title=None, xaxis_title="Importance")
     return [Chart("Parallel coordinates", coordinates, wide=True), Chart("Parameter importances", importances)]

@@ -12,6 +12,7 @@ from filelock import FileLock, Timeout
 
 from kagan.errors import DamagedFileError, InputError
 from kagan.storage import write_text
+from tracking.records import TrialRecord, ranked
 from tune.state.plan import PLAN_FORMAT, Plan
 
 RUNS = Path("runs")
@@ -46,8 +47,12 @@ class SearchFolder:
     def report(self) -> Path:
         return self.path / "report.html"
 
-    def model_folder(self, number: int) -> Path:
-        return self.path / "results" / str(number)
+    @property
+    def recipe(self) -> Path:
+        return self.path / "recipe.yaml"
+
+    def model_folder(self, model: int | str) -> Path:
+        return self.path / "results" / str(model)
 
     def kept_checkpoint(self, number: int) -> Path:
         return self.path / "results" / f"checkpoint-{number}.npz"
@@ -77,12 +82,24 @@ class SearchFolder:
     def write_plan(self, plan: Plan) -> None:
         write_text(self.path / "plan.json", plan.model_dump_json(indent=1))
 
-    def read_result(self, number: int) -> dict[str, Any] | None:
-        """The trial's scores, if it has met the test pairs."""
-        return self._read(f"results/{number}.json")
+    def read_result(self, model: int | str) -> dict[str, Any] | None:
+        """The scores of a trial or a joined model, if it has met the test pairs."""
+        return self._read(f"results/{model}.json")
 
-    def write_result(self, number: int, summary: dict[str, Any]) -> None:
-        write_text(self.path / "results" / f"{number}.json", json.dumps(summary, indent=1))
+    def write_result(self, model: int | str, summary: dict[str, Any]) -> None:
+        write_text(self.path / "results" / f"{model}.json", json.dumps(summary, indent=1))
+
+    def shipped(self, records: list[TrialRecord]) -> str | None:
+        """The name of the model that a search with just these trials ships, if it has chosen one."""
+        if choice := self._read(f"results/choice-{len(records)}.json"):
+            return choice["model"]
+        return next((str(record.number) for record in ranked(records) if self.read_result(record.number)), None)
+
+    def has_chosen(self, records: list[TrialRecord]) -> bool:
+        return (self.path / "results" / f"choice-{len(records)}.json").exists()
+
+    def choose(self, records: list[TrialRecord], model: str) -> None:
+        self.write_result(f"choice-{len(records)}", {"model": model})
 
     def _read(self, name: str) -> dict[str, Any] | None:
         try:

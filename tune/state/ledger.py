@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 import optuna
-from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 from optuna.trial import FrozenTrial, TrialState
 
 from kagan.storage import atomic_path
 from tracking.records import State, TrialRecord
+from tune.state.halving import is_behind
 from tune.state.plan import Plan
-from tune.state.space import contains
+from tune.state.sampling import can_draw, distributions, next_point
 
 _STATES: dict[TrialState, State] = {
     TrialState.RUNNING: "running",
@@ -20,7 +20,6 @@ _STATES: dict[TrialState, State] = {
     TrialState.FAIL: "failed",
     TrialState.WAITING: "interrupted",
 }
-_RANDOM_TRIALS = 8
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 warnings.filterwarnings("ignore", category=optuna.exceptions.ExperimentalWarning)
@@ -31,25 +30,13 @@ class Ledger:
 
     def __init__(self, path: Path, plan: Plan) -> None:
         self.plan = plan
-        self._distributions = {name: _distribution(bounds) for name, bounds in plan.space.items()}
+        self._distributions = distributions(plan.space)
         if not path.exists():
             with atomic_path(path) as scratch:
-                self._create(scratch)
+                optuna.create_study(storage=f"sqlite:///{scratch}", study_name=plan.name, direction="maximize")
         self._storage = optuna.storages.RDBStorage(f"sqlite:///{path}")
-        # Asynchronous successive halving keeps its rungs in the study, so they outlive the driver.
-        halving = optuna.pruners.SuccessiveHalvingPruner(min_resource=1, reduction_factor=3)
-        self.study = optuna.load_study(
-            study_name=plan.name, storage=self._storage, pruner=halving if plan.base else optuna.pruners.NopPruner()
-        )
+        self.study = optuna.load_study(study_name=plan.name, storage=self._storage)
         self._live: dict[int, optuna.Trial] = {}
-
-    def _create(self, path: Path) -> None:
-        study = optuna.create_study(storage=f"sqlite:///{path}", study_name=self.plan.name, direction="maximize")
-        if base := self.plan.base:
-            space = self.plan.space
-            study.enqueue_trial(
-                {name: base.settings[name] for name in space if contains(space[name], base.settings[name])}
-            )
 
     def records(self) -> list[TrialRecord]:
         """Every trial that has been handed out."""
@@ -59,17 +46,19 @@ class Ledger:
         return self._record(self._storage.get_trial(self._id(number)))
 
     def has_work(self) -> bool:
-        """Whether `start` has a trial to give."""
-        trials = self.study.get_trials(deepcopy=False)
-        return len(trials) < self.plan.trials or any(trial.state == TrialState.WAITING for trial in trials)
+        """Whether any trial is still to be handed out."""
+        return self._has_waiting() or len(self.study.get_trials(deepcopy=False)) < self.plan.most_trials
+
+    def is_ready(self) -> bool:
+        """Whether the next trial need not wait for the running ones' results."""
+        return self._has_waiting() or can_draw(self.plan, self.study.get_trials(deepcopy=False))
+
+    def _has_waiting(self) -> bool:
+        return bool(self.study.get_trials(deepcopy=False, states=[TrialState.WAITING]))
 
     def start(self) -> TrialRecord:
-        if self.plan.base:
-            # Seeded by the trial's place, the sampler has no state but the study, and repeats nothing on resume.
-            seed = (self.plan.base.seed * 1_000_003 + len(self.study.get_trials(deepcopy=False))) % 2**32
-            self.study.sampler = optuna.samplers.TPESampler(
-                seed=seed, n_startup_trials=_RANDOM_TRIALS, multivariate=True, constant_liar=True
-            )
+        if self.plan.base and not self._has_waiting():
+            self.study.enqueue_trial(next_point(self.plan, self.study.get_trials(deepcopy=False)))
         trial = self.study.ask(self._distributions)
         trial.set_user_attr("history", trial.user_attrs.get("history", []))
         self._live[trial.number] = trial
@@ -79,15 +68,16 @@ class Ledger:
         """Keep the steps that are new, and say whether the trial is now too far behind the others."""
         trial = self._live[number]
         known = trial.user_attrs["history"]
-        is_behind = False
+        trials, is_lost = self.study.get_trials(deepcopy=False), False
         # One result can bring several steps, and each must meet its own rung.
-        for step in history[max(len(known), first_telling_step - 1) :]:
-            with warnings.catch_warnings(action="ignore"):  # A kill can come between this and the history.
-                trial.report(step["current"], step["step"] - first_telling_step + 1)
-            is_behind = is_behind or trial.should_prune()
+        for step in history[len(known) :]:
+            if step["step"] >= first_telling_step:
+                with warnings.catch_warnings(action="ignore"):  # A kill can come between this and the history.
+                    trial.report(step["current"], step["step"] - first_telling_step + 1)
+            is_lost |= is_behind(self.plan, trials, number, step["step"], step["current"], first_telling_step)
         if len(history) > len(known):
             trial.set_user_attr("history", known + history[len(known) :])
-        return is_behind
+        return is_lost
 
     def end(self, number: int, state: State, message: str = "") -> None:
         trial = self._live.pop(number)
@@ -114,6 +104,7 @@ class Ledger:
         )
 
     def _record(self, trial: FrozenTrial) -> TrialRecord:
+        phase = self.plan.turn(trial.number).phase
         return TrialRecord(
             trial.number,
             _STATES[trial.state],
@@ -121,10 +112,6 @@ class Ledger:
             self.plan.chosen(trial.number, trial.params),
             trial.user_attrs["history"],
             trial.user_attrs.get("message", ""),
+            phase.name if len(self.plan.phases) > 1 else "",
+            phase.settings if self.plan.base else [],
         )
-
-
-def _distribution(bounds: list[Any] | dict[str, Any]) -> BaseDistribution:
-    if isinstance(bounds, list):
-        return CategoricalDistribution(bounds)
-    return IntDistribution(**bounds) if isinstance(bounds["low"], int) else FloatDistribution(**bounds)

@@ -9,8 +9,12 @@ from kagan.cache import digest
 from kagan.data.dataset import Dataset
 from kagan.data.evidence import Evidence
 from kagan.errors import InputError
+from kagan.methods import method_class
+from kagan.methods.recipe import MEMBERS
+from kagan.settings import Settings
 from tracking.records import Heading
-from tune.state.space import Space
+from tune.state.phases import PlannedPhase, Turn, turn_of
+from tune.state.space import Space, size
 
 PLAN_FORMAT = 2
 
@@ -28,13 +32,17 @@ class TrialSpec(_Frozen):
     labels: int | None = None
     evidence: Evidence = "structure"
 
+    def configured(self) -> Settings:
+        return method_class(self.method).stored(self.settings)
+
     def params(self) -> dict[str, Any]:
         return {
             "method": self.method,
             "seed": self.seed,
             "evidence": self.evidence,
             "labels": "all" if self.labels is None else self.labels,
-            **self.settings,
+            # A recipe's members could be longer than MLflow takes.
+            **{name: len(value) if name == MEMBERS else value for name, value in self.settings.items()},
         }
 
 
@@ -56,6 +64,10 @@ class Plan(_Frozen):
     trials: int
     base: TrialSpec | None = None
     space: Space = {}
+    phases: list[PlannedPhase] = []
+    """With none, every trial draws the whole space."""
+    joins: bool = False
+    """Whether it may ship several trials as one model. Searches of format 1 do not."""
     cells: list[Cell] = []
     storage: str | None = None
     submitted: bool = False
@@ -67,6 +79,14 @@ class Plan(_Frozen):
     def evidence(self) -> Evidence:
         """A grid repeats the paper's experiments, which have nothing but structure."""
         return self.base.evidence if self.base else "structure"
+
+    @property
+    def most_trials(self) -> int:
+        """No point is run twice, so a small space may end the search."""
+        return int(min(self.trials, size(self.space))) if self.base else self.trials
+
+    def turn(self, number: int) -> Turn:
+        return turn_of(self.phases or [PlannedPhase(name="", settings=list(self.space), trials=1)], number)
 
     def spec(self, number: int, drawn: dict[str, Any]) -> TrialSpec:
         if self.base is None:

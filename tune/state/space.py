@@ -1,18 +1,23 @@
 """Search spaces, in the plain form that `--space` files and saved searches use.
 
-A setting maps to a list of choices, or to `{low, high, log}`.
+A setting maps to a list of choices, or to `{low, high, log}`. In a file, `default` stands for its own range.
 """
 
-from collections.abc import Collection, Iterator, Mapping
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
 from kagan.data.dataset import Task
 from kagan.errors import InputError, unknown_name
 from kagan.methods.base import Method
-from kagan.settings import Choice, Settings
+from kagan.settings import Choice, Range, Settings
 
 Space = dict[str, list[Any] | dict[str, Any]]
+
+
+def plain(bounds: Choice | Range) -> list[Any] | dict[str, Any]:
+    return list(bounds.values) if isinstance(bounds, Choice) else asdict(bounds)
 
 
 def default_space(
@@ -20,9 +25,7 @@ def default_space(
 ) -> Space:
     """The method's own space, less the settings that the user has `fixed`."""
     space: Space = {
-        name: list(bounds.values) if isinstance(bounds, Choice) else asdict(bounds)
-        for name, bounds in method.search_space(settings, task).items()
-        if name not in fixed
+        name: plain(bounds) for name, bounds in method.search_space(settings, task).items() if name not in fixed
     }
     if not space:
         raise InputError("Every searched setting is fixed, so there is nothing to search. Use `kagan train`.")
@@ -39,6 +42,8 @@ def parse_space(written: Mapping[str, Any], settings: Settings) -> Space:
     for name, bounds in _entries(written):
         if name not in settings.flat():
             raise unknown_name("setting in the search space", name, settings.flat())
+        if bounds == "default" and name in settings.ranges():
+            bounds = plain(settings.ranges()[name])
         if isinstance(bounds, list) and bounds:
             space[name] = list(dict.fromkeys(accepted(name, value) for value in bounds))
             continue
@@ -57,6 +62,20 @@ def parse_space(written: Mapping[str, Any], settings: Settings) -> Space:
 
 def contains(bounds: list[Any] | dict[str, Any], value: Any) -> bool:
     return value in bounds if isinstance(bounds, list) else bounds["low"] <= value <= bounds["high"]
+
+
+def choices(bounds: list[Any] | dict[str, Any]) -> Sequence[Any] | None:
+    """All of a setting's values, or None if they have no end."""
+    if isinstance(bounds, list):
+        return bounds
+    if isinstance(bounds["low"], int):
+        return range(bounds["low"], bounds["high"] + 1)
+    return [bounds["low"]] if bounds["low"] == bounds["high"] else None
+
+
+def size(space: Space) -> float:
+    """How many points it has."""
+    return math.prod(math.inf if (values := choices(bounds)) is None else len(values) for bounds in space.values())
 
 
 def largest(space: Space) -> dict[str, Any]:

@@ -40,7 +40,7 @@ def prepare(plan: Plan, dataset: Dataset, options: RunOptions, storage: tuple[st
     specs = [plan.spec(0, largest(plan.space))] if plan.base else [cell.spec for cell in plan.cells]
     tasks = {spec.labels: dataset.with_labels(spec.labels).task for spec in specs}
     for spec in specs if not spans_machines else []:
-        at_once = min(slots(options, nodes[0]["Resources"]), options.max_concurrent or plan.trials, plan.trials)
+        at_once = min(slots(options, nodes[0]["Resources"]), options.max_concurrent or plan.trials, plan.most_trials)
         check_memory(tasks[spec.labels], spec.settings, at_once)
     here, broker = ray.get_runtime_context().get_node_id(), start_broker() if spans_machines else None
     workplace = Workplace(

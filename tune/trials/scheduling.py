@@ -38,7 +38,7 @@ class LedgerSearcher(Searcher):
 
     @uninterrupted()
     def suggest(self, trial_id: str) -> Any:
-        if len(self._running) >= self._room():
+        if len(self._running) >= self._room() or (self._running and not self._ledger.is_ready()):
             return None
         if not self._ledger.has_work() or (self._started and time.monotonic() > self._deadline):
             # A running trial may yet lose its process and be handed out again.

@@ -43,7 +43,7 @@ class Workplace:
         kind = method_class(spec.method)
         # The copy is writable, unlike Ray's arrays, for which the kernels would be compiled all over again.
         task = copy.deepcopy(self.tasks[spec.labels])
-        return kind(task, kind.configure(spec.settings), seed=spec.seed, cache=self._cache(), device=self._device())
+        return kind(task, spec.configured(), seed=spec.seed, cache=self._cache(), device=self._device())
 
     def _cache(self) -> Cache:
         local = DiskCache(self.driver_cache if ray.get_runtime_context().get_node_id() == self.driver_node else None)

@@ -1,0 +1,127 @@
+"""The figures of searches in docs/results.md: `python benchmarks/search.py [PART ...] [--datasets NAME ...]`."""
+
+import os
+import tempfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from accuracy import percent
+from common import kagan, part_parser, print_header, print_row
+from scipy.stats import spearmanr
+
+from kagan.api import run
+from kagan.cache import DiskCache
+from kagan.data.load import load_dataset
+from kagan.evaluation.ranking import evaluate
+from kagan.methods import DEFAULT_METHOD, method_class
+from kagan.settings import Choice, Range
+from tune.state.folder import SearchFolder
+from tune.state.ledger import Ledger
+
+
+def compare(folder: Path, dataset: str, *flags: object) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A default search and then a training, which finds its stages in the search's cache. It prints their row."""
+    both = "--dataset", dataset, *flags
+    found = kagan(folder / dataset, "search", *both, "--name", "search", cache=folder / dataset / "cache")
+    trained = kagan(folder / dataset, "train", *both, cache=folder / dataset / "cache")
+    before, after = (result["test"]["hits_at_1"] for result in (trained, found))
+    gain = "{gain:+.3f} ({low:+.3f} to {high:+.3f})".format(**found["gain"])
+    cells = [f"{100 * before:.2f}", f"{100 * after:.2f}", percent((after - before) / max(1 - before, 1e-9))]
+    print_row([dataset, *cells, len(found["joined"]), gain, f"{found['wall']:.0f}", f"{found['peak_gb']:.1f}"])
+    return found, trained
+
+
+def header() -> None:
+    print_header("Dataset", "train", "search", "Errors cut", "Joined", "Gain in score", "Seconds", "Peak GB")
+
+
+def structure(folder: Path, datasets: Sequence[str]) -> None:
+    header()
+    for dataset in datasets or ("wk15k_de2en", "wk15k_fr2en", "srprs_en2de", "fb15k_2"):
+        compare(folder, dataset)
+
+
+def with_values(folder: Path, datasets: Sequence[str]) -> None:
+    header()
+    for dataset in datasets or ("dbp_fb", "dbp15k_zh2en"):
+        compare(folder, dataset, "--evidence", "all")
+
+
+def no_labels(folder: Path, datasets: Sequence[str]) -> None:
+    """Also how the label-free criterion ranks the trials' first stages, against their test Hits@1.
+
+    A dataset is given as NAME:EVIDENCE.
+    """
+    header()
+    ranks = []
+    for each in datasets or ("dbp_fb:all", "dbp15k_zh2en:all", "oaei_anatomy:all", "dbp15k_fr2en:structure"):
+        name, evidence = each.split(":")
+        compare(folder, name, "--evidence", evidence, "--labels", 0)
+        search, dataset = SearchFolder(folder / name / "runs/search"), load_dataset(name, evidence=evidence)
+        plan, pairs = search.read_plan(), []
+        assert plan is not None
+        for record in Ledger(search.study, plan).records()[: plan.phases[0].trials]:
+            settings, cache = plan.spec(0, record.chosen).configured(), DiskCache(folder / name / "cache/stages")
+            method = method_class(DEFAULT_METHOD)(dataset.with_labels(0).task, settings, seed=0, cache=cache)
+            for _ in range(plan.phases[0].step):
+                method.step()
+            assert (truth := evaluate(method.scorer(), dataset.test))
+            pairs.append((method.best.score, truth.hits_at_1))
+        scores, hits = np.array(pairs).T
+        figures = hits.min(), hits[0], hits[scores.argmax()], hits.max()
+        ranks.append([name, evidence, f"{spearmanr(scores, hits).statistic:.2f}", *map(percent, figures)])
+    print_header("Dataset", "Evidence", "Spearman's ρ", "Worst trial", "Defaults", "Chosen", "Best")
+    for row in ranks:
+        print_row(row)
+
+
+def cost(folder: Path, datasets: Sequence[str]) -> None:
+    """A search and a training from empty caches; and a random search of the same space for as long, on all cores."""
+    (dataset,) = datasets or ("wk15k_de2en",)
+    kagan(folder / dataset, "train", "--dataset", "demo")  # Compiles, and creates the store.
+    cold = kagan(folder / dataset, "train", "--dataset", dataset, cache=folder / "cold")["wall"]
+    header()
+    found, _ = compare(folder, dataset)
+    print(f"\nA cold training takes {cold:.0f} s, and the search {found['wall'] / cold:.1f} times that.")
+    print_header("Random search", "Trials", "Validation MRR", "Test Hits@1")
+    print_row(["", *random_search(folder / "random", dataset, found["wall"])])
+
+
+def random_search(folder: Path, name: str, seconds: float) -> list[object]:
+    """The defaults and then random points, each run to its end. They share stages, and the best on validation wins."""
+    os.environ["KAGAN_CACHE"] = str(folder)
+    method, dataset, rng = method_class(DEFAULT_METHOD), load_dataset(name), np.random.default_rng(0)
+    deadline, runs = time.monotonic() + seconds, []
+    while time.monotonic() < deadline:
+        space = method.search_space(method.defaults, dataset.task) if runs else {}
+        settings = method.configure({setting: draw(bounds, rng) for setting, bounds in space.items()})
+        result = run(DEFAULT_METHOD, dataset, settings, 0)
+        assert result.valid and result.test
+        runs.append((result.valid.mrr, result.test.hits_at_1))
+    return [len(runs), *map(percent, max(runs, key=lambda scores: scores[0]))]
+
+
+def draw(bounds: Choice | Range, rng: np.random.Generator) -> object:
+    if isinstance(bounds, Choice):
+        return bounds.values[rng.integers(len(bounds.values))]
+    share = rng.random()
+    value = (
+        bounds.low * (bounds.high / bounds.low) ** share
+        if bounds.log
+        else bounds.low + share * (bounds.high - bounds.low)
+    )
+    return round(value) if isinstance(bounds.low, int) else value
+
+
+if __name__ == "__main__":
+    parts = structure, with_values, no_labels, cost
+    parser = part_parser(__doc__, parts)
+    parser.add_argument("--datasets", nargs="+", default=(), metavar="NAME", help="in place of each part's own")
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="leave the searches here")
+    flags = parser.parse_args()
+    for part in flags.parts or parts:
+        with tempfile.TemporaryDirectory() as scratch:
+            part(flags.keep.absolute() / part.__name__ if flags.keep else Path(scratch), flags.datasets)

@@ -1,0 +1,68 @@
+"""The settings of a joined model: a method's own, and each member's departures from them."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+
+from kagan.errors import InputError
+from kagan.settings import Settings, flatten
+
+MEMBERS = "members"
+
+
+class Member(BaseModel):
+    """It stops after `steps` steps of the stage `until`, as a pruned trial did, or else at its end."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    weight: float = Field(gt=0)
+    settings: dict[str, Any] = {}
+    until: str | None = None
+    steps: int = Field(default=1, ge=1)
+
+
+class Recipe(Settings):
+    """Flat, it is the `base` settings with a list of `members` beside them."""
+
+    base: Settings
+    members: tuple[Member, ...] = ()
+
+    def flat(self) -> dict[str, Any]:
+        return self.base.flat() | {MEMBERS: [member.model_dump(exclude_defaults=True) for member in self.members]}
+
+    def former_values(self) -> dict[str, Any]:
+        return self.base.former_values()
+
+    def updated(self, changes: Mapping[str, Any]) -> Self:
+        """A change that comes without `members` holds for all the present ones."""
+        shared = flatten({name: value for name, value in changes.items() if name != MEMBERS})
+        base = self.base.updated(shared)
+        if MEMBERS in changes:
+            members, overridden = _parse(changes[MEMBERS]), set()
+        else:
+            members, overridden = self.members, set(shared)
+        checked = []
+        for member in members:
+            values = base.updated(member.settings).flat()
+            own = {name: values[name] for name in flatten(member.settings) if name not in overridden}
+            checked.append(member.model_copy(update={"settings": own}))
+        return type(self)(base=base, members=tuple(checked))
+
+
+def runs_of(settings: Settings) -> list[Settings]:
+    """The settings of each run that `settings` stand for."""
+    if not isinstance(settings, Recipe):
+        return [settings]
+    return [settings.base.updated(member.settings) for member in settings.members]
+
+
+def _parse(written: object) -> tuple[Member, ...]:
+    try:
+        members = TypeAdapter(tuple[Member, ...]).validate_python(written)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(f"Setting {'.'.join(map(str, (MEMBERS, *first['loc'])))}: {first['msg']}.") from None
+    if not members:
+        raise InputError(f"Setting {MEMBERS} is an empty list. Leave it out to train one model.")
+    return members

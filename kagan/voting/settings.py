@@ -1,0 +1,50 @@
+"""Settings of neighbour voting."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from kagan.settings import Range, Settings
+
+
+class VotingSettings(Settings):
+    cycles: Annotated[int, Range(2, 24)] = Field(default=12, ge=1)
+    """Most cycles; it stops sooner when the matching stops growing."""
+    rounds: Annotated[int, Range(2, 8)] = Field(default=4, ge=1)
+    """Rounds in a cycle."""
+    growth: Annotated[float, Range(1.0, 1.05)] = Field(default=1.02, ge=1)
+    """A cycle must multiply the matching's votes by this for another to follow."""
+    restart_share: Annotated[float, Range(0.25, 0.9)] = Field(default=0.5, gt=0, le=1)
+    """A cycle starts from this share of the matches, the strongest."""
+    temperature: Annotated[float, Range(0.02, 0.1, log=True)] = Field(default=0.04, gt=0)
+    """Lower values turn votes into a harder matching."""
+    scaling_passes: Annotated[int, Range(5, 60, log=True)] = Field(default=20, ge=1)
+    """Passes of Sinkhorn scaling in a round."""
+    candidates: Annotated[int, Range(8, 64, log=True)] = Field(default=32, ge=1)
+    """Targets kept for each source."""
+    least_vote: Annotated[float, Range(5e-5, 2e-3, log=True)] = Field(default=2e-4, ge=0)
+    """A vote that would give each of its targets a smaller share than this is dropped."""
+    least_share: Annotated[float, Range(0.02, 0.3, log=True)] = Field(default=0.05, gt=0, lt=1)
+    """Pairs with a smaller share of their source do not vote."""
+    confident_share: Annotated[float, Range(0.1, 0.8)] = Field(default=0.3, ge=0, lt=1)
+    """Pairs with a larger share show which relations agree."""
+    relation_power: Annotated[float, Range(0.25, 1.0)] = Field(default=0.5, gt=0)
+    """Two relations agree by their overlap to this power."""
+    relation_floor: Annotated[float, Range(0.01, 0.3, log=True)] = Field(default=0.05, ge=0)
+    """Added to that, so that matched neighbours count even under relations that have never agreed."""
+    unmatched_weight: Annotated[float, Range(0.05, 1.0)] = Field(default=0.4, ge=0, le=1)
+    """How much a missing vote counts against a pair when the neighbour has no match at all."""
+    norm_prior: Annotated[float, Range(0.1, 4.0, log=True)] = Field(default=0.2, gt=0)
+    """Votes are divided by (Σ weight² + this) to `norm_power`, so one edge is never a perfect match."""
+    norm_power: Annotated[float, Range(0.28, 0.5)] = Field(default=0.43, ge=0, le=1)
+    """Under a cosine's 0.5, more evidence scores higher."""
+    vote_power: Annotated[float, Range(0.55, 1.1)] = Field(default=0.8, gt=0, le=2)
+    """A pair's score is its vote to this power."""
+    same_two_ends: Annotated[float, Range(0.25, 0.85)] = Field(default=0.45, ge=0, le=2)
+    """An edge weighs the number of edges between its two ends to minus this power."""
+    same_neighbour: Annotated[float, Range(0.0, 0.2)] = Field(default=0.08, ge=0, le=2)
+    """The same for all the neighbour's edges."""
+    same_relation_at_neighbour: Annotated[float, Range(0.0, 0.3)] = Field(default=0.1, ge=0, le=2)
+    """The same for the neighbour's edges of that relation."""
+    same_relation_at_entity: Annotated[float, Range(0.0, 0.3)] = Field(default=0.1, ge=0, le=2)
+    """The same for the entity's own edges of that relation."""
