@@ -68,7 +68,8 @@ def no_labels(folder: Path, datasets: Sequence[str]) -> None:
             method = method_class(DEFAULT_METHOD)(dataset.with_labels(0).task, settings, seed=0, cache=cache)
             for _ in range(plan.phases[0].step):
                 method.step()
-            assert (truth := evaluate(method.scorer(), dataset.test))
+            truth = evaluate(method.scorer(), dataset.test)
+            assert truth
             pairs.append((method.best.score, truth.hits_at_1))
         scores, hits = np.array(pairs).T
         figures = hits.min(), hits[0], hits[scores.argmax()], hits.max()

@@ -16,6 +16,7 @@ from common import kagan, part_parser, print_header, print_row
 
 from kagan.adversarial.loop import AdversarialLoop
 from kagan.adversarial.settings import AdversarialSettings
+from kagan.arrays import unit_rows
 from kagan.cache import DiskCache
 from kagan.data.dataset import Dataset
 from kagan.data.graph import Structure
@@ -24,8 +25,9 @@ from kagan.data.synthetic import generate
 from kagan.embedding.pretrain import embed_both, train
 from kagan.embedding.settings import EmbeddingSettings
 from kagan.evaluation.ranking import rank_pairs
-from kagan.mapping.procrustes import MappingSettings, mapped_scorer, refine, solve
+from kagan.mapping.procrustes import MappingSettings, refine, solve
 from kagan.methods import method_class
+from kagan.similarity.scorer import Scorer
 from kagan.threads import in_threads, thread_count
 from tracking.session import tracked
 from tune.state.ledger import Ledger
@@ -104,34 +106,13 @@ def adversarial_step(folder: Path) -> None:
         for index in range(rounds):
             loop.run_round(first=index == 0)
         spent = (time.perf_counter() - began) / (settings.pretrain_steps + rounds * settings.steps_per_round)
-        scorer = mapped_scorer(source.entities, target.entities, loop.theta(), csls=False)
+        scorer = Scorer.from_vectors(unit_rows(source.entities @ loop.theta()), target.entities)
         return spent, [f"{100 * (rank_pairs(scorer, pairs) <= 1).mean():.1f}" for pairs in (task.valid, dataset.test)]
 
     (dense, dense_hits), (short, short_hits) = measure(0), measure(AdversarialSettings().shortlist)
     print_header("Softmax", "ms a step", "Ratio", "Validation Hits@1", "Test Hits@1")
     print_row(["dense", f"{1000 * dense:.0f}", 1, *dense_hits])
     print_row(["shortlist", f"{1000 * short:.0f}", f"{dense / short:.1f}", *short_hits])
-
-
-def search(folder: Path) -> None:
-    """A default search against single runs, each from an empty cache; the runs share one store."""
-    kagan(folder / "train", "train", "--dataset", "demo")  # Compiles, and creates the store.
-    runs = [kagan(folder / "train", "train", "--dataset", DATASET, cache=folder / f"cold{i}")["wall"] for i in range(2)]
-    found = kagan(folder / "search", "search", "--dataset", DATASET, cache=folder / "cold")
-    print_header(
-        "Cold `train`, mean of 2 (s)", "Trials", "Search (s)", "Share of as many runs", "Peak GB", "Test Hits@1"
-    )
-    share, hits = found["wall"] / (found["trials"] * fmean(runs)), 100 * found["test"]["hits_at_1"]
-    print_row(
-        [
-            f"{fmean(runs):.0f}",
-            found["trials"],
-            f"{found['wall']:.0f}",
-            f"{share:.2f}",
-            f"{found['peak_gb']:.1f}",
-            f"{hits:.1f}",
-        ]
-    )
 
 
 def fast(folder: Path) -> None:
@@ -230,7 +211,7 @@ def bookkeeping(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = kernel, adversarial_step, search, fast, scale, bookkeeping
+    parts = kernel, adversarial_step, fast, scale, bookkeeping
     for part in part_parser(__doc__, parts).parse_args().parts or parts:
         with tempfile.TemporaryDirectory() as scratch:
             part(Path(scratch))

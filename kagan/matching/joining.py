@@ -20,7 +20,7 @@ JOINED_CALIBRATION = Calibration(sharpness=1.0, none=LIFT)
 _ASKED, _KEPT = 12, 24
 _LEAST_CHANCE, _LEAST_DOUBT = 1e-11, 1e-6
 # Few pairs would be overfitted by many picks.
-_MOST_PICKS, _PAIRS_A_PICK, _RESCUES = 12, 40, 6
+_MOST_PICKS, _MOST_OF_ONE, _PAIRS_A_PICK, _RESCUES = 10, 2, 40, 6
 # Added to the right answer's chance, so that a pair which no model finds does not decide the choice.
 _SMOOTHING = 0.05
 _BALANCE_POWER, _BALANCE_LIFT = 1.5, 4.0
@@ -69,7 +69,8 @@ def select(right: Floats, score: Callable[[Ints], float], to_beat: float) -> Int
     count = len(right)
     picks = (np.arange(count) < max(count / 2, 2)).astype(np.int64)
     for _ in range(min(_MOST_PICKS, right.shape[1] // _PAIRS_A_PICK)):
-        picks[np.log(_SMOOTHING + (picks @ right + right) / (picks.sum() + 1)).sum(axis=1).argmax()] += 1
+        likelihoods = np.log(_SMOOTHING + (picks @ right + right) / (picks.sum() + 1)).sum(axis=1)
+        picks[np.where(picks < max(_MOST_OF_ONE, picks.min() + 1), likelihoods, -np.inf).argmax()] += 1
     reached = score(picks)
     for _ in range(_RESCUES if right.size else 0):
         if reached <= to_beat:

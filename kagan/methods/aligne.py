@@ -19,13 +19,13 @@ class AlignESettings(JointSettings):
     """γ1: triples are pulled until |h + r - t|² is under this."""
     negative_limit: Annotated[float, Range(0.5, 3.0)] = Field(default=1.2, gt=0)
     """γ2: corruptions are pushed until it is over this."""
-    negative_weight: Annotated[float, Range(0.05, 1.0, log=True)] = Field(default=0.2, ge=0)
+    negative_weight: Annotated[float, Range(0.05, 1.0, log=True)] = Field(default=0.3, ge=0)
     """μ1: the weight of the push."""
     negatives: int = Field(default=5, ge=1)
     """Corruptions for each triple."""
     swapped_share: Annotated[float, Range(0.0, 1.5), Formerly(0.0)] = Field(default=0.5, ge=0, le=10)
     """Swapped triples are repeated until they number this share of the others, or few seeds would be drowned."""
-    near_share: Annotated[float, Range(0.005, 0.2, log=True)] = Field(default=0.02, ge=0.005, le=1)
+    near_share: Annotated[float, Range(0.005, 0.2, log=True)] = Field(default=0.008, ge=0.005, le=1)
     """1 - ε: corruptions come from this nearest share of the entities."""
 
 

@@ -64,8 +64,7 @@ class KaganPlus(Method[KaganPlusSettings]):
 
     @classmethod
     def phases(cls, settings: KaganPlusSettings, task: Task | None) -> list[Phase]:
-        has_edges, has_values = task is None or task.has_edges, task is not None and task.values is not None
-        return search_phases(has_edges=has_edges, has_values=has_values, has_embeddings=settings.join.embeddings)
+        return search_phases(task, has_embeddings=settings.join.embeddings)
 
     @cached_property
     def _stage_names(self) -> list[str]:

@@ -39,13 +39,13 @@ class Recipe(Settings):
         shared = flatten({name: value for name, value in changes.items() if name != MEMBERS})
         base = self.base.updated(shared)
         if MEMBERS in changes:
-            members, overridden = _parse(changes[MEMBERS]), set()
+            members, replaced = _parse(changes[MEMBERS]), set()
         else:
-            members, overridden = self.members, set(shared)
+            members, replaced = self.members, set(shared)
         checked = []
         for member in members:
             values = base.updated(member.settings).flat()
-            own = {name: values[name] for name in flatten(member.settings) if name not in overridden}
+            own = {name: values[name] for name in flatten(member.settings) if name not in replaced}
             checked.append(member.model_copy(update={"settings": own}))
         return type(self)(base=base, members=tuple(checked))
 
@@ -55,6 +55,17 @@ def runs_of(settings: Settings) -> list[Settings]:
     if not isinstance(settings, Recipe):
         return [settings]
     return [settings.base.updated(member.settings) for member in settings.members]
+
+
+def overridden(changes: Mapping[str, Any], name: str, value: Any) -> dict[str, Any]:
+    """Flat `changes` with one more, which holds for any members among them too."""
+    result = {**changes, name: value}
+    if MEMBERS in changes:
+        members = [member.model_dump() for member in _parse(changes[MEMBERS])]
+        for member in members:
+            member["settings"] = {key: own for key, own in flatten(member["settings"]).items() if key != name}
+        result[MEMBERS] = value if name == MEMBERS else members
+    return result
 
 
 def _parse(written: object) -> tuple[Member, ...]:

@@ -28,7 +28,7 @@ class Uwt(MappedMethod[UwtSettings]):
     """
 
     defaults = UwtSettings(
-        embedding=EmbeddingSettings(dim=256, whitening=0.3, entity_damping=0.4, relation_damping=0.2),
+        embedding=EmbeddingSettings(whitening=0.3, entity_damping=0.4, relation_damping=0.2),
         mapping=MappingSettings(rounds=20, pool=4000),
     )
     searched = (*within("embedding", "dim whitening"), *within("adversarial", "map_lr discriminator_lr"))

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from kagan.embedding.settings import EmbeddingSettings
 from samples import small
 
 RATE = 0.01
+PACES = np.linspace(0.4, 1, 6, dtype=np.float32), np.linspace(1, 0.3, 6, dtype=np.float32)
 
 
 def energy(model, entities, relations, normals, h, r, t):
@@ -40,10 +42,13 @@ def test_an_update_is_autograds_step_on_the_hardest_negative(model, seed):
     rivals = [energy(model, *leaves, *triple) for triple in ((0, 1, 3), (4, 1, 2), (5, 1, 2))]
     loss = 3 + energy(model, *leaves, 0, 1, 2) - min(rivals)
     loss.backward()
-    expected = [(leaf - RATE * (0 if leaf.grad is None else leaf.grad)).detach().numpy() for leaf in leaves]
+    expected = [
+        array - RATE * pace[:, None] * (0 if leaf.grad is None else leaf.grad.numpy())
+        for array, leaf, pace in zip(arrays, leaves, (*PACES, np.ones(6)), strict=True)
+    ]
 
     triples, negatives = np.array([[0, 1, 2]], np.int32), np.array([[2 * 3 + 1, 2 * 4, 2 * 5]], np.int32)
-    reported = kernel.train_epoch(MODELS[model], *arrays, triples, negatives, np.float32(3), np.float32(RATE))
+    reported = kernel.train_epoch(MODELS[model], *arrays, triples, negatives, np.float32(3), np.float32(RATE), PACES)
 
     assert reported == pytest.approx(loss.item(), abs=1e-5)
     for actual, wanted in zip(arrays, [*expected[:2], unit_rows(expected[2])], strict=True):
@@ -55,7 +60,8 @@ def test_a_triple_that_clears_the_margin_changes_nothing():
     entities[2] = entities[0] + relations[1]
     before = entities.copy()
     triples, negatives = np.array([[0, 1, 2]], np.int32), np.array([[7]], np.int32)
-    assert kernel.train_epoch(0, entities, relations, normals, triples, negatives, np.float32(0.1), np.float32(1)) == 0
+    margin, rate = np.float32(0.1), np.float32(1)
+    assert kernel.train_epoch(0, entities, relations, normals, triples, negatives, margin, rate, PACES) == 0
     np.testing.assert_array_equal(entities, before)
 
 
@@ -67,6 +73,21 @@ def test_the_limit_loss_pulls_as_autograd_does():
     joint.limit_epoch(entities, relations, np.array([[0, 1, 2]], np.int32), near, 0, (0.0, 1.0), rates, np.uint64(1))
     for actual, leaf in zip((entities, relations), leaves, strict=True):
         np.testing.assert_allclose(actual, unit_rows((leaf - RATE * leaf.grad).detach().numpy()), atol=1e-6)
+
+
+def test_corruptions_stay_within_the_graph_of_their_triples():
+    triples = small().source.structure.triples + np.array([1000, 0, 1000], np.int32)
+    entities = kernel.draw_negatives(triples, (1000, 1600), 4, (0.3, 0.3), np.uint64(1)) >> 1
+    assert (entities.min(), entities.max()) == (1000, 1599)
+
+
+def test_relations_that_the_seeds_use_alike_share_a_vector():
+    graph = small().source.structure
+    renamed = replace(graph, triples=graph.triples * np.int32([1, -1, 1]) + np.int32([0, graph.n_relations - 1, 0]))
+    task = Task(graph, renamed, np.stack([np.arange(graph.n_entities)] * 2, axis=1), NO_PAIRS)
+    ours, theirs = np.split(joint.JointGraph.of(task, 0.5).triples[:, 1], 2)
+    np.testing.assert_array_equal(theirs, ours)
+    assert joint.JointGraph.of(task, 1).triples[len(ours) :, 1].min() >= graph.n_relations
 
 
 def test_shuffling_keeps_every_triple():

@@ -11,13 +11,15 @@ from kagan.errors import RunError
 from kagan.evaluation.label_free import agreement, collapse
 from kagan.evaluation.ranking import Metrics, evaluate, rank_pairs
 from kagan.mapping.procrustes import mutual_neighbours, solve
+from kagan.mapping.ranking import RankingSettings, cosine_scorer
 from kagan.matching.assignment import assign
 from kagan.matching.calibration import Calibration
 from kagan.similarity import neighbours
 from kagan.similarity.scorer import Scorer
 from kagan.similarity.sinkhorn import soft_matching
-from kagan.voting import rounds
+from kagan.voting import counting
 from kagan.voting.edges import Edges
+from kagan.voting.fans import SortedEdges
 from kagan.voting.relations import relation_matches
 from samples import small
 
@@ -129,31 +131,53 @@ def test_soft_matching_is_dense_sinkhorn_with_slack(rng):
     np.testing.assert_allclose(shares, rows[:, None] * np.exp(logits) * columns, atol=1e-3)
 
 
-@given(rngs)
-def test_votes_are_the_sum_over_pairs_of_edges(rng):
-    graphs = [Structure(7, 2, np.unique(rng.integers(0, (7, 2, 7), (15, 3), np.int32), axis=0)) for _ in range(2)]
-    ballot = rounds.Voting(*graphs, rounds.VotingSettings())
-    ours, theirs, fans = ballot.source, ballot.target, ballot.fans
-    matching = (rng.uniform(0.2, 1, (8, 8)) * (rng.random((8, 8)) < 0.3)).astype(np.float32)
-    alike, soft = rng.uniform(0.1, 1, (4, 4)).astype(np.float32), sparse.csr_array(matching)
+@pytest.mark.parametrize(("dense_cells", "entities"), [(1 << 21, 7), (8, 7), (1 << 21, 40), (8, 400)])
+@given(rng=rngs)
+def test_votes_are_the_sum_over_pairs_of_edges(dense_cells, entities, rng):
+    """The sizes reach dense and sparse rows of the relation table, large fans, and both ways to pick the best."""
+    triples = rng.integers(0, (entities, 2, entities), (2, 2 * entities, 3), np.int32)
+    triples[:, :30, 1:] *= entities < 40
+    ours, theirs = (Edges.of(Structure(entities, 2, np.unique(side, axis=0))) for side in triples)
+    nodes, is_open = entities + 1, rng.random(entities + 1) < 0.9
+    matching = (rng.uniform(0.2, 1, (nodes, nodes)) * (rng.random((nodes, nodes)) < 2 / nodes)).astype(np.float32)
+    listed = (rng.uniform(0.1, 1, (4, 4)) * (rng.random((4, 4)) < 0.6)).astype(np.float32)
+    alike, scale = np.where(listed, listed, 0.05), rng.uniform(0.5, 1, nodes).astype(np.float32)
     each = matching[ours.neighbour][:, theirs.neighbour] * alike[ours.relation][:, theirs.relation]
-    expected = np.zeros((8, 8))
+    expected = np.zeros((nodes, nodes))
     np.add.at(expected, (ours.entity[:, None], theirs.entity), each * ours.weight[:, None] * theirs.weight)
+    expected = (expected * scale * is_open)[:entities]
 
-    found = neighbours.Neighbours.empty(7, 8)
-    nominees, nominee_votes = rng.integers(0, 7, (7, 3), np.int32), np.zeros((7, 3), np.float32)
-    rounds._count_votes(
-        np.arange(7),
-        (ours.starts, ours.relation, ours.neighbour, ours.weight),
-        (soft.indptr, soft.indices, soft.data),
-        alike,
-        (fans.of_node, fans.relation, fans.starts, fans.entity, fans.weight),
-        np.ones(8, np.float32),
-        (found.ids, found.scores),
-        (nominees, nominee_votes),
-    )
-    np.testing.assert_allclose(nominee_votes, np.take_along_axis(expected[:7], nominees, axis=1), rtol=1e-5)
-    np.testing.assert_allclose(np.maximum(found.scores, 0), -np.sort(-expected[:7], axis=1), rtol=1e-5)
+    soft, fans = sparse.csr_array(matching), SortedEdges.of(theirs).fans(is_open)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(counting, "_DENSE_CELLS", dense_cells)
+        table = counting.Agreement.of(sparse.coo_array(listed), 0.05, fans)
+    edges, shares = (ours.starts, ours.relation, ours.neighbour, ours.weight), (soft.indices, soft.data)
+    poll = counting.Poll(*edges, soft.indptr.astype(np.int64), *shares, table, fans, scale, np.float32(0))
+    found, nominees = neighbours.Neighbours.empty(entities, 5), rng.integers(0, entities, (entities, 3), np.int32)
+    nominee_votes = np.zeros(nominees.shape, np.float32)
+    counting.count_votes(np.arange(entities), poll, found.ids, found.scores, nominees, nominee_votes)
+    np.testing.assert_allclose(nominee_votes, np.take_along_axis(expected, nominees, axis=1), rtol=1e-4)
+    np.testing.assert_allclose(np.maximum(found.scores, 0), -np.sort(-expected, axis=1)[:, :5], rtol=1e-4)
+
+
+@given(rngs)
+def test_relation_overlap_is_that_of_the_sets_of_edges(rng):
+    graphs = [Structure(6, 3, np.unique(rng.integers(0, (6, 3, 6), (30, 3), np.int32), axis=0)) for _ in range(2)]
+    graphs = [Structure(6, 3, graph.triples[graph.triples[:, 0] != graph.triples[:, 2]]) for graph in graphs]
+    ours, theirs = ([{(h, t) for h, r, t in graph.triples if r == wanted} for wanted in range(3)] for graph in graphs)
+    shared = [[max(len(a & b), len(a & {(t, h) for h, t in b})) for b in theirs] for a in ours]
+    expected = shared / np.sqrt(np.outer(*([len(edges) + 1 for edges in side] for side in (ours, theirs))))
+    found = relation_matches(*map(Edges.of, graphs), np.stack([np.arange(6)] * 2, axis=1), np.ones(6))
+    np.testing.assert_allclose(found.toarray(), expected, rtol=1e-5)
+
+
+@given(rngs)
+def test_the_cosine_scorer_ranks_by_csls_and_discounts_taken_targets(rng):
+    source, target, seeds = vectors(rng, 30), vectors(rng, 20), np.array([[0, 3]])
+    cosines = source @ target.T
+    expected = cosines - np.sort(cosines, axis=0)[-10:].mean(axis=0) / 2 - 0.15 * (np.arange(20) == 3)
+    targets, scores = cosine_scorer(source, target, seeds, RankingSettings()).top(np.arange(30), 20)
+    np.testing.assert_allclose(scores, np.take_along_axis(expected, targets, axis=1), atol=1e-5)
 
 
 def test_relations_match_even_when_stated_backwards():

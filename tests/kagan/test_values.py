@@ -186,7 +186,7 @@ def test_the_gradient_of_the_weights_is_autograds():
     logits = 12 * torch.cat([scores, weights[-1].expand(9, 1)], dim=1)
     expected = -(logits.log_softmax(1)[:, 0] + logits[:, 1:].log_softmax(1)[:, -1]).sum()
     expected.backward()
-    loss, gradient = choice_loss(start, measures, filled)
+    loss, gradient = choice_loss(start, measures, filled, 12)
     assert loss == pytest.approx(expected.item())
     np.testing.assert_allclose(gradient, weights.grad, atol=1e-8)
 
@@ -210,7 +210,7 @@ def test_a_dictionary_is_learnt_but_no_pair_confirms_itself():
         )
         for shift in (0, 220)
     )
-    guessed = translated(source, target, np.stack([np.arange(count)] * 2, axis=1)).toarray()
+    guessed = translated(source, target, np.stack([np.arange(count)] * 2, axis=1), ValuesSettings()).toarray()
     assert np.array_equal(np.sort(np.argsort(-guessed)[:, :2]), words[:, :2] + 220)
     assert not guessed[:, 240:].any()
 

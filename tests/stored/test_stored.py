@@ -10,7 +10,7 @@ import pytest
 from kagan import Model
 from kagan.data.load import load_dataset
 from kagan.evaluation.label_free import agreement
-from kagan.methods import method_class
+from kagan.methods import METHODS, method_class
 from kagan.result import as_seen_by, start
 from samples import trained
 
@@ -55,6 +55,19 @@ def test_a_search_is_extended_with_its_trials_intact(sample, workspace):
     workspace.run("search", "--dataset", "small", "--name", "stored", "--resume", "--trials", 3)
     assert len(before) == 2 and workspace.trials("stored")[:2] == before
     workspace.assert_store_matches_study("stored", 3)
+    saved, now = (
+        json.loads((place / "plan.json").read_text()) for place in (sample / "search", workspace.path / "runs/stored")
+    )
+    assert (now["base"]["settings"], now["space"]) == (saved["base"]["settings"], saved["space"])
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_settings_added_since_format_1_take_the_values_that_it_was_made_with(name):
+    saved = json.loads((SAMPLES[0] / "checkpoints/facts.json").read_text())[name]["settings"]
+    now = method_class(name).stored(saved).flat()
+    off = ["csls", "taken_penalty", "last_pool", "entity_damping", "relation_damping", "own_negatives", "swapped_share"]
+    assert now.items() >= saved.items() and now.get("share_relations_from", 1) == 1
+    assert not [key for key in now.keys() - saved.keys() if key.rpartition(".")[2] in off and now[key]]
 
 
 def test_a_stored_model_with_values_still_shows_them():

@@ -49,7 +49,10 @@ def test_the_report_draws_every_chart_offline_with_no_console_error(searched, pa
 
 def test_labels_in_the_report_stay_text(searched, page):
     folder, label = (SearchFolder(searched[0].path / "runs/first"), "</td></script><img src=x onerror=alert(1)>&amp;")
-    plan, winner = folder.read_plan(), folder.read_result(searched[1]["best_trial"])
+    plan, winner = (
+        folder.read_plan(),
+        folder.read_result(folder.shipped(Ledger(folder.study, folder.read_plan()).records())),
+    )
     winner["errors"] = [{"source": label, "chosen": label, "right": label, "degree": 1, "rank": 2}]
     values = {"source_attribute": "a", "source_value": label, "target_value": label, "agrees": False}
     winner["errors"].append(winner["errors"][0] | {"source": "b", "chosen_values": [values], "right": "c"})
@@ -90,4 +93,5 @@ def test_a_user_opens_the_search_compares_two_trials_and_finds_the_champion(sear
         expect(page.get_by_text("champion").first).to_be_visible()
         page.screenshot(path=tmp_path / "champion.png")
         page.get_by_role("link", name="Version 1").first.click()
-        expect(page.get_by_role("link", name=children[summary["best_trial"]].info.run_name)).to_be_visible()
+        owner = parent if summary["joined"] else children[summary["best_trial"]]
+        expect(page.get_by_role("link", name=owner.info.run_name)).to_be_visible()

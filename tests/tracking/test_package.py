@@ -41,7 +41,7 @@ def test_the_champion_gives_the_reported_accuracy_in_another_process_and_folder(
     place, summary = searched
     workspace.environment["MLFLOW_TRACKING_URI"] = place.tracking_uri
     code, has_torch, targets = json.loads(workspace.run("-c", LOAD_ELSEWHERE, *ASKED, program="python").stdout)
-    assert "/model/code/kagan/" in code and not has_torch
+    assert "/code/kagan/" in code and not has_torch
     right = [target == answer for target, (_, answer) in zip(targets, pair_rows(small(), small().test), strict=True)]
     assert sum(right) / len(right) == summary["test"]["hits_at_1"] > 0.3
 

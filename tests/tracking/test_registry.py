@@ -1,6 +1,7 @@
+import numpy as np
 import pytest
 
-from harness import wait_until
+from harness import ROOT, wait_until
 from kagan.errors import InputError
 from tracking import registry
 
@@ -31,6 +32,33 @@ def test_only_a_better_model_on_the_same_split_is_promoted_unless_forced(client)
     assert registry.promote(client, "small").champion == champion(client) == "5"
     assert "(0.6000) beats version 1 (0.5000)" in client.get_model_version("kagan-small", "5").tags["kagan.promotion"]
     assert registry.promote(client, "small", "2", force=True).reason.startswith("Forced") and champion(client) == "2"
+
+
+def test_promotion_gives_the_gain_with_its_interval_and_can_demand_confidence(client, workspace):
+    def add(outcomes):
+        run = client.create_run(experiment).info.run_id
+        validation = registry.Validation(float(outcomes.mean()), "split", outcomes.tolist())
+        registry.register(client, "small", run, ROOT / "tests/stored/format-1/model", validation)
+
+    experiment, pairs = client.create_experiment("small"), np.arange(200)
+    add(1.0 * (pairs < 100))
+    registry.promote(client, "small")
+    add(1.0 * (pairs > 97))
+    refused = workspace.json("promote", "--dataset", "small", "--min-confidence", 0.9)
+    assert not refused["changed"] and refused["gain"]["low"] < 0 < refused["gain"]["gain"] == pytest.approx(0.01)
+    assert "within noise" in refused["reason"] and "under --min-confidence 0.9" in refused["reason"]
+    add(1.0 * (pairs < 110))
+    decision = registry.promote(client, "small", min_confidence=0.99)
+    assert decision.champion == "3" and "beyond noise" in decision.reason
+
+
+def test_a_champion_without_results_on_single_pairs_gives_no_confidence(client):
+    add_version(client, 0.1)
+    registry.promote(client, "small")
+    add_version(client, 0.9)
+    decision = registry.promote(client, "small", min_confidence=0.5)
+    assert not decision.changed and "not known whether that is noise" in decision.reason
+    assert registry.promote(client, "small").changed
 
 
 def test_rollbacks_undo_promotions_in_order_even_when_a_version_came_back(client):

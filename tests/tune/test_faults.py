@@ -16,7 +16,7 @@ from kagan.methods.base import _CHECKPOINT
 
 pytestmark = [pytest.mark.ray, pytest.mark.slow]
 # Only a setting with no effect is searched, so every trial must give the very same curve.
-TWINS = {"adversarial.patience": [1000, 1001]}
+TWINS = {"adversarial.patience": {"low": 1000, "high": 9999}}
 
 
 def history(trial):
@@ -66,7 +66,7 @@ def test_ten_kills_of_the_driver_lose_nothing_and_repeat_nothing(workspace):
         (said("starting one"), 4),
         (lambda: list(cache.glob("stages/embedding-*.lock")), 0.3),
         *[(said(" complete: "), 0.6)] * 4,
-        (said("Scoring trial"), 0.2),
+        (said("the winner."), 0.2),
         *[(said("Registering the winner"), 0.15)] * 2,
     ]
     rng, seen = random.Random(7), {}

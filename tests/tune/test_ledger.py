@@ -1,8 +1,12 @@
+import numpy as np
+import optuna
 import pytest
 
 from kagan.errors import InputError
 from kagan.methods import method_class
+from kagan.settings import within
 from tune.state.ledger import Ledger
+from tune.state.phases import planned
 from tune.state.plan import Plan, TrialSpec
 from tune.state.space import default_space, parse_space
 
@@ -22,22 +26,86 @@ def steps(*scores):
     return [{"step": step, "score": score, "current": score} for step, score in enumerate(scores, 1)]
 
 
-def test_the_default_space_is_the_papers_choices_and_starts_at_the_defaults(tmp_path):
-    assert SPACE["embedding.dim"] == [64, 128, 256, 512] and SPACE["adversarial.reward"] == [
+def phased(trials=24):
+    """The default search of kagan-plus."""
+    method = method_class("kagan-plus")
+    space, base = default_space(method, method.defaults, ()), method.defaults.flat()
+    phases = planned(method.phases(method.defaults, None), space, trials)
+    spec = TrialSpec(method="kagan-plus", settings=base, seed=0)
+    return PLAN.model_copy(update={"base": spec, "space": space, "phases": phases, "trials": trials, "joins": True})
+
+
+def run_out(ledger, scores):
+    """`scores` gives the steps of a trial from its settings."""
+    while ledger.has_work():
+        trial = ledger.start()
+        history, state = steps(*scores(trial.chosen)), "complete"
+        for count in range(1, len(history)):
+            if ledger.add_steps(trial.number, history[:count], 1):
+                state = "pruned"
+                break
+        else:
+            ledger.add_steps(trial.number, history, 1)
+        ledger.end(trial.number, state)
+    return ledger.records()
+
+
+@pytest.mark.parametrize("name", ["kagan", "kagan-plus"])
+def test_the_default_space_has_the_papers_choices(name):
+    space = default_space(method_class(name), method_class(name).defaults, ())
+    assert space["embedding.dim"] == [64, 128, 256, 512] and space["adversarial.reward"] == [
         "x",
         "log",
         "logit",
         "odds",
     ]
-    assert {name.removeprefix("adversarial.") for name in SPACE} == {
-        "embedding.dim",
-        "eta",
-        "reward",
-        "alignment_lr",
-        "discriminator_lr",
-        "estimator_lr",
-    }
-    assert Ledger(tmp_path / "study.db", PLAN).start().chosen.items() <= METHOD.defaults.flat().items()
+    assert space.keys() >= set(within("adversarial", "eta alignment_lr discriminator_lr estimator_lr fakes"))
+
+
+def test_a_search_starts_at_the_defaults_and_the_portfolio_and_builds_each_stage_on_the_best_before(tmp_path):
+    def voting(record):
+        return {name: value for name, value in record.chosen.items() if name.startswith("voting.")}
+
+    def scores(chosen):
+        return np.cumsum([chosen[name] for name in ("voting.norm_power", "join.weight", "adversarial.eta")]).tolist()
+
+    plan = phased()
+    records = run_out(Ledger(tmp_path / "study.db", plan), scores)
+    assert [record.phase for record in records] == ["voting"] * 12 + ["embedding"] * 8 + ["adversarial"] * 4
+    assert records[0].chosen.items() <= plan.base.settings.items() and records[0].state == "complete"
+    assert [record.own for record in records[1:7]] == plan.phases[0].portfolio
+    best_first = sorted(records[:12], key=lambda record: -record.chosen["voting.norm_power"])
+    assert list(map(voting, records[12:20])) == list(map(voting, best_first[:8]))
+    leader = max((r for r in records[:20] if len(r.history) > 1), key=lambda record: record.history[1]["current"])
+    assert {name for name, value in records[20].chosen.items() if value != leader.chosen[name]} <= set(
+        records[20].tuned
+    )
+    assert {len(record.history) for record in records if record.state == "pruned"} == {1, 2}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_point_is_run_twice_and_a_finite_space_ends_the_search(seed, tmp_path):
+    space = {"embedding.dim": [64, 128, 256], "adversarial.draws": {"low": 1, "high": 2 + seed}}
+    plan = PLAN.model_copy(update={"space": space, "trials": 40, "base": PLAN.base.model_copy(update={"seed": seed})})
+    records = run_out(Ledger(tmp_path / "study.db", plan), lambda chosen: [chosen["embedding.dim"]])
+    assert sorted(tuple(record.chosen.values()) for record in records) == [
+        (dim, draws) for dim in (64, 128, 256) for draws in range(1, 3 + seed)
+    ]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_without_phases_trials_are_pruned_as_by_optunas_successive_halving(seed, tmp_path):
+    curves = np.random.default_rng(seed).random((12, 11)).tolist()
+    study = optuna.create_study(direction="maximize", pruner=optuna.pruners.SuccessiveHalvingPruner(1, 3))
+    expected = []
+    for curve in curves:
+        trial = study.ask()
+        stops = (trial.report(value, step) or trial.should_prune() for step, value in enumerate(curve[:-1], 1))
+        expected.append(next((step for step, stop in enumerate(stops, 1) if stop), len(curve)))
+        study.tell(trial, 0)
+    remaining = iter(curves)
+    records = run_out(Ledger(tmp_path / "study.db", PLAN), lambda chosen: next(remaining))
+    assert [len(record.history) for record in records] == expected
 
 
 def test_a_ledger_reopened_for_every_trial_samples_and_prunes_as_an_unbroken_one(tmp_path):
@@ -64,6 +132,10 @@ def test_steps_that_arrive_together_each_meet_their_own_rung(tmp_path):
     assert not ledger.add_steps(ledger.start().number, steps(0, 0.2, 0.9), 2)
     assert not ledger.add_steps(ledger.start().number, steps(0, 0.3), 2)
     assert ledger.add_steps(ledger.start().number, steps(0, 0.1, 0.95), 2)
+
+
+def test_a_space_file_may_ask_for_a_settings_own_range():
+    assert parse_space({"embedding.dim": "default"}, METHOD.defaults) == {"embedding.dim": SPACE["embedding.dim"]}
 
 
 def test_a_space_file_may_nest_and_its_values_take_their_settings_types():

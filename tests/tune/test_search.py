@@ -4,7 +4,7 @@ import urllib.request
 import pytest
 
 from harness import BIN, free_port, server
-from samples import QUICK, small, write_folder
+from samples import QUICK, set_flags, small, write_folder
 
 pytestmark = pytest.mark.ray
 
@@ -14,9 +14,9 @@ def test_the_summary_keeps_the_contract(searched):
     assert (summary["dataset"], summary["method"], summary["trials"]) == ("small", "kagan", 8)
     assert summary["model_uri"] == "models:/kagan-small/1" and summary["seconds"] > 0
     assert summary["best_config"].items() >= QUICK.items()
-    assert summary["valid"]["mrr"] == max(
-        trial.value for trial in place.trials("first") if trial.state.name == "COMPLETE"
-    )
+    best = max(trial.value for trial in place.trials("first") if trial.state.name == "COMPLETE")
+    assert place.trials("first")[summary["best_trial"]].value == best
+    assert summary["valid"]["mrr"] > best if summary["joined"] else summary["valid"]["mrr"] == best
     assert place.processes() == []
 
 
@@ -35,14 +35,21 @@ def test_each_trial_has_one_run_with_its_curves_and_only_the_winner_met_the_test
         }
         assert run.data.params["adversarial.eta"] == str(trial.params["adversarial.eta"])
         assert run.data.tags["kagan.dataset_fingerprint"] and run.data.tags["kagan.code_version"]
-    assert [run.info.run_id for run in children if "test_mrr" in run.data.metrics] == [summary["best_run_id"]]
+    tested = [run.info.run_id for run in children if "test_mrr" in run.data.metrics]
+    assert tested == ([] if summary["joined"] else [summary["best_run_id"]])
+
+
+def test_the_leaderboard_lists_every_trial_with_its_state(searched):
+    rows = [row for row in searched[0].json("runs")["runs"] if row["trial"] is not None]
+    states = {trial.number: trial.state.name.lower() for trial in searched[0].trials("first")}
+    assert {row["trial"]: row["state"] for row in rows} == states and "pruned" in states.values()
 
 
 def test_disk_use_is_bounded_and_the_report_is_logged(searched):
     place, summary = searched
     assert 1 <= len(list(place.path.glob("mlruns/**/checkpoint-*.npz"))) <= 3
     assert len(list(place.path.glob("runs/first/checkpoints/*/*"))) <= 2 * 3
-    assert [file.path for file in place.client.list_artifacts(summary["run_id"])] == ["report.html"]
+    assert [file.path for file in place.client.list_artifacts(summary["run_id"]) if not file.is_dir] == ["report.html"]
 
 
 def test_the_study_opens_in_optuna_dashboard_with_true_states(searched, tmp_path):
@@ -76,12 +83,12 @@ def test_going_on_with_something_else_is_refused_naming_the_difference(extra, me
     assert message in workspace.refusal("search", "--dataset", "small", "--name", "first", *extra)
 
 
-def test_a_diverged_trial_fails_and_cannot_win_and_a_search_can_be_extended(workspace):
-    flags = workspace.search_flags("mixed", 3, {"adversarial.eta": [20, 1e39]})
+def test_a_diverged_trial_fails_and_cannot_win_and_a_search_can_be_extended_until_its_space_is_used_up(workspace):
+    flags = workspace.search_flags("mixed", 3, {"adversarial.eta": [20, 1e39], "adversarial.patience": [7, 8, 9]})
     workspace.run(*flags)
     before = workspace.trials("mixed")
-    summary = workspace.json("search", "--dataset", "small", "--resume", "--trials", 7)
-    workspace.assert_store_matches_study("mixed", 7)
+    summary = workspace.json("search", "--dataset", "small", "--resume", "--trials", 12)
+    workspace.assert_store_matches_study("mixed", 6)
     trials = workspace.trials("mixed")
     assert trials[:3] == before and summary["best_config"]["adversarial.eta"] == 20
     assert {(trial.params["adversarial.eta"], trial.state.name) for trial in trials} == {
@@ -91,8 +98,16 @@ def test_a_diverged_trial_fails_and_cannot_win_and_a_search_can_be_extended(work
     assert len(workspace.client.search_model_versions()) == 1
 
 
+def test_what_a_preset_sets_is_not_searched(workspace):
+    quick = set_flags(QUICK | {"adversarial.hidden": 8, "adversarial.rounds": 1})
+    search = "search", "--dataset", "small", "--method", "kagan", "--preset", "paper", "--name", "paper"
+    workspace.run(*search, "--trials", 2, *quick)
+    for run in workspace.runs("paper")[1]:
+        assert (run.data.params["adversarial.alignment_lr"], run.data.params["adversarial.reward"]) == ("0.001", "x")
+
+
 def test_a_search_whose_trials_all_fail_names_the_cause(workspace):
-    done = workspace.run(*workspace.search_flags("doomed", 2, {"adversarial.eta": [1e39]}), status=1)
+    done = workspace.run(*workspace.search_flags("doomed", 2, {"adversarial.eta": [1e39, 2e39]}), status=1)
     assert "All 2 trials failed, 2 of them because: The alignment functions diverged to NaN" in done.stderr
     parent, children = workspace.runs("doomed")
     assert [run.info.status for run in (parent, *children)] == ["FAILED"] * 3

@@ -30,7 +30,7 @@ pytestmark = [
 SERVER = f"http://{SERVICES}:5000"
 STORAGE = f"s3://bucket/searches?endpoint_override={SERVICES}:9000&scheme=http&region=us-east-1"
 KEYS = {"AWS_ACCESS_KEY_ID": "test", "AWS_SECRET_ACCESS_KEY": "test", "AWS_EC2_METADATA_DISABLED": "true"}
-TWINS = {"adversarial.patience": [1000, 1001]}
+TWINS = {"adversarial.patience": {"low": 1000, "high": 9999}}
 
 
 @pytest.fixture(scope="module")

@@ -13,6 +13,7 @@ from kagan.data.user_files import ROLES
 from kagan.errors import InputError
 from kagan.files.rows import ReadOptions
 from kagan.files.yaml_files import read_mapping
+from kagan.methods.recipe import overridden
 from kagan.settings import flatten
 
 _log = logging.getLogger(__name__)
@@ -26,7 +27,7 @@ def setting_changes(flags: Namespace) -> dict[str, Any]:
         name, has_value, value = assignment.partition("=")
         if not has_value:
             raise InputError(f"--set takes KEY=VALUE, such as embedding.dim=128, not {assignment!r}.")
-        changes[name.strip()] = value.strip()
+        changes = overridden(changes, name.strip(), value.strip())
     return changes
 
 
