@@ -20,16 +20,17 @@ JOINED_CALIBRATION = Calibration(sharpness=1.0, none=LIFT)
 _ASKED, _KEPT = 12, 24
 _LEAST_CHANCE, _LEAST_DOUBT = 1e-11, 1e-6
 # Few pairs would be overfitted by many picks.
-_MOST_PICKS, _MOST_OF_ONE, _PAIRS_A_PICK, _RESCUES = 10, 2, 40, 6
+_MOST_PICKS, _MOST_OF_ONE, _PAIRS_A_PICK = 10, 2, 40
+_RESCUES, _RESCUERS = 6, 5
 # Added to the right answer's chance, so that a pair which no model finds does not decide the choice.
 _SMOOTHING = 0.05
-_BALANCE_POWER, _BALANCE_LIFT = 1.5, 4.0
+_BALANCE_PASSES, _BALANCE_LIFT = 30, 4.0
 
 
-def opinion(scorer: Scorer, calibration: Calibration, sources: Ints) -> sparse.csr_array:
-    """(all sources, targets) the chances of the best few targets of the distinct `sources`."""
-    targets, scores = scorer.top(sources, _ASKED)
-    return _matrix(sources, targets, calibration.chances(scores), scorer.bonus.shape)
+def opinion(scorer: Scorer, calibration: Calibration) -> sparse.csr_array:
+    """(sources, targets) the chances of each source's best few targets."""
+    targets, scores = scorer.top(np.arange(len(scorer.source)), _ASKED)
+    return _matrix(targets, calibration.chances(scores), scorer.bonus.shape)
 
 
 def mixed(opinions: Sequence[sparse.csr_array], weights: Sequence[float]) -> sparse.csr_array:
@@ -42,12 +43,12 @@ def balanced(chances: sparse.csr_array) -> sparse.csr_array:
     counts = np.diff(chances.indptr)
     filled = np.arange(max(counts.max(), _KEPT)) < counts[:, None]
     targets, logits = np.zeros(filled.shape, np.int32), np.full(filled.shape, -np.inf, np.float32)
-    targets[filled], logits[filled] = chances.indices, _BALANCE_POWER * np.log(chances.data) + _BALANCE_LIFT
+    targets[filled], logits[filled] = chances.indices, np.log(chances.data) + _BALANCE_LIFT
     places, logits = top_of_rows(logits, _KEPT)
     targets = np.take_along_axis(targets, places, axis=1)
-    shares = soft_matching(targets, logits, chances.shape[1])
+    shares = soft_matching(targets, logits, chances.shape[1], _BALANCE_PASSES, by_beliefs=True)
     shares *= (chances.sum(axis=1) / np.maximum(shares.sum(axis=1), 1e-300))[:, None]
-    return _matrix(np.arange(len(counts)), targets, shares, chances.shape)
+    return _matrix(targets, shares, chances.shape)
 
 
 def chance_scorer(chances: sparse.csr_array, source: Floats, target: Floats) -> Scorer:
@@ -74,12 +75,12 @@ def select(right: Floats, score: Callable[[Ints], float], to_beat: float) -> Int
     reached = score(picks)
     for _ in range(_RESCUES if right.size else 0):
         if reached <= to_beat:
-            options = picks + 2 * np.eye(count, dtype=np.int64)
+            options = picks + 2 * np.eye(count, dtype=np.int64)[:_RESCUERS]
             scores = list(map(score, options))
             picks, reached = options[np.argmax(scores)], max(scores)
     return picks if reached > to_beat and (picks > 0).sum() > 1 else None
 
 
-def _matrix(sources: Ints, targets: Ints, chances: Floats, shape: tuple[int, int]) -> sparse.csr_array:
+def _matrix(targets: Ints, chances: Floats, shape: tuple[int, int]) -> sparse.csr_array:
     rows, places = np.nonzero(chances > _LEAST_CHANCE)
-    return sparse.csr_array((chances[rows, places], (sources[rows], targets[rows, places])), shape=shape)
+    return sparse.csr_array((chances[rows, places], (rows, targets[rows, places])), shape=shape)

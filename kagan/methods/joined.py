@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from scipy import sparse
 
 from kagan.arrays import Arrays, nest, unnest
@@ -59,8 +58,8 @@ class Joined(Method[Recipe]):
     def _add_member(self, place: int) -> Candidate:
         members, run = self.settings.members, self._trained(place)
         scorer = run.scorer()
-        calibration, sources = run.calibration(scorer), np.arange(self.task.source.n_entities)
-        own = [opinion(each, calibration, sources) for each in (scorer, run.final_scorer(scorer))]
+        calibration = run.calibration(scorer)
+        own = [opinion(each, calibration) for each in (scorer, run.final_scorer(scorer))]
         if place == 0:
             self._sums = _packed(own)
             self._from_first = {"source": scorer.source, "target": scorer.target}

@@ -1,10 +1,10 @@
 """Settings of neighbour voting."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from kagan.settings import Range, Settings
+from kagan.settings import Choice, Range, Settings
 
 
 class VotingSettings(Settings):
@@ -18,8 +18,10 @@ class VotingSettings(Settings):
     """A cycle starts from this share of the matches, the strongest."""
     temperature: Annotated[float, Range(0.02, 0.1, log=True)] = Field(default=0.04, gt=0)
     """Lower values turn votes into a harder matching."""
+    competition: Annotated[Literal["scaling", "beliefs"], Choice(("scaling", "beliefs"))] = "scaling"
+    """How sources compete for targets: by Sinkhorn scaling, or by belief propagation, which suits sparse graphs."""
     scaling_passes: Annotated[int, Range(5, 60, log=True)] = Field(default=20, ge=1)
-    """Passes of Sinkhorn scaling in a round."""
+    """Passes of that in a round."""
     candidates: Annotated[int, Range(8, 64, log=True)] = Field(default=32, ge=1)
     """Targets kept for each source."""
     least_vote: Annotated[float, Range(5e-5, 2e-3, log=True)] = Field(default=2e-4, ge=0)

@@ -31,7 +31,9 @@ class Tally:
     def of(cls, candidates: Ints, votes: Floats, settings: VotingSettings, n_targets: int) -> "Tally":
         """Let the sources compete for their (sources, k) `candidates`, in which -1 is no one."""
         logits, ids = np.where(candidates >= 0, votes / settings.temperature, -np.inf), np.maximum(candidates, 0)
-        return cls(ids, votes, soft_matching(ids, logits, n_targets, settings.scaling_passes).astype(np.float32))
+        by_beliefs = settings.competition == "beliefs"
+        shares = soft_matching(ids, logits, n_targets, settings.scaling_passes, by_beliefs=by_beliefs)
+        return cls(ids, votes, shares.astype(np.float32))
 
     @classmethod
     def empty(cls, n_sources: int) -> "Tally":

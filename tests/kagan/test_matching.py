@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -129,6 +131,20 @@ def test_soft_matching_is_dense_sinkhorn_with_slack(rng):
         columns = 1 / (1 + rows @ np.exp(logits))
     shares = soft_matching(np.tile(np.arange(6, dtype=np.int32), (5, 1)), logits, 6, passes=300)
     np.testing.assert_allclose(shares, rows[:, None] * np.exp(logits) * columns, atol=1e-3)
+
+
+@given(rngs, st.sampled_from([1, 40]))
+def test_beliefs_on_a_tree_are_the_chances_among_all_matchings(rng, spread):
+    candidates, logits = np.array([[0, 1], [1, 2], [1, 3], [3, 4]], np.int32), spread * rng.normal(1, 1, (4, 2))
+    expected, total = np.zeros((4, 3)), 0
+    for places in product(range(3), repeat=4):
+        chosen = [(row, place) for row, place in enumerate(places) if place < 2]
+        if len({candidates[cell] for cell in chosen}) == len(chosen):
+            weight = np.exp(sum(logits[cell] for cell in chosen))
+            expected[range(4), places] += weight
+            total += weight
+    shares = soft_matching(candidates, logits, 5, passes=60, by_beliefs=True)
+    np.testing.assert_allclose(shares, expected[:, :2] / total, atol=1e-5)
 
 
 @pytest.mark.parametrize(("dense_cells", "entities"), [(1 << 21, 7), (8, 7), (1 << 21, 40), (8, 400)])

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from kagan.arrays import Floats, Ints
 from kagan.cache import DiskCache, digest
@@ -14,7 +15,7 @@ from kagan.evaluation.diagnosis import diagnose
 from kagan.evaluation.gain import Gain
 from kagan.evaluation.label_free import label_free_outcomes
 from kagan.evaluation.ranking import rank_pairs
-from kagan.matching.joining import chance_scorer, mixed, opinion, select
+from kagan.matching.joining import balanced, chance_scorer, mixed, opinion, select
 from kagan.methods import method_class
 from kagan.methods.base import Method
 from kagan.methods.joined import Joined
@@ -91,21 +92,23 @@ class Shipper:
 
     def _select(self, pool: list[TrialRecord], to_beat: float) -> Ints | None:
         task, opinions = self._dataset.task, []
-        asked = np.unique(task.valid[:, 0]) if len(task.valid) else np.arange(task.source.n_entities)
         for record in pool:
             run = self._run_of(record)
             scorer = run.scorer()
-            opinions.append(opinion(scorer, run.calibration(scorer), asked))
+            opinions.append(opinion(scorer, run.calibration(scorer)))
             if record is pool[0]:
                 judge = run.judge
         vectors = no_vectors(task.source.n_entities), no_vectors(task.target.n_entities)
 
+        def score_of(chances: sparse.csr_array) -> float:
+            scorer = chance_scorer(chances, *vectors)
+            if len(task.valid):
+                return float((1 / rank_pairs(scorer, task.valid)).mean())
+            return float(label_free_outcomes(task, scorer, judge).mean())
+
         def score(picks: Ints) -> float:
-            scorer = chance_scorer(mixed(opinions, picks.tolist()), *vectors)
-            outcomes = (
-                1 / rank_pairs(scorer, task.valid) if len(task.valid) else label_free_outcomes(task, scorer, judge)
-            )
-            return float(outcomes.mean())
+            mixture = mixed(opinions, picks.tolist())
+            return max(score_of(mixture), score_of(balanced(mixture)))
 
         right = (
             np.array([chances[tuple(task.valid.T)] for chances in opinions])
