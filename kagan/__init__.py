@@ -11,7 +11,7 @@ from kagan.errors import InputError, RunError
 if TYPE_CHECKING:
     from kagan.api import align, train
     from kagan.evaluation.reference import evaluate
-    from kagan.files.rows import ReadOptions
+    from kagan.files.options import ReadOptions
     from kagan.files.write import write_matches
     from kagan.model import Model
     from kagan.result import Result
@@ -20,7 +20,7 @@ __version__ = "0.1.0"
 __all__ = ["InputError", "Model", "ReadOptions", "Result", "RunError", "align", "evaluate", "train", "write_matches"]
 _HOMES = {
     "Model": "model",
-    "ReadOptions": "files.rows",
+    "ReadOptions": "files.options",
     "Result": "result",
     "align": "api",
     "evaluate": "evaluation.reference",

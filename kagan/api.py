@@ -27,7 +27,7 @@ def align(
     source_values: "Source | None" = None,
     target_values: "Source | None" = None,
 ) -> Result:
-    """Align two graphs, each a path, a pandas frame or an Arrow table of triples. `links` are known pairs.
+    """Align two graphs, each a path, a pandas frame, an Arrow table or a list of triples. `links` are known pairs.
 
     `options` applies to every file, or is a mapping with the names of the arguments as keys. With
     `ReadOptions(id=...)` a graph is a table of records. `evidence` is "structure", "values" or "all".

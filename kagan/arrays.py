@@ -1,5 +1,6 @@
 """Names for the array types that pass between stages."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,15 @@ def pair_keys(first: Ints, second: Ints) -> Ints:
 
 def distinct_rows(rows: Ints) -> Ints:
     """The distinct rows of an (n, k) array, sorted."""
+    sizes = [int(column.max(initial=0)) + 1 for column in rows.T]
+    if math.prod(sizes) < 1 << 63 and rows.min(initial=0) >= 0:
+        # One number for each row sorts many times faster.
+        keys = np.sort(np.ravel_multi_index(tuple(rows.T), sizes))
+        keys = keys[np.append(True, keys[1:] != keys[:-1])[: len(keys)]]
+        distinct = np.empty((len(keys), len(sizes)), rows.dtype)
+        for place in reversed(range(len(sizes))):
+            keys, distinct[:, place] = np.divmod(keys, sizes[place])
+        return distinct
     rows = rows[np.lexsort(rows.T[::-1])]
     is_first = np.ones(len(rows), bool)
     is_first[1:] = (rows[1:] != rows[:-1]).any(axis=1)

@@ -1,6 +1,7 @@
 """A trained model: an alignment that answers in the user's own labels."""
 
 import difflib
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
@@ -9,13 +10,16 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from kagan.arrays import Floats, Ints, nest, pair_keys, unnest
+from kagan.arrays import Floats, Ints, nest, pack_texts, pair_keys, unnest, unpack_texts
 from kagan.data.dataset import Dataset
 from kagan.data.evidence import IDENTIFIER_ATTRIBUTES, Evidence
 from kagan.data.graph import Graph, Structure
+from kagan.data.labels import Labels
 from kagan.errors import InputError
-from kagan.files.labels import clean_label
+from kagan.files.labels import texts_of
+from kagan.files.spellings import PREFIXES_KEY
 from kagan.matching.alignment import Alignment
 from kagan.matching.assignment import assign
 from kagan.matching.attributes import AttributeMatch, attribute_matches
@@ -66,7 +70,7 @@ class Model:
         else:
             targets, scores = self._alignment.top(sources, top_k)
         keep = (targets >= 0) & (scores >= min_score)
-        return _table(self._source.entities, self._target.entities, sources, targets, scores, keep)
+        return _table(self._source, self._target, sources, targets, scores, keep)
 
     def match_relations(self, *, top_k: int = 1, min_score: float = 0.0) -> pa.Table:
         """The same table for relations and attributes, scored from 0 to 1. One with no evidence has no row."""
@@ -89,7 +93,7 @@ class Model:
             for source, targets in best.items()
             for rank, (target, score) in enumerate(list(targets.items())[:top_k], 1)
         ]
-        return pa.Table.from_pylist(ranked, _SCHEMA)
+        return pa.Table.from_pylist(ranked, _schema(self._source, self._target))
 
     def explain(self, label: str, *, top_k: int = 3) -> list[Explanation]:
         """The best candidates for `label`, each with its matched neighbours and the values that agree and differ."""
@@ -98,8 +102,7 @@ class Model:
 
     def __contains__(self, label: str) -> bool:
         """Whether `label` is an entity of the source graph. A blank node is none."""
-        ids = self._source.entity_ids
-        found = ids.get(label, ids.get(clean_label(label)))
+        found = self._source.find(label)
         return found is not None and found not in self._source.structure.blank
 
     def save(self, folder: str | PathLike[str]) -> None:
@@ -109,7 +112,8 @@ class Model:
         facts |= {"evidence": self.evidence, "values": self._values_fingerprint, "edges_only": self._edges_only}
         for side, graph in (("source", self._source), ("target", self._target)):
             arrays |= {f"{side}_triples": graph.structure.triples, f"{side}_blank": graph.structure.blank}
-            facts[side] = {"entities": graph.entities, "relations": graph.relations, "attributes": graph.attributes}
+            facts[side] = {"relations": graph.relations, "attributes": graph.attributes, "prefixes": graph.prefixes}
+            arrays |= nest(f"{side}_entities", pack_texts(graph.entities.texts))
         _FORMAT.write(Path(folder) / MODEL_FILE, arrays, facts)
 
     @classmethod
@@ -120,12 +124,12 @@ class Model:
         facts = {"evidence": "structure", "values": "", "edges_only": True, **facts}
 
         def graph(side: str) -> Graph:
-            entities, relations, attributes = (
-                tuple(facts[side].get(kind, ())) for kind in ("entities", "relations", "attributes")
-            )
+            relations, attributes = (tuple(facts[side].get(kind, ())) for kind in ("relations", "attributes"))
+            packed = unnest(f"{side}_entities", arrays)
+            entities = Labels(unpack_texts(packed) if packed else texts_of(facts[side]["entities"]))
             blank = arrays.get(f"{side}_blank", np.empty(0, np.int32))
             structure = Structure(len(entities), len(relations), arrays[f"{side}_triples"], blank)
-            return Graph(entities, relations, structure, attributes)
+            return Graph(entities, relations, structure, attributes, prefixes=facts[side].get("prefixes", {}))
 
         parts = graph("source"), graph("target"), Alignment.from_arrays(unnest("alignment", arrays))
         origin = facts["evidence"], facts["values"], facts["edges_only"]
@@ -134,13 +138,12 @@ class Model:
     def _source_ids(self, labels: Sequence[str]) -> Ints:
         if isinstance(labels, str):
             labels = [labels]
-        ids = self._source.entity_ids
         for label in labels:
             if label not in self:
-                named = [self._source.entities[index] for index in self._source.structure.named]
+                named = self._source.entities.texts.take(self._source.structure.named).to_pylist()
                 nearest = "".join(f" Did you mean {near!r}?" for near in difflib.get_close_matches(label, named, 1))
                 raise InputError(f"The source graph has no entity {label!r}.{nearest}")
-        return np.array([ids[label if label in ids else clean_label(label)] for label in labels], np.int32)
+        return np.array(list(map(self._source.find, labels)), np.int32)
 
 
 def model_of(
@@ -148,6 +151,11 @@ def model_of(
 ) -> Model:
     origin = dataset.evidence, dataset.values_fingerprint, dataset.edges_only
     return Model(method, settings, dataset.source, dataset.target, alignment, warnings, *origin)
+
+
+def own_spelling(model: Model, label: str) -> str:
+    """A source entity's label as the graph has it."""
+    return model._source.entities[int(model._source_ids([label])[0])]
 
 
 def values_of(model: Model) -> ValueWitness | None:
@@ -171,11 +179,9 @@ def answers_for(model: Model, dataset: Dataset) -> bool:
         for ours, theirs in ((model._source, dataset.source), (model._target, dataset.target))
     )
     same_values = (model.evidence, model._values_fingerprint) == (dataset.evidence, dataset.values_fingerprint)
-    return (
-        same_graphs
-        and same_values
-        and bool(np.isin(pair_keys(*dataset.task.labelled.T), pair_keys(*model._alignment.known.T)).all())
-    )
+    asked = (dataset.task.labelled, model._alignment.known), (dataset.ruled_out, model._alignment.ruled_out)
+    knows_all = all(np.isin(pair_keys(*(new + 1).T), pair_keys(*(old + 1).T)).all() for new, old in asked)
+    return same_graphs and same_values and knows_all
 
 
 def _check_limits(top_k: int, min_score: float) -> None:
@@ -185,24 +191,17 @@ def _check_limits(top_k: int, min_score: float) -> None:
         raise InputError(f"The minimum score must be from 0 to 1, not {min_score}.")
 
 
-def _in_label_order(labels: Sequence[str], ids: Ints) -> Ints:
-    return np.array(sorted(ids.tolist(), key=labels.__getitem__), np.int32)
+def _in_label_order(labels: Labels, ids: Ints) -> Ints:
+    return ids[pc.sort_indices(labels.texts.take(ids)).to_numpy()]
 
 
-def _table(
-    source_labels: Sequence[str],
-    target_labels: Sequence[str],
-    sources: Ints,
-    targets: Ints,
-    scores: Floats,
-    keep: np.ndarray,
-) -> pa.Table:
+def _schema(source: Graph, target: Graph) -> pa.Schema:
+    """With the graphs' prefixes, so that a label such as `wd:Q1` can be written as an IRI."""
+    prefixes = [source.prefixes, target.prefixes]
+    return _SCHEMA.with_metadata({PREFIXES_KEY: json.dumps(prefixes)}) if any(prefixes) else _SCHEMA
+
+
+def _table(source: Graph, target: Graph, sources: Ints, targets: Ints, scores: Floats, keep: np.ndarray) -> pa.Table:
     rows, places = np.nonzero(keep)
-    return pa.table(
-        {
-            "source": pa.array([source_labels[index] for index in sources[rows]], pa.string()),
-            "target": pa.array([target_labels[index] for index in targets[keep]], pa.string()),
-            "score": scores[keep].astype(np.float64),
-            "rank": places.astype(np.int64) + 1,
-        }
-    )
+    labels = source.entities.texts.take(sources[rows]), target.entities.texts.take(targets[keep])
+    return pa.table([*labels, scores[keep], places + 1], names=_SCHEMA.names).cast(_schema(source, target))

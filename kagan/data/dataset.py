@@ -1,6 +1,6 @@
 """Two graphs with their known pairs, and the part of that which a method may see."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from kagan.data.values import Values
 from kagan.errors import InputError
 
 NO_PAIRS: Ints = np.empty((0, 2), np.int32)
+NO_ONE = -1
 VALIDATION_SHARE = 0.1
 # Ten validation pairs is the least that says anything; below it a label-free criterion chooses better.
 MIN_PAIRS_TO_SPLIT = 100
@@ -24,7 +25,8 @@ _SPLIT_SEED = 20190706
 class Task:
     """A method's whole input: no labels and no test pairs. Pairs are (n, 2) source and target ids.
 
-    `values` is what the evidence allows of each graph's values and identifiers, or None.
+    `values` is what the evidence allows of each graph's values and identifiers, or None. `ruled_out` are known
+    non-pairs; with the target `NO_ONE`, the source has no counterpart.
     """
 
     source: Structure
@@ -32,6 +34,7 @@ class Task:
     seeds: Ints
     valid: Ints
     values: tuple[Values, Values] | None = None
+    ruled_out: Ints = field(default_factory=NO_PAIRS.copy)
 
     @property
     def has_edges(self) -> bool:
@@ -47,7 +50,8 @@ class Task:
         # Parts that are absent add nothing, so that stored checkpoints keep their identity.
         blanks = [self.source.blank, self.target.blank] if len(self.source.blank) + len(self.target.blank) else []
         values = [side.fingerprint for side in self.values or ()]
-        return digest(self.source.fingerprint, self.target.fingerprint, self.seeds, self.valid, *blanks, *values)
+        optional = *blanks, *values, *(["ruled out", self.ruled_out] if len(self.ruled_out) else [])
+        return digest(self.source.fingerprint, self.target.fingerprint, self.seeds, self.valid, *optional)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +71,7 @@ class Dataset:
     evidence: Evidence = "structure"
     visible: tuple[Values, Values] | None = None
     edges_only: bool = False
+    ruled_out: Ints = field(default_factory=NO_PAIRS.copy)
 
     @classmethod
     def build(
@@ -108,7 +113,7 @@ class Dataset:
 
     @cached_property
     def task(self) -> Task:
-        return Task(self.source.structure, self.target.structure, self.train, self.valid, self.visible)
+        return Task(self.source.structure, self.target.structure, self.train, self.valid, self.visible, self.ruled_out)
 
     @property
     def values_fingerprint(self) -> str:

@@ -8,6 +8,8 @@ from kagan.data.graph import Graph
 from kagan.data.identifiers import is_iri, spelt_names
 from kagan.data.values import Values
 from kagan.errors import unknown_name
+from kagan.files.labels import places_in
+from kagan.files.spellings import expanded
 
 Evidence = Literal["structure", "values", "all"]
 IDENTIFIER_ATTRIBUTES = ("(identifier)", "(IRI)")
@@ -30,13 +32,13 @@ def visible_values(source: Graph, target: Graph, evidence: Evidence) -> tuple[Va
 
 
 def _with_identifiers(graph: Graph, other: Graph) -> Values:
-    values, ids = graph.values, graph.structure.named.tolist()
-    labels = [graph.entities[index] for index in ids]
-    rows = [(index, values.name_attribute, name) for index, name in zip(ids, spelt_names(labels), strict=True) if name]
-    rows += [
-        (index, values.iri_attribute, label)
-        for index, label in zip(ids, labels, strict=True)
-        if label in other.entity_ids and is_iri(label)
+    values, named = graph.values, graph.structure.named
+    labels = [expanded(label, {}) for label in graph.entities.texts.take(named).to_pylist()]
+    rows = [
+        (i, values.name_attribute, name) for i, name in zip(named.tolist(), spelt_names(labels), strict=True) if name
     ]
+    shared = named[places_in(other.keys, graph.keys)[named] >= 0]
+    keys = graph.keys.take(shared).to_pylist()
+    rows += [(i, values.iri_attribute, key) for i, key in zip(shared.tolist(), keys, strict=True) if is_iri(key)]
     entities, attributes = (np.array([row[place] for row in rows], np.int32) for place in range(2))
     return values.extended(entities, attributes, [row[2] for row in rows])

@@ -1,19 +1,22 @@
 """A knowledge graph, with its labels and without."""
 
 import hashlib
-from array import array
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
+import pyarrow as pa
 
 from kagan.arrays import Ints, distinct_rows
 from kagan.cache import digest
+from kagan.data.labels import Labels
 from kagan.data.values import NO_VALUES, Values
-from kagan.files.labels import clean_label  # noqa: F401  The packages of models from 0.1.0 import it from here.
+from kagan.files.labels import Texts, clean_label, numbered, places_in, texts_of
+from kagan.files.spellings import Prefixes, key_of, keys_of
 
+_BATCH = 1 << 16
 Side = Literal["source", "target"]
 
 
@@ -46,64 +49,92 @@ class Structure:
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """A structure, its values, and the label of each of their ids."""
+    """A structure, its values, and the label of each of their ids. `prefixes` are those declared for its IRIs."""
 
-    entities: tuple[str, ...]
+    entities: Labels
     relations: tuple[str, ...]
     structure: Structure
     attributes: tuple[str, ...] = ()
     values: Values = NO_VALUES
+    prefixes: Prefixes = field(default_factory=dict)
 
     @classmethod
-    def build(cls, entities: Sequence[str], relations: Sequence[str], triples: Ints, side: Side) -> "Graph":
-        """A graph from distinct labels and (n, 3) triples that index them; repeated triples count once.
+    def of_names(cls, names: Texts, entities: Ints, relations: Ints, triples: Ints, side: Side) -> tuple["Graph", Ints]:
+        """A graph from places in `names`, and the id in it of each name that is an entity. Repeats count once.
 
         Ids are dealt afresh by a hash of the label and the side. So the order of a file's rows changes
         nothing, and neither equal labels nor a file's own ids can show through as equal positions.
         """
-        entity_labels, entity_ids = _deal_ids(entities, side)
-        relation_labels, relation_ids = _deal_ids(relations, side)
-        heads, links, tails = (entity_ids[triples[:, 0]], relation_ids[triples[:, 1]], entity_ids[triples[:, 2]])
-        rows = distinct_rows(np.stack([heads, links, tails], axis=1))
-        return cls(entity_labels, relation_labels, Structure(len(entities), len(relations), rows))
+        entity_ids, relation_ids = np.zeros((2, len(names)), np.int32)
+        entity_labels, entity_ids[entities] = _deal_ids(names.take(entities), side)
+        relation_labels, relation_ids[relations] = _deal_ids(names.take(relations), side)
+        rows = entity_ids[triples]
+        rows[:, 1] = relation_ids[triples[:, 1]]
+        structure = Structure(len(entities), len(relations), distinct_rows(rows))
+        return cls(entity_labels, tuple(relation_labels), structure), entity_ids
 
     @classmethod
-    def from_triples(cls, triples: Iterable[Sequence[str]], side: Side, others: Iterable[str] = ()) -> "Graph":
-        """A graph from (head, relation, tail) labels, and `others`: entities that need have no edge."""
-        entities = {label: index for index, label in enumerate(dict.fromkeys(others))}
-        relations: dict[str, int] = {}
-        ids = array("i")
-        for head, relation, tail in triples:
-            ids.append(entities.setdefault(head, len(entities)))
-            ids.append(relations.setdefault(relation, len(relations)))
-            ids.append(entities.setdefault(tail, len(entities)))
-        return cls.build(list(entities), list(relations), np.array(ids).reshape(-1, 3), side)
+    def build(cls, entities: Sequence[str], relations: Sequence[str], triples: Ints, side: Side) -> "Graph":
+        """A graph from distinct labels, and (n, 3) triples that index them."""
+        names, shift = texts_of([*entities, *relations]), np.array([0, len(entities), 0])
+        places = np.split(np.arange(len(names)), [len(entities)])
+        return cls.of_names(names, places[0], places[1], triples + shift, side)[0]
+
+    @classmethod
+    def from_triples(cls, triples: Iterable[Sequence[str]], side: Side) -> "Graph":
+        """A graph from (head, relation, tail) labels."""
+        names, places = numbered(texts_of([label for triple in triples for label in triple]))
+        ids = places.reshape(-1, 3)
+        return cls.of_names(names, np.unique(ids[:, ::2]), np.unique(ids[:, 1]), ids, side)[0]
 
     def with_values(self, values: Sequence[Sequence[str]], side: Side) -> "Graph":
         """The graph with these (entity, attribute, text) values, whose entities it must have."""
-        attributes = _deal_ids(list({attribute for _, attribute, _ in values}), side)[0]
-        attribute_ids = {label: index for index, label in enumerate(attributes)}
-        columns = [
-            np.array([ids[row[place]] for row in values], np.int32)
-            for place, ids in enumerate((self.entity_ids, attribute_ids))
-        ]
-        built = Values.build(len(attributes), columns[0], columns[1], [row[2] for row in values])
-        return replace(self, attributes=attributes, values=built)
+        entities, attributes, texts = (texts_of([row[place] for row in values]) for place in range(3))
+        return self.with_value_columns(
+            places_in(self.entities.texts, entities), numbered(attributes), numbered(texts), side
+        )
 
-    def with_blanks(self, labels: Iterable[str]) -> "Graph":
-        """The graph with those of `labels` that it has marked as blank."""
-        ids = sorted(self.entity_ids[label] for label in labels if label in self.entity_ids)
-        return replace(self, structure=replace(self.structure, blank=np.array(ids, np.int32)))
+    def with_value_columns(
+        self, entities: Ints, attributes: tuple[Texts, Ints], texts: tuple[Texts, Ints], side: Side
+    ) -> "Graph":
+        """The same from entity ids, and from two columns that are each given as texts and places among them."""
+        labels, ids = _deal_ids(attributes[0], side)
+        values = Values.build(len(labels), entities, ids[attributes[1]], *texts)
+        return replace(self, attributes=tuple(labels), values=values)
+
+    def find(self, label: str) -> int | None:
+        """The entity's id, however its label is spelt."""
+        ids = self.entity_ids
+        found = ids.get(label, ids.get(cleaned := clean_label(label)))
+        return self._ids_by_key.get(key_of(cleaned, self.prefixes)) if found is None else found
 
     @cached_property
     def entity_ids(self) -> dict[str, int]:
         return {label: index for index, label in enumerate(self.entities)}
 
+    @cached_property
+    def keys(self) -> Texts:
+        """What all spellings of each entity have in common."""
+        return keys_of(self.entities.texts, self.prefixes)
 
-def _deal_ids(labels: Sequence[str], side: Side) -> tuple[tuple[str, ...], Ints]:
+    @cached_property
+    def _ids_by_key(self) -> dict[str, int]:
+        if self.keys.equals(self.entities.texts):
+            return self.entity_ids
+        return {key: index for index, key in enumerate(Labels(self.keys))}
+
+
+def _deal_ids(labels: Texts, side: Side) -> tuple[Labels, Ints]:
     """The labels in their new order, and the new id of each old position."""
-    keys = [hashlib.blake2b(label.encode(), digest_size=12, salt=side.encode()).digest() for label in labels]
-    order = sorted(range(len(labels)), key=keys.__getitem__)
+    fresh, hashes = hashlib.blake2b(digest_size=12, salt=side.encode()), bytearray()
+    for start in range(0, len(labels), _BATCH):
+        for label in labels[start : start + _BATCH].cast(pa.large_binary()).to_numpy(zero_copy_only=False):
+            (hasher := fresh.copy()).update(label)
+            hashes += hasher.digest()
+    keys = np.frombuffer(hashes, [("high", ">u8"), ("low", ">u4")])
+    order = np.argsort(high := keys["high"].astype(np.uint64))
+    if (np.diff(high[order]) == 0).any():
+        order = np.lexsort((keys["low"], high))
     ids = np.empty(len(labels), np.int32)
     ids[order] = np.arange(len(labels))
-    return tuple(labels[position] for position in order), ids
+    return Labels(labels.take(order)), ids

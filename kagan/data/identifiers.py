@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from urllib.parse import unquote
 
-_IRI = re.compile(r"[A-Za-z][\w+.-]*:[^\s_]\S*")
+_IRI = re.compile(r"[A-Za-z][\w+.-]*:(//.*|[^\s_]\S*)")
 _HIERARCHICAL = re.compile(r"[A-Za-z][\w+.-]*:/|/")
 _PREFIX = re.compile(r"(?:[A-Za-z][\w.-]*:(?=[^\s_]))*")
 _DIGITS = re.compile(r"\d+")
@@ -57,7 +57,7 @@ def _namespaces(labels: Sequence[str], common: float) -> list[str]:
 
 
 def _longest_namespace(label: str) -> str:
-    if _HIERARCHICAL.match(label.removeprefix("<")):
+    if _HIERARCHICAL.match(label):
         trimmed = label.rstrip("/#")
         return label[: max(trimmed.rfind("/"), trimmed.rfind("#")) + 1]
     return match[0] if (match := _PREFIX.match(label)) else ""

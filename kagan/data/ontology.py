@@ -1,36 +1,43 @@
-"""OWL's helper nodes, which stand for nothing that could be matched."""
+"""OWL's helper nodes, which stand for nothing that could be matched. All ids are places in `names`."""
 
-from collections import defaultdict
+import numpy as np
+import pyarrow.compute as pc
 
-Triple = tuple[str, ...]
+from kagan.arrays import Ints
+from kagan.files.labels import Texts, flags
+
 _TYPE = "http://www.w3.org/1999/02/22-rdf-syntax-ns#type"
 _OWL = "http://www.w3.org/2002/07/owl#"
 _SUBCLASS = "http://www.w3.org/2000/01/rdf-schema#subClassOf"
 _FILLERS = (f"{_OWL}someValuesFrom", f"{_OWL}allValuesFrom", f"{_OWL}hasValue")
 
 
-def fold_restrictions(edges: list[Triple], blanks: set[str]) -> list[Triple]:
+def fold_restrictions(names: Texts, edges: Ints, blanks: Ints) -> Ints:
     """`A subClassOf [onProperty p; someValuesFrom B]` becomes the edge (A, p, B)."""
-    properties = {head: tail for head, relation, tail in edges if relation == f"{_OWL}onProperty" and head in blanks}
-    if not properties:
+    heads, relations, tails = edges.T
+    if not (on_property := _is(names, relations, f"{_OWL}onProperty")).any():
         return edges
-    fillers = {head: tail for head, relation, tail in edges if relation in _FILLERS and head in properties}
-    used_otherwise = {tail for _, relation, tail in edges if tail in fillers and relation != _SUBCLASS}
-    folded = fillers.keys() - used_otherwise
-    return [
-        (head, properties[tail], fillers[tail]) if tail in folded else (head, relation, tail)
-        for head, relation, tail in edges
-        if head not in folded
-    ]
+    properties, fillers = np.full((2, len(names)), -1, np.int32)
+    properties[heads[on_property]] = tails[on_property]
+    fills = _is(names, relations, *_FILLERS)
+    fillers[heads[fills]] = tails[fills]
+    is_folded = (properties >= 0) & (fillers >= 0) & np.isin(np.arange(len(names)), blanks)
+    is_folded[tails[~_is(names, relations, _SUBCLASS)]] = False
+    folded = np.column_stack([heads, properties[tails], fillers[tails]])
+    return np.where(is_folded[tails, None], folded, edges)[~is_folded[heads]]
 
 
-def annotation_nodes(edges: list[Triple], with_values: set[str]) -> set[str]:
+def annotation_nodes(names: Texts, edges: Ints, with_values: Ints) -> Ints:
     """Nodes that only carry the text of an annotation, such as a synonym or a definition."""
-    annotations = {head for head, relation, tail in edges if (relation, tail) == (_TYPE, f"{_OWL}AnnotationProperty")}
-    if not annotations:
-        return set()
-    only_annotates: defaultdict[str, bool] = defaultdict(lambda: True)
-    for head, relation, tail in edges:
-        only_annotates[tail] &= relation in annotations
-        only_annotates[head] &= relation == _TYPE and not tail.startswith(_OWL)
-    return {tail for _, _, tail in edges if only_annotates[tail] and tail in with_values}
+    heads, relations, tails = edges.T
+    is_type = _is(names, relations, _TYPE)
+    annotations = heads[is_type & _is(names, tails, f"{_OWL}AnnotationProperty")]
+    if not len(annotations):
+        return annotations
+    annotates, is_plain_type = np.isin(relations, annotations), is_type & ~flags(pc.starts_with(names, _OWL))[tails]
+    has_other_use = np.union1d(tails[~annotates], heads[~is_plain_type])
+    return np.setdiff1d(np.intersect1d(tails[annotates], with_values), has_other_use)
+
+
+def _is(names: Texts, ids: Ints, *iris: str) -> np.ndarray:
+    return np.isin(ids, [pc.index(names, iri).as_py() for iri in iris])

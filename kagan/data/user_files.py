@@ -1,19 +1,24 @@
 """A dataset from the user's own triples and links. Whatever is left out is counted in its notes."""
 
+from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from kagan.arrays import distinct_rows
 from kagan.data.dataset import NO_PAIRS, Dataset
 from kagan.data.graph import Graph, Side
-from kagan.data.graph_files import Statements, refuse_doubtful_layout, statements_of
-from kagan.data.link_files import pairs_of
+from kagan.data.link_files import known_from
+from kagan.data.statements import Statements
 from kagan.data.value_files import read_records, read_values
 from kagan.errors import InputError, unknown_name
-from kagan.files.read import Source, read_grid, read_rows
-from kagan.files.records import Grid, find_column
-from kagan.files.rows import LINKS, TRIPLES, VALUES, ReadOptions, Rows
+from kagan.files.links import read_links
+from kagan.files.options import ReadOptions
+from kagan.files.read import Source, checked, read_triples
+from kagan.files.records import find_column, grid_of, opened_wide
+from kagan.files.spellings import Prefixes, key_of, keys_of
+from kagan.files.triples import Triples
 
 ROLES = ("source", "target", "links", "valid", "test", "source_values", "target_values")
 Options = ReadOptions | Mapping[str, ReadOptions] | None
@@ -35,82 +40,106 @@ def read_dataset_files(
 
     With `edges_only` every triple is an edge and every node an entity, as models and searches of format 1 have it.
     """
-    reader = _Reader(files, options_by_role(options), edges_only)
+    by_role = options_by_role(options)
+    reader = _Reader(files, by_role, edges_only)
     source, target, notes = reader.graph("source"), reader.graph("target"), reader.notes
-    pairs = {
-        role: pairs_of(reader.links(role), source, target, notes)
-        for role in ("links", "valid", "test")
-        if role in files
-    }
+    links = {role: read_links(files[role], by_role[role], role) for role in ("links", "valid", "test") if role in files}
+    declared = dict(
+        ChainMap(*map(dict, [source.prefixes, target.prefixes, *(each.prefixes for each in links.values())]))
+    )
+    source, target = reader.with_prefixes("source", source, declared), reader.with_prefixes("target", target, declared)
+    known = {role: known_from(each, source, target, role, notes) for role, each in links.items()}
+    pairs = {role: each.pairs for role, each in known.items()}
+    ruled_out = np.concatenate([NO_PAIRS, *(each.ruled_out for role, each in known.items() if role != "test")])
     # A source with a known answer cannot also be a question.
-    for asked, known in (("valid", "links"), ("test", "links"), ("test", "valid")):
-        if asked in pairs and known in pairs:
-            given_away = np.isin(pairs[asked][:, 0], pairs[known][:, 0])
+    for asked, given in (("valid", "links"), ("test", "links"), ("test", "valid")):
+        if asked in pairs and given in pairs:
+            given_away = np.isin(pairs[asked][:, 0], pairs[given][:, 0])
             if given_away.any():
                 notes.append(
-                    f"{given_away.sum()} {asked} pairs are left out: their source is also among the {known} pairs."
+                    f"{given_away.sum()} {asked} pairs are left out: their source is also among the {given} pairs."
                 )
                 pairs[asked] = pairs[asked][~given_away]
     labelled, test = pairs.get("links", NO_PAIRS), pairs.get("test", NO_PAIRS)
     dataset = Dataset.build(name, source, target, labelled, valid=pairs.get("valid"), test=test, notes=tuple(notes))
-    return replace(dataset, edges_only=edges_only)
+    return replace(dataset, edges_only=edges_only, ruled_out=distinct_rows(ruled_out))
 
 
 class _Reader:
     def __init__(self, files: Mapping[str, Source], options: dict[str, ReadOptions], edges_only: bool) -> None:
         self._files, self._options, self._edges_only = files, options, edges_only
+        self._in_rdf: set[Side] = set()
         self.notes: list[str] = []
-
-    def links(self, role: str) -> Rows:
-        rows = read_rows(self._files[role], LINKS, self._options[role], role)
-        self.notes += rows.notes
-        return rows
 
     def graph(self, side: Side) -> Graph:
         statements = self._statements(side)
         if f"{side}_values" in self._files and not self._edges_only:
-            self._add_values(statements, f"{side}_values")
+            statements = self._with_values(statements, f"{side}_values")
         graph = statements.graph(side)
         if not len(graph.structure.named):
             raise InputError(f"The {side} has no entity to match: blank nodes and literals are never matched.")
         return graph
 
-    def _statements(self, side: Side) -> Statements:
-        file, options, values = self._files[side], self._options[side], f"{side}_values"
-        read = read_grid(file, TRIPLES, options, side) if options.id else None
-        # One --id for all files means the file of values, where there is one and this has no such column.
-        has_id = isinstance(read, Grid) and find_column(read.rows[0], options.id) is not None
-        if isinstance(read, Grid) and options.id and (has_id or values not in self._files):
-            self.notes += read.notes
-            return read_records(read, options.id, self.notes)
-        rows = read if isinstance(read, Rows) else read_rows(file, TRIPLES, options, side)
-        self.notes += rows.notes
-        refuse_doubtful_layout(rows, side)
-        if repeats := len(rows.rows) - len(set(rows.rows)):
-            self.notes.append(f"{rows.origin}: {repeats} duplicate triples count once.")
-        return Statements(rows.rows) if self._edges_only else statements_of(rows)
+    def with_prefixes(self, side: Side, graph: Graph, declared: Prefixes) -> Graph:
+        """A table declares no prefixes, so its labels mean those of the other files."""
+        return graph if side in self._in_rdf else replace(graph, prefixes=declared)
 
-    def _add_values(self, statements: Statements, role: str) -> None:
-        known = {label for edge in statements.edges for label in edge[::2]}
-        known.update(statements.entities, (entity for entity, _, _ in statements.values))
-        read = read_grid(self._files[role], VALUES, self._options[role], role)
-        self.notes += read.notes
-        if isinstance(read, Grid):
-            more = read_values(read, self._options[role], known, self.notes)
-        else:
-            more = statements_of(read)
-            # Blank nodes belong to their file, and without their edges they describe nothing.
-            more.values = [row for row in more.values if row[0] not in more.blanks]
-            if more.edges:
-                self.notes.append(f"{read.origin}: {len(more.edges)} statements have no literal and are left out.")
-        described = {entity for entity, _, _ in more.values}
-        if not described:
+    def _statements(self, side: Side) -> Statements:
+        file, options, triples = self._files[side], self._options[side], None
+        if options.id:
+            with opened_wide(file, options, side) as read:
+                if isinstance(read, Triples):
+                    triples = checked(read)
+                # One --id for all files means the file of values, where there is one and this has no such column.
+                elif find_column(read.head[0][1], options.id) is not None or f"{side}_values" not in self._files:
+                    self.notes += read.notes
+                    return read_records(grid_of(read), options.id, self.notes)
+        triples = triples or read_triples(file, options, side)
+        self.notes += triples.notes
+        if triples.is_rdf:
+            self._in_rdf.add(side)
+        if repeats := len(triples.ids) - len(distinct_rows(triples.ids)):
+            self.notes.append(f"{triples.origin}: {repeats} duplicate triples count once.")
+        return Statements(triples.terms, triples.ids) if self._edges_only else Statements.of_triples(triples)
+
+    def _with_values(self, statements: Statements, role: str) -> Statements:
+        known = _Entities(statements)
+        with opened_wide(self._files[role], self._options[role], role) as read:
+            self.notes += read.notes
+            if isinstance(read, Triples):
+                more = Statements.of_triples(read)
+                # Blank nodes belong to their file, and without their edges they describe nothing.
+                more = replace(more, values=more.values[~np.isin(more.values[:, 0], more.blanks)])
+                if len(more.edges):
+                    self.notes.append(f"{read.origin}: {len(more.edges)} statements have no literal and are left out.")
+            else:
+                more = read_values(grid_of(read), self._options[role], known, self.notes)
+        if not len(more.values):
             raise InputError(f"{read.origin} has no values.")
-        if known.isdisjoint(described):
-            raise InputError(
-                f"{read.origin}: none of its entities, such as {min(described)!r}, is in the graph, whose entities "
-                f"are like {min(known)!r}. Name their column with --id {role}=COLUMN, or spell them alike."
+        joined = statements.extended(more)
+        described = np.unique(joined.values[len(statements.values) :, 0])
+        strangers = np.setdiff1d(described, statements.nodes)
+        if len(strangers) == len(described):
+            theirs, ours = (
+                min(joined.names.take(ids).to_pylist(), default="") for ids in (strangers, statements.nodes)
             )
-        if strangers := len(described - known):
-            self.notes.append(f"{read.origin}: {strangers} entities are not in the graph's own file, and are added.")
-        statements.values += more.values
+            raise InputError(
+                f"{read.origin}: none of its entities, such as {theirs!r}, is in the graph, whose entities "
+                f"are like {ours!r}. Name their column with --id {role}=COLUMN, or spell them alike."
+            )
+        if len(strangers):
+            self.notes.append(
+                f"{read.origin}: {len(strangers)} entities are not in the graph's own file, and are added."
+            )
+        return joined
+
+
+class _Entities:
+    """Whether a label is one of a graph's entities, in any spelling."""
+
+    def __init__(self, statements: Statements) -> None:
+        self._prefixes = statements.prefixes
+        self._keys = set(keys_of(statements.names.take(statements.nodes), self._prefixes).to_pylist())
+
+    def __contains__(self, label: object) -> bool:
+        return key_of(str(label), self._prefixes) in self._keys

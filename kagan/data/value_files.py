@@ -1,19 +1,23 @@
 """Values from a table of records, or from (entity, attribute, value) rows."""
 
-from collections.abc import Collection
+from collections.abc import Container
 
-from kagan.data.graph_files import Statements
+from kagan.data.statements import Statements
 from kagan.errors import InputError
-from kagan.files.rdf import literal_text
-from kagan.files.records import ITEM_SEPARATOR, Grid, find_column
-from kagan.files.rows import VALUES, ReadOptions
+from kagan.files.options import ReadOptions
+from kagan.files.records import Grid, find_column
+from kagan.files.shapes import VALUES
+from kagan.files.sheets import ITEM_SEPARATOR
+from kagan.files.triples import literal_text
+
+_SAMPLE = 5000
 
 
 def read_records(grid: Grid, id_column: str, notes: list[str]) -> Statements:
     """A table whose `id_column`, a name or a position from 1, identifies its rows."""
     header = _header(grid)
     if (key := find_column(header, id_column)) is None:
-        key = int(id_column) - 1 if id_column.isdecimal() else -1
+        key = int(id_column) - 1 if id_column.isdecimal() and len(id_column) < 9 else -1
     if not 0 <= key < len(header):
         raise InputError(f"{grid.place(0)}: --id names the column {id_column!r}, and the columns are {header}.")
     return _records(grid, key, notes)
@@ -26,53 +30,58 @@ def _header(grid: Grid) -> list[str]:
 def _records(grid: Grid, key: int, notes: list[str]) -> Statements:
     header = _header(grid)
     names = [name or f"column {place}" for place, name in enumerate(header, 1)]
-    statements = Statements()
+    entities: list[str] = []
+    values: list[tuple[str, str, str]] = []
     for index in range(grid.has_header is not False, len(grid.rows)):
         row = grid.rows[index]
         if len(row) > len(header):
-            raise InputError(
-                f"{grid.place(index)}: {len(row)} fields under a header of {len(header)}. "
-                "If the file is laid out in another way, use --delimiter or --quoting."
-            )
-        if key >= len(row) or not row[key]:
-            raise InputError(f"{grid.place(index)}: the record has no {names[key]!r}.")
-        statements.entities.append(row[key])
-        for place, cell in enumerate(row):
-            if cell and place != key:
-                statements.values += [(row[key], names[place], item) for item in cell.split(ITEM_SEPARATOR)]
-    if not statements.entities:
+            advice = "If the file is laid out in another way, use --delimiter or --quoting."
+            grid.skip(index, f"{len(row)} fields under a header of {len(header)}. {advice}")
+        elif key >= len(row) or not row[key]:
+            grid.skip(index, f"the record has no {names[key]!r}.")
+        else:
+            entities.append(row[key])
+            filled = ((name, cell) for place, (name, cell) in enumerate(zip(names, row, strict=False)) if place != key)
+            values += [(row[key], name, item) for name, cell in filled if cell for item in cell.split(ITEM_SEPARATOR)]
+    notes += grid.skipped.notes(len(entities))
+    if not entities:
         raise InputError(f"{grid.place(0)}: it is empty, with no records.")
-    if repeats := len(statements.entities) - len(set(statements.entities)):
+    if repeats := len(entities) - len(set(entities)):
         notes.append(f"{grid.origin}: {repeats} rows repeat an earlier {names[key]!r}, and add to that record.")
-    return statements
+    return Statements.of_values(values, entities)
 
 
-def read_values(grid: Grid, options: ReadOptions, known: Collection[str], notes: list[str]) -> Statements:
+def read_values(grid: Grid, options: ReadOptions, known: Container[str], notes: list[str]) -> Statements:
     """A file of values in either layout. `known` is the graph's entities, none of which is a column's name."""
     first = grid.rows[0]
     if options.columns:
         by_name = grid.has_header or all(name in first for name in options.columns)
-        return _read_rows(grid, VALUES.chosen_columns(options.columns, first, grid.origin), bool(by_name))
+        return _read_rows(grid, VALUES.chosen_columns(options.columns, first, grid.origin), bool(by_name), notes)
     if options.id and (options.id.isdecimal() or find_column(first, options.id) is not None):
         return read_records(grid, options.id, notes)
     is_named = grid.has_header is not False and all(VALUES.role_of(name) is not None for name in first[:3])
     if is_named and (columns := VALUES.named_columns(first)):
-        return _read_rows(grid, columns, has_header=True)
+        if others := [name for place, name in enumerate(first) if name and place not in columns]:
+            taken = [first[place] for place in columns]
+            notes.append(f"{grid.origin}: took {taken} as the entity, attribute and value, and not {others}.")
+        return _read_rows(grid, columns, True, notes)
     has_header = grid.has_header if grid.has_header is not None else _starts_with_header(grid, known)
     if len(first) == 3 and _lists_attributes(grid.rows[has_header:]):
-        return _read_rows(grid, [0, 1, 2], has_header)
+        return _read_rows(grid, [0, 1, 2], has_header, notes)
     if options.id:
         return read_records(grid, options.id, notes)
     grid.has_header = has_header
     # The entities' column is the one that names most of them.
     body = grid.rows[has_header:]
-    key = max(range(len(first)), key=lambda place: sum(place < len(row) and row[place] in known for row in body))
+    key = max(
+        range(len(first)), key=lambda place: sum(place < len(row) and row[place] in known for row in body[:_SAMPLE])
+    )
     if len(first) > 2:
         notes.append(f"{grid.origin}: read as records, identified by column {key + 1}; --id names another.")
     return _records(grid, key, notes)
 
 
-def _starts_with_header(grid: Grid, known: Collection[str]) -> bool:
+def _starts_with_header(grid: Grid, known: Container[str]) -> bool:
     first = grid.rows[0]
     recurs = len(first) == 3 and any(row[1:2] == first[1:2] or row[0] == first[0] for row in grid.rows[1:])
     return not (recurs or first[0] in known)
@@ -84,17 +93,19 @@ def _lists_attributes(rows: list[list[str]]) -> bool:
     return len(attributes) == 1 or (len({row[0] for row in rows}) < len(rows) and len(attributes) < len(rows))
 
 
-def _read_rows(grid: Grid, columns: list[int], has_header: bool) -> Statements:
-    statements, is_plain = Statements(), columns == [0, 1, 2] and len(grid.rows[0]) == 3
+def _read_rows(grid: Grid, columns: list[int], has_header: bool, notes: list[str]) -> Statements:
+    values: list[tuple[str, str, str]] = []
+    is_plain = columns == [0, 1, 2] and len(grid.rows[0]) == 3
     for index in range(has_header, len(grid.rows)):
         row = grid.rows[index]
         entity, attribute, cell = (row[column] if column < len(row) else "" for column in columns)
         if not (entity and attribute):
-            raise InputError(f"{grid.place(index)}: expected an entity, an attribute and a value, found {row}.")
+            grid.skip(index, f"expected an entity, an attribute and a value, found {row}.")
+            continue
         # Dumps leave the delimiter unquoted in a value.
         cell = grid.delimiter.join(row[2:]) if is_plain else cell
         text = literal_text(cell)
-        statements.entities.append(entity)
         items = (cell if text is None else text).split(ITEM_SEPARATOR)
-        statements.values += [(entity, attribute, item.strip()) for item in items if item.strip()]
-    return statements
+        values += [(entity, attribute, item.strip()) for item in items if item.strip()]
+    notes += grid.skipped.notes(len(grid.rows) - grid.skipped.count)
+    return Statements.of_values(values)

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from kagan.arrays import Arrays, Ints, distinct_rows, pack_texts, unpack_texts
 from kagan.cache import digest
+from kagan.files.labels import Texts, texts_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,19 +26,23 @@ class Values:
     texts: pa.LargeStringArray
 
     @classmethod
-    def build(cls, n_attributes: int, entities: Ints, attributes: Ints, texts: Sequence[str] | pa.Array) -> "Values":
-        """From three columns of equal length, in any order and with repeats."""
-        column = pa.array(texts, pa.large_string())
-        distinct = column.unique().sort()
-        rows = np.stack([entities, attributes, pc.index_in(column, distinct).to_numpy()], axis=1)
-        return cls(n_attributes, distinct_rows(rows.astype(np.int32)), distinct)
+    def build(cls, n_attributes: int, entities: Ints, attributes: Ints, texts: Texts, places: Ints) -> "Values":
+        """From three columns of equal length, in any order and with repeats. The last is of `places` in `texts`."""
+        is_used = np.bincount(places, minlength=len(texts)) > 0
+        used = texts if is_used.all() else texts.filter(is_used)
+        ranks = pc.rank(used, tiebreaker="dense").to_numpy().astype(np.int32) - 1
+        examples = np.zeros(ranks.max(initial=-1) + 1, np.int64)
+        examples[ranks] = np.arange(len(ranks))
+        rows = np.stack([entities, attributes, ranks[(np.cumsum(is_used) - 1)[places]]], axis=1, dtype=np.int32)
+        return cls(n_attributes, distinct_rows(rows), used.take(examples))
 
     def extended(self, entities: Ints, attributes: Ints, texts: Sequence[str]) -> "Values":
         return Values.build(
             self.n_attributes,
             np.concatenate([self.rows[:, 0], entities]),
             np.concatenate([self.rows[:, 1], attributes]),
-            pa.concat_arrays([self.texts.take(self.rows[:, 2]), pa.array(texts, pa.large_string())]),
+            pa.concat_arrays([self.texts, texts_of(texts)]),
+            np.concatenate([self.rows[:, 2], len(self.texts) + np.arange(len(texts))]),
         )
 
     @property

@@ -2,12 +2,16 @@
 
 from dataclasses import dataclass
 
+from kagan.data.link_files import left_out_notes, meaning
 from kagan.data.user_files import Options, options_by_role
 from kagan.errors import InputError
-from kagan.files.matches import Match, read_matches
+from kagan.files.links import Link, Links, read_links
 from kagan.files.read import Source
+from kagan.files.sheets import is_number
+from kagan.files.spellings import Prefixes, key_of, without_spreadsheet_guard
 
 ROLES = ("matches", "reference")
+_SAMPLE = 200
 
 
 @dataclass(frozen=True)
@@ -37,23 +41,32 @@ def evaluate(matches: Source, reference: Source, *, min_score: float = 0.5, opti
     if not 0 <= min_score <= 1:
         raise InputError(f"The minimum score must be from 0 to 1, not {min_score}.")
     by_role = options_by_role(options, ROLES)
-    notes: list[str] = []
-    best: dict[str, Match] = {}
-    for match in sorted(read_matches(matches, by_role["matches"], "matches", notes), key=lambda m: (m.rank, -m.score)):
-        best.setdefault(match.source, match)
-    listed = read_matches(reference, by_role["reference"], "reference", notes)
-    pairs = {(match.source, match.target) for match in listed if match.score > 0 and match.rank == 1}
+    found, listed = (
+        read_links(file, by_role[role], role) for role, file in zip(ROLES, (matches, reference), strict=True)
+    )
+    prefixes = {**found.prefixes, **listed.prefixes}
+    offered = [link for link in _keyed(found, prefixes) if link.verdict == "yes"]
+    pairs = {link[1:3] for link in _keyed(listed, prefixes) if meaning(link) == "yes"}
     if not pairs:
         raise InputError("The reference has no pairs.")
-    if left_out := sum(match.score <= 0 or match.rank != 1 for match in listed):
-        notes.append(f"{left_out} rows of the reference score 0 or are not of rank 1, and are no pairs.")
+    notes = [*found.notes, *listed.notes, *left_out_notes(listed)]
+    if listed.is_symmetric:
+        pairs = _facing(pairs, {link[1:3] for link in offered})
+    elif found.is_symmetric:
+        facing = _facing({link[1:3] for link in offered}, pairs)
+        offered = [
+            link if link[1:3] in facing else link._replace(source=link.target, target=link.source) for link in offered
+        ]
+    best: dict[str, Link] = {}
+    for match in sorted(offered, key=lambda link: (link.rank, -link.score)):
+        best.setdefault(match.source, match)
     sources = {source for source, _ in pairs}
     hits = [match for match in best.values() if (match.source, match.target) in pairs]
     swapped = sum((match.target, match.source) in pairs for match in best.values())
     if swapped > max(10 * len(hits), len(pairs) / 10):
         raise InputError(
             f"The reference's columns look swapped: {len(hits)} matches are right as it stands and {swapped} the other "
-            "way round. Swap them; in a table, --columns reference=2,1 does that."
+            f"way round. Swap them, or use --columns reference={listed.columns[1]},{listed.columns[0]}."
         )
     if best and sources.isdisjoint(best):
         raise InputError(
@@ -62,3 +75,33 @@ def evaluate(matches: Source, reference: Source, *, min_score: float = 0.5, opti
     kept, right = (sum(match.score >= min_score for match in chosen) for chosen in (list(best.values()), hits))
     shares = len(hits) / len(sources), right / max(kept, 1), right / len(pairs), 2 * right / (kept + len(pairs))
     return Evaluation(*shares, len(sources), len(pairs), kept, right, tuple(notes))
+
+
+def _keyed(links: Links, others: Prefixes) -> list[Link]:
+    """With each entity in the one spelling that all of its spellings have in common."""
+    prefixes = {**others, **links.prefixes}
+
+    def key(label: str) -> str:
+        return key_of(without_spreadsheet_guard(label), prefixes)
+
+    rows = links.rows[_starts_with_header(links) :]
+    return [link._replace(source=key(link.source), target=key(link.target)) for link in rows]
+
+
+def _starts_with_header(links: Links) -> bool:
+    """Whether the first row is text, where a column of the others has numbers or IRIs. If so, a note says it."""
+    is_text = [[not (is_number(label) or "://" in label) for label in link[1:3]] for link in links.rows[:_SAMPLE]]
+    if not (links.may_start_with_header and is_text[1:] and all(is_text[0])) or all(
+        map(any, zip(*is_text[1:], strict=True))
+    ):
+        return False
+    links.notes.append(f"{links.place(links.rows[0])}: {list(links.rows[0][1:3])} is taken for a header.")
+    return True
+
+
+def _facing(equivalences: set[tuple[str, str]], others: set[tuple[str, str]]) -> set[tuple[str, str]]:
+    """Each turned the way in which the `others` have its entities."""
+    sources, targets = ({pair[end] for pair in others} for end in range(2))
+    return {
+        (b, a) if (b in sources) + (a in targets) > (a in sources) + (b in targets) else (a, b) for a, b in equivalences
+    }

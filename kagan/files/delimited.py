@@ -2,187 +2,171 @@
 
 import csv
 import io
-import math
 import re
-from collections.abc import Iterator
-from functools import cache
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import islice, takewhile
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from kagan.errors import InputError
-from kagan.files.labels import clean_label
-from kagan.files.rows import RECORDS_ADVICE, ReadOptions, Rows, Shape
-from kagan.files.text import MAX_LINE_BYTES
+from kagan.files.labels import BLANK_SPACE, Texts, clean_label
+from kagan.files.options import ReadOptions
+from kagan.files.quoting import CSV_DELIMITERS, is_quoted
+from kagan.files.shapes import Shape
+from kagan.files.sheets import MOST_TITLE_LINES, Batch, Record, Sheet, batches_of
+from kagan.files.text import HEAD_BYTES, MAX_LINE_BYTES, Text
 
-Record = tuple[int, list[str]]
 DELIMITERS = ("\t", "@@@", ",", ";", "|", " ")
-_CSV_DELIMITERS = (",", ";")
-_SAMPLE = 200
-MOST_TITLE_LINES = 5
+Samples = dict[str, list[list[str]]]
+"""The first rows, as each delimiter cuts them."""
+_SAMPLE_ROWS, _SAMPLE_CHARACTERS, _QUOTED_SAMPLE_BYTES = 200, 1 << 16, 8 << 20
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[\r\n]')
-_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^\s|\s$')
-_QUOTED_FIELD = r' *"((?:[^"]|"")*+)" *'
+_VARIABLES = re.compile(r"\?\w+(\t\?\w+)+[\r\n]")
 
 
-def read_delimited(text: str, origin: str, shape: Shape, options: ReadOptions) -> Rows:
-    text, hinted = without_excel_hint(text)
-    delimiter = options.delimiter or hinted or _detect_delimiter(text, origin, shape)
-    quoting = options.quoting if options.quoting is not None else is_quoted(text, delimiter)
-    records = list(split_records(text, delimiter, quoting, origin))
-    title_lines = _count_title_lines(records, shape, options)
-    notes = [f"{origin}, line {number}: skipped as a title." for number, _ in records[:title_lines]]
-    records = records[title_lines:]
-    if quoting and options.quoting is None and delimiter not in _CSV_DELIMITERS:
-        notes.append(f"{origin}: double quotes were read as a spreadsheet's; --quoting no keeps them in the labels.")
-    if not quoting and options.quoting is None and delimiter in _CSV_DELIMITERS and f'{delimiter}"' in text:
-        notes.append(f"{origin}: its double quotes do not pair up as CSV's do, so they were kept in the labels.")
-    columns, has_header = _layout(records, origin, shape, options)
-    # Without a header, only the first columns are expected. Spreadsheets drop or add empty cells at the end.
-    most = len(records[0][1]) if has_header or options.columns else max(columns) + 1
-    for number, fields in records[has_header:]:
-        if not max(columns) < len(fields) <= most:
-            raise InputError(
-                f"{origin}, line {number}: expected {most} fields ({', '.join(shape.roles)}) "
-                f"separated by {delimiter!r}, found {len(fields)}. "
-                "If the file is laid out in another way, use --delimiter, --quoting or --columns."
-                + (RECORDS_ADVICE if shape.kind == "triples" else "")
-            )
-    rows = [tuple([fields[column] for column in columns]) for _, fields in records[has_header:]]
-    numbers = [number for number, _ in records[has_header:]]
-    return Rows(
-        origin,
-        rows,
-        numbers,
-        notes=notes,
-        may_start_with_header=not has_header and options.header is None,
-        order_is_assumed=not (options.columns or (has_header and shape.named_columns(records[0][1]))),
-    )
+def sheet_of_text(text: Text, options: ReadOptions, shape: Shape, detect: Callable[[Samples], str]) -> Sheet:
+    """`detect` tells the delimiter, unless the options or the file do."""
+    if hint := _EXCEL_HINT.match(text.head):
+        text.pass_over(hint[0][:-1])
+    start, first_line = text.start, text.first_line
+    marked = list(takewhile(lambda line: line.startswith(("#", "%")) or not line.strip(), text.lines()))
+    text.pass_over("".join(marked))
+    below = _opening(text.head)
+    text.start, text.first_line = start, first_line
+    delimiter = options.delimiter or (hint and hint[1]) or detect(_samples(below or _opening(text.head)))
+    comments = "".join(marked[: _count_comments(marked, below, delimiter, shape)])
+    text.pass_over(comments)
+    is_sparql = bool(_VARIABLES.match(text.head))
+    quoting = options.quoting
+    if quoting is None:
+        quoting = not is_sparql and _detect_quoting(text, delimiter)
+    if quoting and (len(delimiter) > 1 or delimiter in '"\r\n'):
+        raise InputError(f"{text.origin}: --quoting needs a delimiter of one character, other than a quote.")
+    batches = partial(_quoted_batches if quoting else _plain_batches, text, delimiter)
+    return Sheet(batches, text.skipped, options.header, delimiter, is_sparql, text.notes, comments)
 
 
-def without_excel_hint(text: str) -> tuple[str, str | None]:
-    """The text with a first line such as `sep=;` left blank, and the delimiter that it names."""
-    hint = _EXCEL_HINT.match(text)
-    return (text[hint.end() - 1 :], hint[1]) if hint else (text, None)
+def lines_of(block: bytes) -> Texts:
+    if b"\r" in block:
+        block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    ends = np.flatnonzero(np.frombuffer(block, np.uint8) == ord("\n")) + 1
+    bounds = np.concatenate([[0], ends, [] if block.endswith(b"\n") else [len(block)]]).astype(np.int64)
+    return Texts.from_buffers(len(bounds) - 1, pa.py_buffer(bounds), pa.py_buffer(block))
 
 
-def is_quoted(text: str, delimiter: str) -> bool:
-    """Whether quotes wrap fields. In CSV they do if they can; elsewhere only if they are as a spreadsheet puts them."""
-    if '"' not in text or len(delimiter) > 1:
-        return False
-    is_csv = delimiter in _CSV_DELIMITERS
-    wrapped = bare = needless = spanning = False
-    for match in _fields(delimiter).finditer(text):
-        inside, plain = match.groups()
-        if inside is not None:
-            wrapped = True
-            needless = needless or not _NEEDS_QUOTES.search(inside)
-            spanning = spanning or bool(re.search(rf"[\r\n]|^\s*{re.escape(delimiter)}", inside))
-        elif plain.lstrip(" ").startswith('"') or ('"' in plain and not is_csv):
-            return False
-        else:
-            bare = bare or bool(plain.strip(" +-.0123456789"))
-    # Two stray quotes look like one long field. Then the table is already whole without them.
-    if spanning and _is_table_as_it_stands(text, delimiter):
-        return False
-    return wrapped and (is_csv or not (needless and bare))
-
-
-def _is_table_as_it_stands(text: str, delimiter: str) -> bool:
-    widths = [sum(map(bool, fields)) for _, fields in split_records(text, delimiter, False, "")]
-    titles = len(list(takewhile(lambda width: width == 1, widths[:MOST_TITLE_LINES])))
-    # Commas are common inside quotes, so with them an even width is not enough: it must be ours.
-    most = 3 if delimiter in _CSV_DELIMITERS else math.inf
-    is_even = len(set(widths[titles:])) == 1 and 2 <= widths[-1] <= most
-    return is_even and not any('"' in line for line in text.split("\n", titles)[:titles])
-
-
-@cache
-def _fields(delimiter: str) -> re.Pattern[str]:
-    end = f"{re.escape(delimiter)}\\r\\n"
-    return re.compile(f"{_QUOTED_FIELD}(?=[{end}]|\\Z)|([^{end}]+)")
-
-
-def split_records(text: str, delimiter: str, quoting: bool, origin: str) -> Iterator[Record]:
-    """The rows that are not blank, each with the line it starts on and without empty cells at its end."""
-    lines, clean = io.StringIO(text, newline=""), cache(clean_label)
-    reader = None
-    if quoting:
-        if len(delimiter) > 1:
-            raise InputError(f"{origin}: --quoting needs a delimiter of one character.")
-        csv.field_size_limit(MAX_LINE_BYTES)
-        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    number = 0
-    try:
-        for cells in reader or (line.split(None if delimiter == " " else delimiter) for line in lines):
-            fields = list(map(clean, cells))
-            while fields and not fields[-1]:
-                fields.pop()
-            if fields:
-                yield number + 1, fields
-            number = reader.line_num if reader else number + 1
-    except csv.Error as error:
-        raise InputError(
-            f"{origin}, line {number + 1}: {error}. If quotes belong to the labels, use --quoting no."
-        ) from None
-
-
-def _detect_delimiter(text: str, origin: str, shape: Shape) -> str:
-    """The delimiter that shows a header, else the one that cuts most of the first rows to the right width."""
-    start = text[: 1 << 20]
+def delimiter_for(shape: Shape, origin: str, samples: Samples) -> str:
+    """The one that shows a header, else the one that cuts most of the first rows to the right width."""
     fits = {}
-    for delimiter in DELIMITERS:
-        sample = [
-            fields
-            for _, fields in islice(split_records(start, delimiter, is_quoted(start, delimiter), origin), _SAMPLE)
-        ]
-        if delimiter != " " and any(_is_header(fields, shape) for fields in sample[: MOST_TITLE_LINES + 1]):
+    for delimiter, sample in samples.items():
+        if delimiter != " " and any(map(shape.is_header, sample[: MOST_TITLE_LINES + 1])):
             return delimiter
         exact = sum(sum(map(bool, fields)) == len(shape.roles) for fields in sample)
         fits[delimiter] = (exact + 0.6 * sum(len(fields) > 1 for fields in sample)) / max(len(sample), 1)
     # Tabs and @@@ are hardly ever part of a label, and spaces very often are.
     best = next((d for d in ("\t", "@@@") if fits[d] > 0.3), None) or max((",", ";", "|"), key=fits.__getitem__)
-    if not fits[best] and fits[" "] > 1.2:
+    widths = Counter(map(len, samples[" "]))
+    if fits[best] < 0.1 and (fits[" "] > 1.2 or max(widths[2], widths[3]) > 0.9 * widths.total()):
         return " "
     if best == "," and fits[","] == fits[";"] > 1:
         raise InputError(f"{origin}: commas and semicolons both fit. Say which separates the fields with --delimiter.")
     return best if fits[best] else "\t"
 
 
-def _count_title_lines(records: list[Record], shape: Shape, options: ReadOptions) -> int:
-    """Lines above a header that names the columns; else lines of one cell above the table."""
-    opening = [fields for _, fields in records[: MOST_TITLE_LINES + 1]]
-    count = next((index for index, fields in enumerate(opening) if sum(map(bool, fields)) > 1), 0)
-    if options.header is not False:
-        for index, fields in enumerate(opening):
-            if _is_header(fields, shape) and all(sum(map(bool, above)) < len(shape.roles) for above in opening[:index]):
-                return index
-    return count
+def _opening(head: str) -> str:
+    return head if len(head) <= _SAMPLE_CHARACTERS else head[: head.find("\n", _SAMPLE_CHARACTERS) + 1 or None]
 
 
-def _is_header(fields: list[str], shape: Shape) -> bool:
-    """One known name is no proof, so a file of two columns needs both."""
-    return bool(shape.named_columns(fields)) and sum(shape.role_of(name) is not None for name in fields) > 1
+def _samples(opening: str) -> Samples:
+    def rows(delimiter: str) -> Iterator[list[str]]:
+        lines = io.StringIO(opening, newline="")
+        if is_quoted(opening, delimiter):
+            split: Iterable[list[str]] = (fields for _, fields in _csv_records(lines, delimiter, "", 1))
+        else:
+            split = (line.split(None if delimiter == " " else delimiter) for line in lines)
+        for cells in split:
+            fields = list(map(clean_label, cells))
+            while fields and not fields[-1]:
+                fields.pop()
+            yield from [fields] if fields else []
+
+    return {delimiter: list(islice(rows(delimiter), _SAMPLE_ROWS)) for delimiter in DELIMITERS}
 
 
-def _layout(records: list[Record], origin: str, shape: Shape, options: ReadOptions) -> tuple[list[int], bool]:
-    """The column of each role, and whether the first record is a header."""
-    if not records:
-        raise InputError(f"{origin}, line 1: the file is empty.")
-    first = records[0][1]
-    if options.columns:
-        by_name = all(name in first for name in options.columns) and not all(map(str.isdecimal, options.columns))
-        has_header = by_name or (_is_header(first, shape) if options.header is None else options.header)
-        header = first if has_header else [""] * len(first)
-        return shape.chosen_columns(options.columns, header, f"{origin}, line {records[0][0]}"), has_header
-    # Short names such as `s p t` or `h r t` could be a triple, and then the relation would come up again.
-    looks_like_one = _is_header(first, shape) and not _recurs(first, records[1:])
-    has_header = looks_like_one if options.header is None else options.header
-    margin = min(next(i for i, cell in enumerate(fields) if cell) for _, fields in records)
-    in_order = list(range(margin, margin + len(shape.roles)))
-    if has_header and not shape.named_columns(first) and len(first) != in_order[-1] + 1:
-        raise InputError(f"{origin}: cannot tell which of {first} are the {', '.join(shape.roles)}. Use --columns.")
-    return (shape.named_columns(first) if has_header else None) or in_order, has_header
+def _count_comments(marked: list[str], below: str, delimiter: str, shape: Shape) -> int:
+    """How many of the `marked` lines are comments. `#fff` may be a label, and the last line may be the header."""
+
+    def fields(line: str) -> list[str]:
+        return [cell for cell in map(str.strip, line.split(None if delimiter == " " else delimiter)) if cell]
+
+    rows = (below or "".join(marked[-_SAMPLE_ROWS:])).splitlines()[:_SAMPLE_ROWS]
+    widths = Counter(len(fields(line)) for line in rows)
+    count = 0
+    for index, line in enumerate(marked):
+        is_prose = re.match(r"[#%]([#% ]|$)", line) and (count > 0 or delimiter != "\t")
+        if line.strip() and (is_prose or len(fields(line)) not in widths.keys() - {1}):
+            count = index + 1
+    last = fields(marked[count - 1]) if count else []
+    is_header = len(last) in widths and shape.is_header(last) and not shape.is_header(fields("".join(rows[:1])))
+    return count - is_header
 
 
-def _recurs(first: list[str], rest: list[Record]) -> bool:
-    """Whether all cells of a would-be header of a triple file also stand in its rows."""
-    return len(first) == 3 and set(first) <= {cell for _, fields in rest if fields != first for cell in fields}
+def _detect_quoting(text: Text, delimiter: str) -> bool:
+    sample = _quoted_sample(text)
+    quoting = is_quoted(sample, delimiter)
+    if quoting and delimiter not in CSV_DELIMITERS:
+        text.notes.append(
+            f"{text.origin}: double quotes were read as a spreadsheet's; --quoting no keeps them in the labels."
+        )
+    if not quoting and delimiter in CSV_DELIMITERS and f'{delimiter}"' in sample:
+        text.notes.append(
+            f"{text.origin}: its double quotes do not pair up as CSV's do, so they were kept in the labels."
+        )
+    return quoting
+
+
+def _quoted_sample(text: Text) -> str:
+    """All of a small file. Of a large one, its first lines and then those that have quotes."""
+    if text.size <= HEAD_BYTES:
+        return text.head
+    parts: list[str] = []
+    for first, block in text.blocks():
+        if b'"' in block or first == text.first_line:
+            lines = lines_of(block)
+            is_early = np.arange(first, first + len(lines)) < text.first_line + _SAMPLE_ROWS
+            parts += lines.filter(pc.or_(pc.match_substring(lines, '"'), pa.array(is_early))).to_pylist()
+            if sum(map(len, parts)) > _QUOTED_SAMPLE_BYTES:
+                # It must not end inside a field that has a line break.
+                is_whole = np.cumsum([line.count('"') for line in parts]) % 2 == 0
+                return "".join(parts[: len(parts) - is_whole[::-1].argmax()])
+    return "".join(parts)
+
+
+def _plain_batches(text: Text, delimiter: str) -> Iterator[Batch]:
+    for first, block in text.blocks():
+        lines = lines_of(block)
+        if delimiter == " ":
+            rows = pc.utf8_split_whitespace(pc.utf8_trim(lines, BLANK_SPACE))
+        else:
+            rows = pc.split_pattern(lines, delimiter)
+        yield Batch.of_rows(np.arange(first, first + len(lines)), rows)
+
+
+def _quoted_batches(text: Text, delimiter: str) -> Iterator[Batch]:
+    return batches_of(_csv_records(text.lines(), delimiter, text.origin, text.first_line))
+
+
+def _csv_records(lines: Iterable[str], delimiter: str, origin: str, first: int) -> Iterator[Record]:
+    csv.field_size_limit(MAX_LINE_BYTES)
+    reader, number = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), first
+    try:
+        for cells in reader:
+            yield number, cells
+            number = first + reader.line_num
+    except csv.Error as error:
+        raise InputError(
+            f"{origin}, line {number}: {error}. If quotes belong to the labels, use --quoting no."
+        ) from None

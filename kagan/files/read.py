@@ -1,98 +1,148 @@
-"""From any supported file or table to rows of labels."""
+"""From any supported file or table to a sheet, or to triples."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from copy import copy
+from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias
 
+import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
-from pyoxigraph import RdfFormat
+from pyoxigraph import QueryResultsFormat, RdfFormat
 
 from kagan.errors import InputError
-from kagan.files.delimited import read_delimited
-from kagan.files.rdf import read_rdf
-from kagan.files.records import Grid, grid_of_table, grid_of_text
-from kagan.files.rows import ReadOptions, Rows, Shape
-from kagan.files.tables import read_table
-from kagan.files.text import MAX_UNPACKED_BYTES, decode, read_bytes
-from kagan.files.xml import checked_xml, declared_encoding, is_alignment, is_xml, read_alignment
+from kagan.files.delimited import Samples, delimiter_for, sheet_of_text
+from kagan.files.edges import read_edges
+from kagan.files.excel import sheet_of_workbook
+from kagan.files.formats import format_of, not_read, refuse_known_binaries
+from kagan.files.options import ReadOptions
+from kagan.files.rdf import read_lines_of_rdf, read_rdf, sheet_of_results
+from kagan.files.shapes import TRIPLES, Shape
+from kagan.files.sheets import Sheet, batches_of, header_batch
+from kagan.files.skipped import Skipped
+from kagan.files.tables import sheet_in_memory, sheet_of_parquet
+from kagan.files.text import Text, decoded
+from kagan.files.triples import Triples
+from kagan.files.unpacking import unpacked
+from kagan.files.xml import alignment_cells, checked_xml
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Source: TypeAlias = "str | PathLike[str] | pa.Table | pd.DataFrame"
-Read = TypeVar("Read", Rows, Grid)
-_STARTS_LIKE_RDF = re.compile(r"(\s|#.*\n)*+(@prefix\s|@base\s|<[^<>\s]+>\s+<[^<>\s]+>\s+\S.*\.\s*$)", re.MULTILINE)
+Source: TypeAlias = "str | PathLike[str] | pa.Table | pd.DataFrame | Iterable[Iterable[Any]]"
+_ALIGNMENT_COLUMNS = ("entity1", "entity2", "relation", "measure")
+# Oxigraph follows JSON-LD's nesting on the stack.
+_MOST_JSON_DEPTH = 100
 
 
-def read_rows(source: Source, shape: Shape, options: ReadOptions, role: str) -> Rows:
-    """At least one row. `role` names a table, which has no file name, in messages."""
-    rows = _read(
-        source,
-        shape,
-        options,
-        role,
-        lambda text, origin: read_delimited(text, origin, shape, options),
-        lambda table, origin: read_table(table, origin, shape, options),
-    )
-    if not rows.rows:
-        raise InputError(f"{rows.origin}, {rows.unit} 1: it is empty, with no {shape.kind}.")
-    return rows
+@contextmanager
+def opened(
+    source: Source, shape: Shape, options: ReadOptions, role: str, detect: Callable[[Samples], str] | None = None
+) -> Iterator[Sheet | Triples]:
+    """Triples if it is RDF, and else a sheet, which can be read until the block ends.
 
-
-def read_grid(source: Source, shape: Shape, options: ReadOptions, role: str) -> Grid | Rows:
-    """A table of any width; or, if the file is RDF, which has no columns, its rows of `shape`."""
-    return _read(source, shape, options, role, lambda text, origin: grid_of_text(text, origin, options), grid_of_table)
-
-
-def _read(
-    source: Source,
-    shape: Shape,
-    options: ReadOptions,
-    role: str,
-    from_text: Callable[[str, str], Read],
-    from_table: Callable[[pa.Table, str], Read],
-) -> Read | Rows:
+    `role` names a table, which has no file name, in messages. `detect` tells the delimiter of a text.
+    """
     if not isinstance(source, str | PathLike):
+        sheet = sheet_in_memory(source, role, strict=options.strict)
+        sheet.has_header = sheet.has_header or options.header
+        yield sheet
+        return
+    with unpacked(Path(source)) as content, ExitStack() as stack:
+        refuse_known_binaries(start := content.start(512), content.origin)
+        if content.suffix == ".parquet" or (start.startswith(b"PAR1") and (b"\0" in start or start.endswith(b"PAR1"))):
+            yield sheet_of_parquet(content, strict=options.strict)
+        elif content.suffix == ".xlsx" and start.startswith(b"PK"):
+            yield sheet_of_workbook(content, options.header, strict=options.strict)
+        else:
+            text = decoded(content, stack, options.encoding, strict=options.strict)
+            yield _read_text(text, content.suffix, shape, options, detect or partial(delimiter_for, shape, text.origin))
+
+
+def read_triples(source: Source, options: ReadOptions, role: str) -> Triples:
+    """At least one."""
+    with opened(source, TRIPLES, options, role) as read:
+        return checked(read if isinstance(read, Triples) else read_edges(read, options, role))
+
+
+def checked(triples: Triples) -> Triples:
+    if not (len(triples.ids) or triples.properties):
+        raise InputError(f"{triples.origin}, {triples.unit} 1: it is empty, with no triples.")
+    return triples
+
+
+def _read_text(
+    text: Text, suffix: str, shape: Shape, options: ReadOptions, detect: Callable[[Samples], str]
+) -> Sheet | Triples:
+    is_told = options.delimiter is not None and suffix not in (".nt", ".ttl")
+    match "delimited" if is_told else format_of(text.head, suffix, text.origin):
+        case "xml":
+            return _read_xml(text, shape)
+        case "json":
+            return _read_json(text)
+        case "lines":
+            return _read_lines(text, suffix)
+        case "turtle":
+            return read_rdf(text, RdfFormat.TRIG)
+    return sheet_of_text(text, options, shape, detect)
+
+
+def _read_lines(text: Text, suffix: str) -> Triples:
+    """Turtle may start as N-Triples does, so a file with bad lines is tried as that too."""
+
+    def attempt(read: Callable[[Text], Triples]) -> tuple[float, Triples | InputError]:
+        fresh = replace(text, skipped=copy(text.skipped))
         try:
-            table = pa.table(source)
-        except (pa.ArrowException, TypeError) as error:
-            raise InputError(f"The {role} must be a path, or a frame or table of text columns: {error}") from None
-        return from_table(table, f"the {role} table")
-    path = Path(source)
-    content, suffix = read_bytes(path), Path(path.name.lower().removesuffix(".gz")).suffix
-    if suffix == ".parquet" or (content.startswith(b"PAR1") and content.endswith(b"PAR1")):
-        return from_table(_parquet(content, path), str(path))
-    named = options.encoding or declared_encoding(content)
-    text, encoding = decode(content, path, named)
-    del content
-    read: Read | Rows
-    if options.delimiter is None and is_xml(text):
-        read = _read_xml(checked_xml(text, str(path)), str(path), shape)
-    elif suffix in (".nt", ".ttl") or (options.delimiter is None and _STARTS_LIKE_RDF.match(text[:65536])):
-        read = read_rdf(text, str(path), shape, RdfFormat.N_TRIPLES if suffix == ".nt" else RdfFormat.TURTLE)
-    else:
-        read = from_text(text, str(path))
-    if encoding == "cp1252" and named is None:
-        read.notes.append(f"{path} is not UTF-8 and was read as Windows-1252; --encoding names another code page.")
-    return read
+            triples = read(fresh)
+        except InputError as error:
+            return np.inf, error
+        return fresh.skipped.count - text.skipped.count, triples
+
+    bad, result = attempt(partial(read_lines_of_rdf, keeps_blank_names=suffix == ".nt"))
+    if bad and (suffix not in (".nt", ".nq") or bad == np.inf):
+        as_turtle = attempt(lambda fresh: read_rdf(fresh, RdfFormat.TRIG))
+        result = as_turtle[1] if as_turtle[0] < bad else result
+    if isinstance(result, InputError):
+        raise result
+    return result
 
 
-def _read_xml(text: str, origin: str, shape: Shape) -> Rows:
-    if shape.kind == "links" and is_alignment(text):
-        return read_alignment(text, origin)
-    return read_rdf(text, origin, shape, RdfFormat.RDF_XML)
+def _read_xml(text: Text, shape: Shape) -> Sheet | Triples:
+    kind = checked_xml(text)
+    if kind == "results":
+        return sheet_of_results(text, QueryResultsFormat.XML)
+    if kind == "rdf":
+        return read_rdf(text, RdfFormat.RDF_XML)
+    if shape.kind != "links":
+        raise InputError(f"{text.origin} is an alignment, not a graph. Give it as --links.")
+    batches = [header_batch(_ALIGNMENT_COLUMNS), *batches_of(enumerate(alignment_cells(text), 1))]
+    return Sheet(lambda: iter(batches), Skipped(text.origin, unit="cell"), has_header=True, notes=text.notes)
 
 
-def _parquet(content: bytes, path: Path) -> pa.Table:
-    try:
-        file = pq.ParquetFile(pa.BufferReader(content))
-        unpacked = sum(file.metadata.row_group(i).total_byte_size for i in range(file.num_row_groups))
-        # Repeated values take no room in Parquet, so rows count too, at the least that one takes as text.
-        if max(unpacked, 16 * file.metadata.num_rows) > MAX_UNPACKED_BYTES:
-            raise InputError(f"{path} unpacks to over the limit of {MAX_UNPACKED_BYTES >> 30} GiB.")
-        return file.read()
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"{path} is not a readable Parquet file: {error}") from None
+def _read_json(text: Text) -> Sheet | Triples:
+    head = text.head
+    if _json_depth(text) > _MOST_JSON_DEPTH:
+        raise InputError(f"{text.origin} is nested over {_MOST_JSON_DEPTH} levels deep, which is the limit.")
+    if re.search(r'"(vars|bindings|boolean)"\s*:', head) and re.match(r'\s*\{\s*"(head|results)"', head):
+        return sheet_of_results(text, QueryResultsFormat.JSON)
+    if not re.search(r'"@(context|id|graph|type)"\s*:', head):
+        raise not_read(text.origin, "JSON, but neither JSON-LD nor SPARQL results", "Export it as CSV or Parquet.")
+    return read_rdf(text, RdfFormat.JSON_LD)
+
+
+def _json_depth(text: Text) -> int:
+    deepest = depth = quotes = 0
+    escape = b""
+    for chunk in text.chunks():
+        plain = (escape + chunk).replace(b"\\\\", b"").replace(b'\\"', b"")
+        escape = b"\\" if plain.endswith(b"\\") else b""
+        marks = np.frombuffer(b" " + plain.translate(None, bytes(set(range(256)) - set(b'"[]{}'))), np.uint8)
+        within = quotes + np.cumsum(marks == ord('"'))
+        steps = np.isin(marks, list(b"[{")).astype(int) - np.isin(marks, list(b"]}"))
+        depths = depth + np.cumsum(steps * (within % 2 == 0))
+        deepest, depth, quotes = max(deepest, depths.max()), depths[-1], within[-1]
+    return deepest

@@ -2,7 +2,7 @@
 
 import csv
 import io
-import re
+import json
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
@@ -11,61 +11,80 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from kagan.errors import InputError
-from kagan.files.delimited import is_quoted
-from kagan.files.rdf import EQUIVALENT_PROPERTY, SAME_AS, to_iri
+from kagan.files import mappings
+from kagan.files.excel import write_workbook
+from kagan.files.quoting import is_quoted
+from kagan.files.spellings import PREFIXES_KEY, as_spreadsheet_text
 from kagan.storage import atomic_path, write_text
 
-_FORMATS = (".tsv", ".csv", ".parquet", ".nt")
-# A label that already starts with apostrophes and a trigger gets one more, so that the guard can be undone.
-_FORMULA = re.compile(r"'*\s*[=+\-@\t\r]")
+# Under this score a match is a guess that nothing speaks for.
+LEAST_ASSERTED = 0.01
+_ASSERTING = (".sssom.tsv", ".nt", ".ttl", ".rdf")
+_FORMATS = (*_ASSERTING, ".tsv", ".csv", ".xlsx", ".parquet")
+_COLUMNS = ("source", "target", "score", "rank")
 
 
-def check_destination(path: Path) -> None:
-    """Refuse now what could not be written after a long run."""
-    if path.suffix.lower() not in _FORMATS:
-        raise InputError(f"Cannot tell the format of {path}: end its name with {', '.join(_FORMATS)}.")
+def check_destination(path: Path) -> str:
+    """Refuse now what could not be written after a long run. Returns the ending that names its format."""
+    ending = next((ending for ending in _FORMATS if path.name.lower().endswith(ending)), None)
+    if ending is None:
+        raise InputError(f"Cannot tell the format of {path}: end its name with {', '.join(reversed(_FORMATS))}.")
     if path.is_dir():
         raise InputError(f"{path} is a folder; give a file name.")
     if not next(folder for folder in path.absolute().parents if folder.exists()).is_dir():
         raise InputError(f"Cannot write {path}: part of that path is a file.")
+    return ending
 
 
-def write_matches(matches: pa.Table, path: str | PathLike[str], *, relations: bool = False) -> None:
-    """Write a table from `Model.match` atomically, as `.tsv`, `.csv`, `.parquet` or `.nt`.
+def beside(path: Path, infix: str) -> Path:
+    """Such as `m.relations.sssom.tsv` for `m.sssom.tsv`."""
+    cut = -len(check_destination(path))
+    return path.with_name(f"{path.name[:cut]}.{infix}{path.name[cut:]}")
 
-    `.nt` states each source's best match as `owl:sameAs`, or as `owl:equivalentProperty` for `relations`.
+
+def write_matches(matches: pa.Table, path: str | PathLike[str], *, relations: bool = False) -> int:
+    """Write a table from `Model.match` atomically, and return how many of its rows were written.
+
+    `.tsv`, `.csv`, `.xlsx` and `.parquet` hold every row. `.nt`, `.ttl`, `.rdf` (the Alignment format) and `.sssom.tsv`
+    assert each source's best match, unless it has no evidence. With `relations`, the rows are of properties.
     """
     path = Path(path)
-    check_destination(path)
-    suffix = path.suffix.lower()
-    if suffix == ".parquet":
+    if (ending := check_destination(path)) == ".parquet":
         with atomic_path(path) as scratch:
             pq.write_table(matches, scratch)
-        return
-    columns = ("source", "target", "score", "rank")
-    rows = list(zip(*(matches[name].to_pylist() for name in columns), strict=True))
-    if suffix == ".nt":
-        verb = EQUIVALENT_PROPERTY if relations else SAME_AS
-        write_text(path, "".join(f"<{to_iri(a)}> <{verb}> <{to_iri(b)}> .\n" for a, b, _, rank in rows if rank == 1))
-        return
-    guard = as_spreadsheet_text if suffix == ".csv" else str
-    cells = [columns, *((guard(a), guard(b), f"{score:.6f}", str(rank)) for a, b, score, rank in rows)]
-    write_text(path, csv_text(cells) if suffix == ".csv" else _tsv_text(cells))
-
-
-def as_spreadsheet_text(label: str) -> str:
-    """An apostrophe stops a spreadsheet from running a label as a formula."""
-    return f"'{label}" if _FORMULA.match(label) else label
-
-
-def without_spreadsheet_guard(cell: str) -> str:
-    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+        return len(matches)
+    rows = list(zip(*(matches[name].to_pylist() for name in _COLUMNS), strict=True))
+    if ending in _ASSERTING:
+        ours, theirs = json.loads((matches.schema.metadata or {}).get(PREFIXES_KEY, "[{}, {}]"))
+        best = [row for row in rows if row[3] == 1]
+        stated = [
+            mappings.Mapping(mappings.to_iri(source, ours), mappings.to_iri(target, theirs), score)
+            for source, target, score, _ in best
+            if score >= LEAST_ASSERTED
+        ]
+        write_text(path, _statements(stated, ending, relations, [*ours.items(), *theirs.items()]))
+        return len(stated)
+    if ending == ".xlsx":
+        write_workbook(path, [_COLUMNS, *rows])
+        return len(rows)
+    guard = as_spreadsheet_text if ending == ".csv" else str
+    cells = [_COLUMNS, *((guard(a), guard(b), f"{score:.6f}", str(rank)) for a, b, score, rank in rows)]
+    write_text(path, csv_text(cells) if ending == ".csv" else _tsv_text(cells))
+    return len(rows)
 
 
 def csv_text(rows: Sequence[Sequence[str]], delimiter: str = ",", *, quote_all: bool = False) -> str:
     text = io.StringIO()
     csv.writer(text, delimiter=delimiter, quoting=csv.QUOTE_ALL if quote_all else csv.QUOTE_MINIMAL).writerows(rows)
     return text.getvalue()
+
+
+def _statements(stated: list[mappings.Mapping], ending: str, relations: bool, prefixes: list[tuple[str, str]]) -> str:
+    if ending == ".sssom.tsv":
+        return mappings.as_sssom(stated, relations, prefixes)
+    if ending == ".rdf":
+        return mappings.as_alignment(stated)
+    return (mappings.as_ntriples if ending == ".nt" else mappings.as_turtle)(stated, relations)
 
 
 def _tsv_text(rows: Sequence[Sequence[str]]) -> str:

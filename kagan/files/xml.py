@@ -1,22 +1,23 @@
-"""XML: its declared encoding, a guard on its entities, and the OAEI Alignment format."""
+"""XML: a guard on its entities, what kind it is, and the OAEI Alignment format."""
 
 import re
 from collections import Counter
+from collections.abc import Iterator
+from typing import Literal
 from xml.etree import ElementTree
 from xml.parsers import expat
 
 from kagan.errors import InputError
+from kagan.files.formats import foreign_xml
 from kagan.files.labels import clean_label
-from kagan.files.rdf import from_iri
-from kagan.files.rows import Rows
+from kagan.files.spellings import unwrapped
+from kagan.files.text import Text
 
-_DECLARED = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.:-]+)["']""")
-_DECLARATION = re.compile(r"\A\s*<\?xml[^>]*\?>")
-_OPENING = re.compile(r"\s*(<\?xml\s|<!DOCTYPE\s|<!--|<[\w:.-]+\s[^<>]*xmlns)")
+_DECLARATION = re.compile(r"\s*<\?xml[^>]*\?>")
 _ALIGNMENT = re.compile(r"<([\w.-]+:)?Alignment[\s>]")
-_OWL_XML = re.compile(r"<(owl:)?Ontology\s[^>]*xmlns[^>]*>\s*<(owl:)?(Prefix|Declaration|Import|Annotation)\b")
-_REFERENCE = re.compile(r"&([^#&;\s]+);")
-_EQUIVALENT = ("=", "equivalence", "equivalent")
+_REFERENCE = re.compile(rb"&([^#&;\s]+);")
+_BUILT_IN = (b"amp", b"lt", b"gt", b"quot", b"apos")
+_RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"
 # Ontologies use entities as short names for namespaces, which makes a file a few times longer at most.
 _MOST_ENTITY_CHARACTERS, _MOST_GROWTH = 1 << 16, 20
 
@@ -25,83 +26,98 @@ class _RootReached(Exception):
     pass
 
 
-def declared_encoding(content: bytes) -> str | None:
-    """The encoding that an XML declaration names. One that could be read as ASCII cannot really be UTF-16."""
-    match = _DECLARED.match(content[:1024])
-    return match[1].decode() if match and not match[1].lower().startswith((b"utf-16", b"utf-32")) else None
+def checked_xml(text: Text) -> Literal["rdf", "alignment", "results"]:
+    """Passes over the declaration, as the text is decoded already. External and swelling entities are refused."""
+    if declaration := _DECLARATION.match(text.head):
+        text.pass_over(declaration[0])
+    sizes, root, attributes = _prolog(text)
+    name = root.rpartition(":")[2]
+    if _ALIGNMENT.search(text.head[:65536]) and "entity1" in text.head:
+        kind: Literal["rdf", "alignment", "results"] = "alignment"
+    elif name == "sparql":
+        kind = "results"
+    elif name == "RDF" or (_RDF in attributes.values() and (name != "Ontology" or "rdf:about" in attributes)):
+        kind = "rdf"
+    else:
+        raise foreign_xml(name, text.origin)
+    growth = declared = 0
+    tail = b""
+    for chunk in text.chunks():
+        declared += (tail + chunk).count(b"<!ENTITY")
+        tail = (tail + chunk)[-7:]
+        if sizes:
+            growth += sum(sizes.get(name, 0) * uses for name, uses in Counter(_REFERENCE.findall(chunk)).items())
+    if growth > _MOST_GROWTH * text.size + (1 << 20):
+        raise InputError(f"{text.origin}: its XML entities make it over {_MOST_GROWTH} times as long, the limit.")
+    # Another parser may see declarations where this one does not, as in a comment.
+    if declared > len(sizes) and not _are_harmless(text, declared):
+        raise InputError(f"{text.origin}: an XML entity is declared twice or out of place.")
+    if kind == "rdf" and not _is_closed(text, root):
+        raise InputError(f"{text.origin} ends before </{root}>, so it has been cut short.")
+    return kind
 
 
-def is_xml(text: str) -> bool:
-    return bool(_OPENING.match(text[:65536]))
+def alignment_cells(text: Text) -> Iterator[tuple[str, str, str, str]]:
+    """Each cell's two entities, relation and measure. An entity that is an expression is empty."""
+    parser: ElementTree.XMLPullParser[ElementTree.Element] = ElementTree.XMLPullParser()
+    try:
+        for chunk in text.chunks():
+            parser.feed(chunk)
+            for event in parser.read_events():
+                if isinstance(cell := event[-1], ElementTree.Element) and _local(cell.tag) == "Cell":
+                    parts = {_local(child.tag): child for child in cell}
+                    first, second = (_entity(parts.get(end)) for end in ("entity1", "entity2"))
+                    yield first, second, _text(parts.get("relation"), "="), _text(parts.get("measure"), "1")
+                    cell.clear()
+        parser.close()
+    except ElementTree.ParseError as error:
+        raise _malformed(text, error.position[0], error.code) from None
 
 
-def is_alignment(text: str) -> bool:
-    return bool(_ALIGNMENT.search(text[:65536]))
-
-
-def checked_xml(text: str, origin: str) -> str:
-    """The text without its declaration, as it is decoded already. External and swelling entities are refused."""
-    text = _DECLARATION.sub(lambda match: "\n" * match[0].count("\n"), text)
-    if _OWL_XML.search(text[:65536]):
-        raise InputError(f"{origin} is OWL/XML, which kagan does not read. Save the ontology as RDF/XML or Turtle.")
-    sizes = _entity_sizes(text, origin)
-    uses = Counter(_REFERENCE.findall(text)) if sizes else Counter()
-    if sum(size * uses[name] for name, size in sizes.items()) > _MOST_GROWTH * len(text) + (1 << 20):
-        raise InputError(f"{origin}: its XML entities make it over {_MOST_GROWTH} times as long, which is the limit.")
-    return text
-
-
-def _entity_sizes(text: str, origin: str) -> dict[str, int]:
-    sizes: dict[str, int] = {}
+def _prolog(text: Text) -> tuple[dict[bytes, int], str, dict[str, str]]:
+    """The size of each entity, and the root's name and attributes."""
+    sizes: dict[bytes, int] = {}
 
     def declare(name: str, is_parameter: bool, value: str | None, *_: object) -> None:
         if value is None or is_parameter:
-            raise InputError(f"{origin}: the XML entity {name} is external or a parameter, and those are never read.")
+            raise InputError(f"{text.origin}: the XML entity {name} is external or a parameter; those are never read.")
         # One that is declared later could be of any size.
-        inner = (
-            sizes.get(other, 1 if other in ("amp", "lt", "gt", "quot", "apos") else _MOST_ENTITY_CHARACTERS)
-            for other in _REFERENCE.findall(value)
-        )
-        sizes[name] = len(value) + sum(inner)
-        if sizes[name] > _MOST_ENTITY_CHARACTERS:
-            raise InputError(f"{origin}: the XML entity {name} is nested too deeply, or is too long.")
+        inner = _REFERENCE.findall(value.encode())
+        size = len(value) + sum(sizes.get(key, 1 if key in _BUILT_IN else _MOST_ENTITY_CHARACTERS) for key in inner)
+        if size > _MOST_ENTITY_CHARACTERS:
+            raise InputError(f"{text.origin}: the XML entity {name} is nested too deeply, or is too long.")
+        sizes[name.encode()] = size
 
-    def stop(*_: object) -> None:
-        raise _RootReached
+    def stop(name: str, attributes: dict[str, str]) -> None:
+        raise _RootReached(name, attributes)
 
-    parser = expat.ParserCreate()
+    parser = expat.ParserCreate("utf-8")
     parser.EntityDeclHandler, parser.StartElementHandler = declare, stop
     try:
-        parser.Parse(text, True)
-    except _RootReached:
-        pass
+        for chunk in text.chunks():
+            parser.Parse(chunk, False)
+        parser.Parse(b"", True)
+    except _RootReached as reached:
+        return sizes, reached.args[0], reached.args[1]
     except expat.ExpatError as error:
-        raise InputError(f"{origin}, line {error.lineno}: {expat.ErrorString(error.code)}.") from None
-    # Another parser may see declarations where this one does not, as in a comment.
-    if text.count("<!ENTITY") > len(sizes) and re.search(r"<!ENTITY[^>]*&", text):
-        raise InputError(f"{origin}: an XML entity is declared twice or out of place.")
-    return sizes
+        raise _malformed(text, error.lineno, error.code) from None
+    raise InputError(f"{text.origin} is empty.")
 
 
-def read_alignment(text: str, origin: str) -> Rows:
-    """The cells that state an equivalence, with their measures as scores."""
-    try:
-        root = ElementTree.fromstring(text)
-    except ElementTree.ParseError as error:
-        raise InputError(f"{origin}, line {error.position[0]}: {expat.ErrorString(error.code)}.") from None
-    rows: list[tuple[str, ...]] = []
-    numbers, scores, others = [], [], 0
-    for number, cell in enumerate((node for node in root.iter() if _local(node.tag) == "Cell"), 1):
-        parts = {_local(child.tag): child for child in cell}
-        ends = tuple(_entity(parts.get(end)) for end in ("entity1", "entity2"))
-        if _text(parts.get("relation"), "=").lower() in _EQUIVALENT and all(ends):
-            rows.append(ends)
-            numbers.append(number)
-            scores.append(_text(parts.get("measure"), "1"))
-        else:
-            others += 1
-    notes = [f"{origin}: {others} cells are not equivalences of two entities, and are left out."] if others else []
-    return Rows(origin, rows, numbers, "cell", notes, scores=scores)
+def _are_harmless(text: Text, declared: int) -> bool:
+    """Whether all declarations are near the start, and of short texts that refer to nothing."""
+    return len(re.findall(r"""<!ENTITY\s+[\w.-]+\s+("[^"&]{0,200}"|'[^'&]{0,200}')""", text.head)) == declared
+
+
+def _is_closed(text: Text, root: str) -> bool:
+    """Oxigraph does not mind a file that stops half way."""
+    text.file.seek(max(text.start, text.size - 65536))
+    end = text.file.read()
+    return f"</{root}".encode() in end or (end.count(b"<") <= 2 and end.rstrip().endswith(b"/>"))
+
+
+def _malformed(text: Text, line: int, code: int) -> InputError:
+    return InputError(f"{text.origin}, line {text.first_line + line - 1}: {expat.ErrorString(code)}.")
 
 
 def _local(name: str) -> str:
@@ -118,4 +134,4 @@ def _entity(node: ElementTree.Element | None) -> str:
         return ""
     holder = node[0] if len(node) == 1 and not len(node[0]) else node
     found = [value for name, value in holder.attrib.items() if _local(name) in ("resource", "about")]
-    return from_iri(found[0]) if found else clean_label(node.text or "")
+    return unwrapped(found[0]) if found else clean_label(node.text or "")

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from kagan.arrays import Arrays, Floats, Ints, nest, pair_keys, unnest
-from kagan.data.dataset import Task
+from kagan.data.dataset import NO_ONE, NO_PAIRS, Task
 from kagan.matching.calibration import CANDIDATES, Calibration
 from kagan.similarity.scorer import BARRED, Scorer, pair_matrix, sparse_from_arrays, sparse_to_arrays
 from kagan.values.witness import ValueWitness
@@ -21,26 +21,28 @@ _TOLERANCE = 0.02
 class Alignment:
     """A finished alignment, in ids. `known` is the (n, 2) labelled pairs, which are answered as given.
 
-    `values` is what was learnt of the values, if they had a say.
+    `values` is what was learnt of the values, if they had a say. `ruled_out` is as in `Task`, and never answered.
     """
 
     entities: Scorer
     relations: sparse.csr_array
     calibration: Calibration
     known: Ints
-    values: ValueWitness | None = None
+    values: ValueWitness | None
+    ruled_out: Ints
 
     @classmethod
     def build(
         cls, task: Task, entities: Scorer, calibration: Calibration, values: ValueWitness | None = None
     ) -> "Alignment":
         """Match the relations by the entities that they join."""
+        entities = entities.without_pairs(task.ruled_out[task.ruled_out[:, 1] != NO_ONE])
         sources = np.setdiff1d(np.arange(task.source.n_entities), task.labelled[:, 0])
         targets, scores = entities.top(sources, CANDIDATES)
         pairs = np.concatenate([task.labelled, np.stack([sources, targets[:, 0]], axis=1)])
         confidence = np.concatenate([np.ones(len(task.labelled)), calibration.chances(scores)[:, 0]])
         relations = relation_matches(Edges.of(task.source), Edges.of(task.target), pairs, confidence)
-        return cls(entities, relations, calibration, task.labelled, values and values.for_explaining())
+        return cls(entities, relations, calibration, task.labelled, values and values.for_explaining(), task.ruled_out)
 
     def top(self, sources: Ints, k: int) -> tuple[Ints, Floats]:
         """The best `k` targets of each source, and the chance that each is right: two (sources, k) arrays.
@@ -50,9 +52,9 @@ class Alignment:
         k = min(k, len(self.entities.target))
         targets, chances = np.full((len(sources), k), -1, np.int32), np.zeros((len(sources), k))
         given = pair_matrix(self.known, self.entities.bonus.shape)[sources]
-        is_open = np.diff(given.indptr) == 0
+        is_open = (np.diff(given.indptr) == 0) & ~np.isin(sources, self.ruled_out[self.ruled_out[:, 1] == NO_ONE, 0])
         found, scores = self.entities.top(sources[is_open], max(k, CANDIDATES))
-        found = np.where(self.entities.bias[found] == BARRED, -1, found)
+        found = np.where(scores < BARRED / 2, -1, found)
         targets[is_open], chances[is_open] = found[:, :k], self.calibration.chances(scores)[:, :k]
         rows, answers = given.nonzero()
         places = np.arange(len(rows)) - given.indptr[rows]
@@ -66,6 +68,7 @@ class Alignment:
             **nest("relations", sparse_to_arrays(self.relations)),
             "calibration": np.array(self.calibration),
             "known": self.known,
+            "ruled_out": self.ruled_out,
             **nest("values", self.values.to_arrays() if self.values else {}),
         }
 
@@ -77,6 +80,7 @@ class Alignment:
             Calibration(*arrays["calibration"].tolist()),
             arrays["known"],
             ValueWitness.from_arrays(unnest("values", arrays)),
+            arrays.get("ruled_out", NO_PAIRS),
         )
 
 

@@ -43,6 +43,12 @@ class Scorer:
         bias[targets] = BARRED
         return replace(self, bias=bias)
 
+    def without_pairs(self, pairs: Ints) -> "Scorer":
+        """With each of these (n, 2) pairs behind its source's others."""
+        if not len(pairs):
+            return self
+        return replace(self, bonus=self.bonus + np.float32(BARRED) * pair_matrix(pairs, self.bonus.shape))
+
     @cached_property
     def ceiling(self) -> float:
         """No pair without a bonus scores above this. NaN if any part is."""

@@ -2,6 +2,7 @@ import csv
 import gzip
 import io
 import unicodedata
+from urllib.parse import quote
 
 import pandas as pd
 import pyarrow as pa
@@ -14,10 +15,11 @@ from kagan.data.user_files import read_dataset_files
 from kagan.errors import InputError
 from kagan.files import text
 from kagan.files.labels import clean_label
-from kagan.files.rdf import to_iri
-from kagan.files.read import read_rows
-from kagan.files.rows import LINKS, TRIPLES, ReadOptions
-from kagan.files.write import without_spreadsheet_guard, write_matches
+from kagan.files.links import read_links
+from kagan.files.options import ReadOptions
+from kagan.files.read import read_triples
+from kagan.files.spellings import without_spreadsheet_guard
+from kagan.files.write import write_matches
 from samples import pair_rows, triple_rows, write_rows
 
 ODD = ["nan", "NA", "null", "007", "1e3", "#fff", '"', "=1+1", "São Paulo", "Paris, Texas", "a;b", "it's", "\\", "Zoë"]
@@ -42,9 +44,13 @@ def parquet(rows, names):
     return output.getvalue()
 
 
+def wrapped(label):
+    return label if label.startswith("http://www.w3") else "urn:kagan:label:" + quote(label, safe="")
+
+
 def statements(rows):
     verb = ["http://www.w3.org/2002/07/owl#sameAs"]
-    return "".join("<{}> <{}> <{}> .\n".format(*map(to_iri, r if len(r) == 3 else [r[0], *verb, r[1]])) for r in rows)
+    return "".join("<{}> <{}> <{}> .\n".format(*map(wrapped, r if len(r) == 3 else [r[0], *verb, r[1]])) for r in rows)
 
 
 # Each takes the rows and their column names.
@@ -113,12 +119,12 @@ def test_frames_and_tables_are_read_like_files(tmp_path):
     dataset = read_dataset_files("sample", {"source": frame, "target": table, "links": pd.DataFrame(LINK_ROWS)})
     assert dataset.task.fingerprint == dataset_from(tmp_path).task.fingerprint
     with pytest.raises(InputError, match=r"the source table, row 2: .*keep_default_na"):
-        read_rows(pd.DataFrame([["a", "r", "b"], [None, "r", "b"]]), TRIPLES, ReadOptions(), "source")
+        read_triples(pd.DataFrame([["a", "r", "b"], [None, "r", "b"]]), ReadOptions(), "source")
 
 
 def test_turtle_keeps_literals_and_names_anonymous_nodes_steadily(tmp_path):
     file = put(tmp_path / "a.ttl", '@prefix e: <http://e.org/> .\ne:a e:name "Al"@en ; e:knows [ e:name "007" ] .')
-    assert sorted(read_rows(file, TRIPLES, ReadOptions(), "source").rows) == [
+    assert sorted(read_triples(file, ReadOptions(), "source").rows()) == [
         ("_:anonymous1", "http://e.org/name", '"007"'),
         ("http://e.org/a", "http://e.org/knows", "_:anonymous1"),
         ("http://e.org/a", "http://e.org/name", '"Al"@en'),
@@ -127,7 +133,7 @@ def test_turtle_keeps_literals_and_names_anonymous_nodes_steadily(tmp_path):
 
 def test_quotes_that_belong_to_labels_stay_in_tsv(tmp_path):
     rows = [('"Heroes"', "by", "Bowie"), ("Low", "by", "Bowie")]
-    assert read_rows(write_rows(tmp_path / "a.tsv", rows), TRIPLES, ReadOptions(), "source").rows == rows
+    assert read_triples(write_rows(tmp_path / "a.tsv", rows), ReadOptions(), "source").rows() == rows
 
 
 labels = st.one_of(
@@ -144,7 +150,7 @@ def test_any_labels_survive_every_writer_and_its_reader(suffix, pairs, tmp_path_
     write_matches(
         pa.table({"source": sources, "target": targets, "score": [0.5] * len(pairs), "rank": [1] * len(pairs)}), file
     )
-    rows = read_rows(file, LINKS, ReadOptions(), "links").rows
+    rows = [link[1:3] for link in read_links(file, ReadOptions(), "links").rows]
     assert ([tuple(map(without_spreadsheet_guard, row)) for row in rows] if suffix == ".csv" else rows) == pairs
 
 
@@ -161,7 +167,7 @@ def test_any_labels_survive_every_triple_reader(way, rows, tmp_path_factory):
             for row in rows
         ]
     file = put(tmp_path_factory.getbasetemp() / way, WAYS[way](rows, ["head", "relation", "tail"]))
-    assert read_rows(file, TRIPLES, ReadOptions(), "source").rows == [tuple(map(clean_label, row)) for row in rows]
+    assert read_triples(file, ReadOptions(), "source").rows() == [tuple(map(clean_label, row)) for row in rows]
 
 
 def test_formulas_are_defused_in_csv_alone(tmp_path):
@@ -233,7 +239,7 @@ def test_whatever_is_left_out_or_doubled_is_counted(tmp_path):
         ({"links": "x\ty\n"}, "no link joins", None),
         ({"source": "<a:a> <a:b> <a:c> .\n<a:a> <a:b> .\n"}, "source.txt, line 2", None),
         ({"source": gzip.compress(joined(TRIPLE_ROWS).encode())[:-20]}, "damaged gzip", None),
-        ({"source": b"PK\x03\x04" + bytes(40)}, "not a text file", None),
+        ({"source": b"PK\x03\x04" + bytes(40)}, "damaged zip file", None),
         ({"source": b"PAR1 nonsense PAR1"}, "not a readable Parquet", None),
     ],
 )
@@ -246,6 +252,6 @@ def test_bad_or_ambiguous_input_names_its_place_and_the_flag_settles_it(files, m
 
 def test_endless_lines_and_packed_bombs_are_refused(tmp_path):
     with pytest.raises(InputError, match="line 2: longer than the limit of 16 MiB"):
-        text.read_bytes(put(tmp_path / "long", b"a\n" + b"x" * (text.MAX_LINE_BYTES + 1)))
+        list(text.read_lines(put(tmp_path / "long", b"a\n" + b"x" * (text.MAX_LINE_BYTES + 1))))
     with pytest.raises(InputError, match="unpacks to over 64 MiB"):
-        text.read_bytes(put(tmp_path / "bomb.gz", gzip.compress(b"a\tb\tc\n" * 1_000_000) * 20))
+        list(text.read_lines(put(tmp_path / "bomb.gz", gzip.compress(b"a\tb\tc\n" * 1_000_000) * 20)))

@@ -167,7 +167,7 @@ def test_the_alignment_format_gives_its_equivalences(tmp_path):
     cells = CELL.format("a", "b", "=", 1) + CELL.format("b", "c", "&lt;", 1) + CELL.format("c", "a", "=", 0.9)
     dataset = read(tmp_path, links=ALIGNMENT.format(cells))
     assert sorted(pair_rows(dataset, dataset.train)) == [("a", "b"), ("c", "a")]
-    assert "1 cells are not equivalences" in dataset.notes[0]
+    assert "1 cells say broader, narrower" in dataset.notes[0]
 
 
 def test_folders_have_values_and_a_default_evidence(tmp_path):

@@ -218,7 +218,9 @@ def test_a_dictionary_is_learnt_but_no_pair_confirms_itself():
 def test_values_are_borrowed_from_parts_and_names_from_shared_neighbours():
     edges = [(f"shop{i}", "address", f"address{i}") for i in (1, 2)] + [(f"address{i}", "in", "town") for i in (1, 2)]
     values = [("address1", "street", "High Street"), ("town", "name", "Bath"), ("town", "motto", "Water is best")]
-    graph = Graph.from_triples(edges, "source").with_values(values, "source").with_blanks(["address1", "address2"])
+    graph = Graph.from_triples(edges, "source").with_values(values, "source")
+    blank = np.sort([graph.entity_ids[label] for label in ("address1", "address2")])
+    graph = replace(graph, structure=replace(graph.structure, blank=blank))
     is_name = np.array([attribute == "name" for attribute in graph.attributes])
     held = lend(graph.structure, graph.values.rows, np.ones(3, bool), is_name)
     found = {

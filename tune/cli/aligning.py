@@ -7,11 +7,14 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+
 from kagan.data.dataset import Dataset
 from kagan.data.load import dataset_name
 from kagan.data.user_files import ROLES, read_dataset_files
 from kagan.errors import InputError
-from kagan.files.write import check_destination, write_matches
+from kagan.files.excel import MOST_ROWS
+from kagan.files.write import LEAST_ASSERTED, beside, check_destination, write_matches
 from kagan.matching.attributes import Comparison
 from kagan.methods import DEFAULT_METHOD, method_class
 from kagan.model import Model, answers_for, reads_edges_only
@@ -29,7 +32,7 @@ _log = logging.getLogger(__name__)
 def align(flags: Namespace) -> dict[str, Any]:
     began = time.monotonic()
     files = {role: path for role in ROLES if (path := getattr(flags, role, None))}
-    relations_out = flags.relations_out or flags.out.with_suffix(f".relations{flags.out.suffix}")
+    relations_out = flags.relations_out or beside(flags.out, "relations")
     _check_outputs(flags, [flags.out, relations_out], list(files.values()))
     model = _open_model(flags.model) if flags.model else None
     name, settings = _method_and_settings(flags, model)
@@ -38,6 +41,8 @@ def align(flags: Namespace) -> dict[str, Any]:
     dataset = read_dataset_files("graphs", files, read_options(flags), edges_only=edges_only)
     dataset = as_seen_by(name, dataset.with_evidence(evidence).with_labels(flags.labels), settings)
     announce(dataset)
+    if check_destination(flags.out) == ".xlsx" and len(dataset.source.structure.named) * flags.top_k >= MOST_ROWS:
+        raise InputError(f"{flags.out} could not hold the matches: a sheet has {MOST_ROWS:,} rows. Use .csv.")
     is_unchanged = model and settings == method_class(name).stored(model.settings)
     if model and is_unchanged and flags.seed is None and flags.labels is None and answers_for(model, dataset):
         _log.info("The model was trained on these graphs, so it answers as it is.")
@@ -50,21 +55,32 @@ def align(flags: Namespace) -> dict[str, Any]:
         model, summary = _train(name, dataset, settings, flags.seed or 0)
     matches = model.match(top_k=flags.top_k, min_score=flags.min_score, one_to_one=flags.one_to_one)
     relations = model.match_relations(top_k=flags.top_k, min_score=flags.min_score)
-    write_matches(matches, flags.out)
-    write_matches(relations, relations_out, relations=True)
     if flags.save_model:
         model.save(flags.save_model)
+    written, notes = _write(matches, flags.out, relations=False)
     sure = int((matches["score"].to_numpy() >= 0.9).sum())
-    say(f"Wrote {len(matches):,} entity matches to {flags.out} ({sure:,} score 0.9 or more).")
-    say(f"Wrote {len(relations):,} relation and attribute matches to {relations_out}.")
+    say(f"Wrote {written:,} entity matches to {flags.out} ({sure:,} score 0.9 or more).")
+    written_relations, _ = _write(relations, relations_out, relations=True)
+    say(f"Wrote {written_relations:,} relation and attribute matches to {relations_out}.")
     outputs = {
-        "matches": len(matches),
+        "matches": written,
         "out": str(flags.out),
         "relations_out": str(relations_out),
-        "notes": list(dataset.notes),
+        "notes": [*dataset.notes, *notes],
     }
     scores = {key: summary[key] for key in ("evidence", "valid", "stages", "attributes", "warnings")}
     return {"method": name, **outputs, **scores, "seconds": time.monotonic() - began}
+
+
+def _write(matches: pa.Table, path: Path, *, relations: bool) -> tuple[int, list[str]]:
+    """How many rows were written, and a note if any were left out."""
+    written = write_matches(matches, path, relations=relations)
+    left_out = int((matches["rank"].to_numpy() == 1).sum()) - written
+    if left_out <= 0:
+        return written, []
+    note = f"{path}: {left_out:,} matches have no evidence (they score under {LEAST_ASSERTED}), and are left out."
+    _log.warning("%s", note)
+    return written, [note]
 
 
 def _check_outputs(flags: Namespace, outputs: list[Path], inputs: list[Path]) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 from kagan.data.dataset import Dataset
 from kagan.data.user_files import ROLES
 from kagan.errors import InputError
-from kagan.files.rows import ReadOptions
+from kagan.files.options import ReadOptions
 from kagan.files.yaml_files import read_mapping
 from kagan.methods.recipe import overridden
 from kagan.settings import flatten
@@ -32,7 +32,7 @@ def setting_changes(flags: Namespace) -> dict[str, Any]:
 
 
 def read_options(flags: Namespace, roles: tuple[str, ...] = ROLES) -> dict[str, ReadOptions]:
-    chosen: dict[str, dict[str, Any]] = {role: {} for role in roles}
+    chosen: dict[str, dict[str, Any]] = {role: {"strict": getattr(flags, "strict", False)} for role in roles}
     for option in ("encoding", "delimiter", "header", "quoting", "columns", "id"):
         for text in getattr(flags, option, ()):
             prefix, has_prefix, rest = text.partition("=")

@@ -170,6 +170,7 @@ def _formats(sub: argparse.ArgumentParser, roles: str) -> argparse._ArgumentGrou
         ("--columns", "A,B[,C]", "the head, relation and tail columns (or source and target), by name or position"),
     ):
         group.add_argument(flag, action="append", default=[], metavar=metavar, help=text)
+    group.add_argument("--strict", action="store_true", help="refuse a bad line, where a few would be skipped")
     return group
 
 
@@ -218,7 +219,13 @@ def _align(sub: argparse.ArgumentParser) -> None:
     sub.add_argument(
         "--model", metavar="URI|DIR", help="answer with this model; on other graphs, train with its settings"
     )
-    sub.add_argument("--out", type=Path, required=True, metavar="FILE", help=".tsv, .csv, .parquet or .nt")
+    sub.add_argument(
+        "--out",
+        type=Path,
+        required=True,
+        metavar="FILE",
+        help=".tsv, .csv, .xlsx, .parquet, .nt, .ttl, .rdf or .sssom.tsv",
+    )
     sub.add_argument("--relations-out", type=Path, metavar="FILE", help="default: beside --out, as NAME.relations.EXT")
     sub.add_argument("--save-model", type=Path, metavar="DIR", help="keep the model, for `kagan explain`")
     sub.add_argument("--top-k", type=_count, default=1, metavar="K", help="candidates for each source (default 1)")

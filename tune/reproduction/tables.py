@@ -6,7 +6,8 @@ from pathlib import Path
 from statistics import fmean, stdev
 from typing import Any
 
-from kagan.files.write import as_spreadsheet_text, csv_text
+from kagan.files.spellings import as_spreadsheet_text
+from kagan.files.write import csv_text
 from kagan.storage import write_text
 from tune.reproduction.experiment import Row
 

@@ -1,0 +1,151 @@
+"""Links from any format, each with what its file says about it."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import yaml
+
+from kagan.errors import InputError
+from kagan.files.link_columns import LinkLayout, link_layout
+from kagan.files.options import ReadOptions
+from kagan.files.read import Source, opened
+from kagan.files.shapes import LINKS
+from kagan.files.sheets import Sheet, is_number
+from kagan.files.spellings import Prefixes
+from kagan.files.triples import LITERAL, Triples
+from kagan.files.verdicts import Verdict, negated, of_answer, of_predicate
+
+_NO_TERM = "sssom:NoTermFound"
+
+
+class Link(NamedTuple):
+    """`no` with an empty `target` says that the source has no counterpart. An answer makes the score and rank 1."""
+
+    number: int
+    source: str
+    target: str
+    verdict: Verdict = "yes"
+    score: float = 1.0
+    rank: float = 1.0
+
+
+@dataclass
+class Links:
+    """With `is_symmetric` the file states equivalences, which may run either way. `columns` count from 1."""
+
+    origin: str
+    unit: str
+    rows: list[Link]
+    notes: list[str]
+    is_symmetric: bool
+    prefixes: Prefixes = field(default_factory=dict)
+    may_start_with_header: bool = False
+    columns: tuple[int, int] = (1, 2)
+
+    def place(self, link: Link) -> str:
+        return f"{self.origin}, {self.unit} {link.number}"
+
+
+def read_links(file: Source, options: ReadOptions, role: str) -> Links:
+    """The rows may be none."""
+    with opened(file, LINKS, options, role) as read:
+        return _of_triples(read, options) if isinstance(read, Triples) else _of_sheet(read, options, role)
+
+
+def _of_triples(triples: Triples, options: ReadOptions) -> Links:
+    predicates = np.unique(triples.ids[:, 1])
+    verdicts = dict(
+        zip(predicates.tolist(), map(of_predicate, triples.terms.take(predicates).to_pylist()), strict=True)
+    )
+    says = np.isin(triples.ids[:, 1], [predicate for predicate in verdicts if verdicts[predicate] in ("yes", "no")])
+    says &= triples.kinds[triples.ids[:, 2]] != LITERAL
+    if len(says) and not says.any():
+        raise InputError(f"{triples.origin} has no owl:sameAs, skos:exactMatch or owl:equivalentClass statement.")
+    if others := (~says).sum():
+        triples.notes.append(f"{triples.origin}: {others} statements are not equivalences, and are left out.")
+    ends = (2, 0) if list(options.columns or ()) in (["2", "1"], ["3", "1"]) else (0, 2)
+    sources, targets = (triples.terms.take(triples.ids[says, end]).to_pylist() for end in ends)
+    stated = map(verdicts.__getitem__, triples.ids[says, 1].tolist())
+    rows = list(map(Link, triples.numbers[says].tolist(), sources, targets, stated))
+    return Links(triples.origin, triples.unit, rows, triples.notes, True, triples.prefixes)
+
+
+def _of_sheet(sheet: Sheet, options: ReadOptions, role: str) -> Links:
+    sheet.drop_titles(lambda row: options.header is not False and LINKS.is_header(row), len(LINKS.roles))
+    layout = link_layout(sheet, options, role)
+    rows = list(_links(sheet, layout))
+    notes = sheet.notes + sheet.skipped.notes(len(rows))
+    is_symmetric, is_unsure = "predicate" in layout.columns, sheet.has_header is None and not layout.has_header
+    columns = layout.columns["source"] + 1, layout.columns["target"] + 1
+    return Links(sheet.origin, sheet.skipped.unit, rows, notes, is_symmetric, _curie_map(sheet), is_unsure, columns)
+
+
+def _links(sheet: Sheet, layout: LinkLayout) -> Iterator[Link]:
+    columns, judge = layout.columns, cache(_verdict)
+    uses = "source", "target", "predicate", "modifier", "answer", "score", "rank"
+    places = [columns.get(use) for use in uses]
+    for batch in sheet.body(layout.has_header):
+        sheet.require_text(columns.values())
+        for number, row in batch.records():
+            cells = [None if place is None else row[place] if place < len(row) else "" for place in places]
+            source, target, predicate, modifier, answer, score, rank = cells
+            verdict = judge(predicate, modifier, answer)
+            if cause := _fault(row, cells, verdict, layout, sheet.delimiter):
+                sheet.skipped.add(number, cause, (sheet.delimiter or ", ").join(row))
+            elif target == _NO_TERM or (not target and verdict == "no"):
+                yield Link(number, source or "", "", "no" if verdict != "related" else verdict)
+            elif not (source and target) or source == _NO_TERM:
+                yield Link(number, source or "", target or "", "related" if predicate else "unanswered")
+            else:
+                numbers = (1.0 if answer or not cell else float(cell.replace(",", ".")) for cell in (score, rank))
+                yield Link(number, source, target, verdict or "unanswered", *numbers)
+
+
+def _verdict(predicate: str | None, modifier: str | None, answer: str | None) -> Verdict | None:
+    """None stands for a column that the file lacks; and, as the result, for words that are not understood."""
+    stated: Verdict = "yes" if predicate is None else of_predicate(predicate)
+    if modifier:
+        if modifier.casefold() != "not":
+            return None
+        stated = negated(stated)
+    if answer is None or (given := of_answer(answer)) == "yes":
+        return stated
+    return negated(stated) if given == "no" else given
+
+
+def _fault(row: list[str], cells: list[str | None], verdict: Verdict | None, layout: LinkLayout, delimiter: str) -> str:
+    source, target, predicate, modifier, answer, *numbers = cells
+    # Tools list a source that has no match. But a line of one cell is more likely cut in the wrong place.
+    if len(row) > layout.width or (len(layout.columns) == 2 and not target):
+        if not delimiter:
+            return f"expected a source and a target, found {row}."
+        return (
+            f"expected {layout.width} fields (source, target) separated by {delimiter!r}, found {len(row)}. "
+            "If the file is laid out in another way, use --delimiter, --quoting or --columns."
+        )
+    if not source and predicate is None:
+        return "a label is empty."
+    if verdict is None:
+        return f"expected yes, no or nothing, found {answer or modifier!r}."
+    if wrong := [cell for cell in numbers if cell and not answer and not is_number(cell)]:
+        return f"expected a number for the score or the rank, found {wrong[0]!r}."
+    return ""
+
+
+def _curie_map(sheet: Sheet) -> Prefixes:
+    """From SSSOM's header, which is YAML in comments."""
+    if "curie_map" not in sheet.comments:
+        return {}
+    lines = [line.rstrip("\t") for line in sheet.comments.splitlines() if line.startswith("#")]
+    try:
+        # Read as text throughout, or the prefix `NO` would be false.
+        header = yaml.load("\n".join(re.sub("^#+", "", line) for line in lines), yaml.BaseLoader)
+    except (yaml.YAMLError, RecursionError) as error:
+        problem = getattr(error, "problem", None) or "it is malformed"
+        raise InputError(f"{sheet.origin}: its SSSOM header is not YAML: {problem}.") from None
+    found = header.get("curie_map") if isinstance(header, dict) else None
+    return {name: iri for name, iri in found.items() if isinstance(iri, str)} if isinstance(found, dict) else {}

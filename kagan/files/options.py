@@ -1,0 +1,21 @@
+"""The options that settle an ambiguous file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """Anything left as None is detected. `columns` gives header names, or positions from 1, in our order.
+
+    With `id`, the file is a table of records, and that column identifies them. With `strict`, a bad line is never
+    skipped.
+    """
+
+    encoding: str | None = None
+    delimiter: str | None = None
+    header: bool | None = None
+    quoting: bool | None = None
+    columns: Sequence[str] | None = None
+    id: str | None = None
+    strict: bool = False

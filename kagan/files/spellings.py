@@ -1,0 +1,83 @@
+"""One entity, several spellings: `<iri>`, `iri` and `prefix:name`, each percent-encoded or not."""
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from urllib.parse import unquote
+
+import numpy as np
+import pyarrow.compute as pc
+
+from kagan.arrays import Ints
+from kagan.files.labels import Texts, changed, clean_label, places_in
+
+Prefixes = Mapping[str, str]
+# In RDF, a label that is no IRI follows this, percent-encoded.
+WRAPPER = "urn:kagan:label:"
+# A table of matches carries both graphs' prefixes in its metadata, under this key.
+PREFIXES_KEY = b"kagan.prefixes"
+IRI_START = r"[A-Za-z][A-Za-z0-9+.-]*:"
+_BRACKETED = rf"^<({IRI_START}[^<>]*)>$"
+# A label that already starts with apostrophes and a trigger gets one more, so that the guard can be undone.
+_FORMULA = re.compile(r"'*\s*[=+\-@\t\r]")
+
+
+def expanded(label: str, prefixes: Prefixes) -> str:
+    """Without brackets, and with a declared prefix written out."""
+    if match := re.match(_BRACKETED, label):
+        return match[1]
+    prefix, colon, name = label.partition(":")
+    return prefixes[prefix] + name if colon and prefix in prefixes and not name.startswith("//") else label
+
+
+def unwrapped(iri: str) -> str:
+    return clean_label(unquote(iri.removeprefix(WRAPPER)) if iri.startswith(WRAPPER) else iri)
+
+
+def key_of(label: str, prefixes: Prefixes) -> str:
+    """What all spellings of one entity have in common."""
+    return _decoded(unwrapped(expanded(label, prefixes)))
+
+
+def keys_of(labels: Texts, prefixes: Prefixes) -> Texts:
+    """`key_of` each. Most labels are their own key, and never reach Python."""
+    if pc.starts_with(labels, "<").true_count:
+        bracketed = pc.match_substring_regex(labels, _BRACKETED)
+        bare = pc.if_else(bracketed, pc.utf8_slice_codeunits(labels, 1, -1), labels)
+    else:
+        bare = labels
+    starts = "|".join(re.escape(start) for start in (WRAPPER, *(f"{prefix}:" for prefix in prefixes)))
+    is_odd = pc.or_(pc.match_substring(bare, "%"), pc.match_substring_regex(bare, f"^({starts})"))
+    return changed(pc.if_else(is_odd, labels, bare), is_odd, lambda label: key_of(label, prefixes))
+
+
+def find(known: Texts, known_prefixes: Prefixes, wanted: Texts, prefixes: Prefixes) -> Ints:
+    """The place of each `wanted` label among the `known`, however it is spelt; or -1. The same spelling wins."""
+    places = places_in(known, wanted)
+    for attempt in range(2):
+        if not len(missing := np.flatnonzero(places < 0)):
+            break
+        labels = wanted.take(missing)
+        if attempt == 0:
+            bare = changed(labels, pc.starts_with(labels, "'"), without_spreadsheet_guard)
+            places[missing] = places_in(known, bare)
+        else:
+            keys = keys_of(known, {**prefixes, **known_prefixes})
+            places[missing] = places_in(keys, keys_of(labels, {**known_prefixes, **prefixes}))
+    return places
+
+
+def as_spreadsheet_text(label: str) -> str:
+    """An apostrophe stops a spreadsheet from running a label as a formula."""
+    return f"'{label}" if _FORMULA.match(label) else label
+
+
+def without_spreadsheet_guard(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def _decoded(label: str) -> str:
+    if "%" in label:
+        with suppress(UnicodeDecodeError):
+            return clean_label(unquote(label, errors="strict"))
+    return label

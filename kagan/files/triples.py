@@ -1,0 +1,64 @@
+"""Triples as numbers beside their distinct terms, which is what every reader of graphs gives."""
+
+import json
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow.compute as pc
+
+from kagan.arrays import Ints
+from kagan.files.labels import BLANK_SPACE, Texts, changed, numbered
+from kagan.files.spellings import Prefixes
+
+NAME, BLANK, LITERAL = 0, 1, 2
+LITERAL_PATTERN = r'(?s)^"(.*)"(?:@[A-Za-z][\w-]*|\^\^\S+)?$'
+
+
+@dataclass
+class Triples:
+    """`ids` is (n, 3), into the clean, distinct `terms`. Literals and blank nodes are spelt as in N-Triples.
+
+    `kinds` says which terms those are. `properties` are (entity, attribute, text) values that came beside the edges.
+    """
+
+    origin: str
+    terms: Texts
+    kinds: np.ndarray
+    ids: Ints
+    numbers: Ints
+    unit: str = "line"
+    notes: list[str] = field(default_factory=list)
+    is_rdf: bool = False
+    prefixes: Prefixes = field(default_factory=dict)
+    properties: list[tuple[str, str, str]] = field(default_factory=list)
+
+    def rows(self) -> list[tuple[str, ...]]:
+        return list(zip(*(self.terms.take(column).to_pylist() for column in self.ids.T.copy()), strict=True))
+
+
+def merged(before: Texts, labels: Texts, ids: Ints) -> tuple[Texts, Ints, Ints]:
+    """Once the terms `before` have become `labels`: the distinct ones, the new `ids`, and each term's new place."""
+    if labels.equals(before):
+        return labels, ids, np.arange(len(labels))
+    distinct, places = numbered(labels)
+    return distinct, ids if len(distinct) == len(labels) else places[ids], places
+
+
+def literal_text(cell: str) -> str | None:
+    """The text of a literal that is spelt as in N-Triples, as exports to tables have them; else None."""
+    return _unescaped(match[1]) if cell.startswith('"') and (match := re.match(LITERAL_PATTERN, cell)) else None
+
+
+def literal_texts(literals: Texts) -> Texts:
+    """`literal_text` of each, trimmed."""
+    closed = pc.list_element(pc.split_pattern(literals, '"', max_splits=1, reverse=True), 0)
+    texts = pc.binary_replace_slice(closed, 0, 1, "")
+    return pc.utf8_trim(changed(texts, pc.match_substring(texts, "\\"), _unescaped), BLANK_SPACE)
+
+
+def _unescaped(text: str) -> str:
+    try:
+        return json.loads(f'"{text}"', strict=False).encode(errors="replace").decode()
+    except ValueError:
+        return text
