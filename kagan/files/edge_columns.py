@@ -98,7 +98,8 @@ def _columns_in_order(records: list[Record], body: list[Record]) -> list[int]:
     margin = min(next((place for place, cell in enumerate(row) if cell), 0) for _, row in records)
     heads, seconds = (set(column_of(body, margin + place)) for place in range(2))
     has_weights = _are_fractions(column_of(body, margin + 2)) and 4 * len(heads & seconds) >= len(seconds)
-    is_edge_list = _usual_width(records) == margin + 2 or (has_weights and _usual_width(records) == margin + 3)
+    has_pairs = sum(len(row) == margin + 2 for _, row in records) >= 0.9 * len(records)
+    is_edge_list = has_pairs or (has_weights and _usual_width(records) == margin + 3)
     return list(range(margin, margin + 3 - is_edge_list))
 
 
@@ -110,11 +111,8 @@ def _refuse_unlikely_ends(sheet: Sheet, columns: list[int], role: str) -> None:
         ours, theirs = set(column_of(body, columns[end])), set(column_of(body, columns[other]))
         for place in unused if ours.isdisjoint(theirs) else ():
             rival = set(column_of(body, place))
-            if (
-                len(rival) >= max(3 * len(ours), ROWS_TO_JUDGE)
-                and len(rival) <= 4 * len(rival & theirs)
-                and rival != theirs
-            ):
+            is_copy = column_of(body, place) == column_of(body, columns[other])
+            if max(3 * len(ours), ROWS_TO_JUDGE) <= len(rival) <= 4 * len(rival & theirs) and not is_copy:
                 better = [place if column == columns[end] else column for column in columns]
                 first, second = (",".join(str(column + 1) for column in choice) for choice in (better, columns))
                 raise InputError(

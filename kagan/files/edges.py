@@ -118,7 +118,7 @@ def _refuse_doubtful_layout(triples: Triples, sheet: Sheet, layout: Layout, role
     if not layout.order_is_assumed:
         return
     heads, middles, tails = (count > 0 for count in uses)
-    if len(layout.columns) == 2 and uses[0].max() == 1 and not (heads & tails).any():
+    if len(layout.columns) == 2 and len(ids) > 1 and uses[0].max() == 1 and not (heads & tails).any():
         raise InputError(
             f"{sheet.origin} has two columns, but is no graph: no edge meets another at its head.{RECORDS_ADVICE} "
             f"To read it as edges, use --columns {role}=1,2."

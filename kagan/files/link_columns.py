@@ -45,7 +45,8 @@ def link_layout(sheet: Sheet, options: ReadOptions, role: str) -> LinkLayout:
     columns = {"source": source, "target": target}
     for place in [*told, *(place for place in range(len(header)) if place not in (source, target, *told))]:
         name, cells = header[place], column_of(body, place)
-        is_guessed = place in told or not has_header or len(header) == 3
+        # Under a name, one number in every row says nothing, as `n` or `run` may be 0 throughout.
+        is_guessed = place in told or not has_header or (len(header) == 3 and len(set(cells)) > 1)
         if (
             use := _use_by_name(name, cells) or (_use_by_cells(cells, name) if is_guessed else None)
         ) and use not in columns:
@@ -108,13 +109,20 @@ def _is_unlike_the_rest(sheet: Sheet) -> bool:
     """Whether the first row is a header of unknown names: text, over a column of numbers, IRIs or answers."""
 
     def is_text(cell: str) -> bool:
-        return not (is_number(cell) or "://" in cell)
+        return not (is_number(cell) or "://" in cell or of_answer(cell))
 
     (number, first), rest = sheet.head[0], sheet.head[1:200]
     columns = [set(column_of(rest, place)) for place in range(len(first))]
     has_known_name = any(_use_by_name(name, []) for name in first[2:])
-    is_unlike = any(cells and not any(map(is_text, cells)) for cells in columns[2:] or columns)
-    if all(map(is_text, first)) and not any(map(set.__contains__, columns, first)) and len(first) > 2:
+    is_unlike = any(
+        is_text(name) and cells and not any(map(is_text, cells))
+        for name, cells in zip(first[2:], columns[2:], strict=True)
+    )
+    if (
+        not any(is_number(cell) or "://" in cell for cell in first)
+        and not any(map(set.__contains__, columns, first))
+        and len(first) > 2
+    ):
         if has_known_name or is_unlike:
             sheet.notes.append(f"{sheet.place(number)}: {first} is taken for a header.")
         return has_known_name or is_unlike

@@ -1,6 +1,7 @@
 """Matches as statements about IRIs: N-Triples, Turtle, the Alignment format and SSSOM."""
 
 import re
+import string
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 from urllib.parse import quote
@@ -91,7 +92,8 @@ def as_sssom(mappings: list[Mapping], relations: bool, declared: Iterable[tuple[
         if space not in names:
             names[space] = next(invented)
         used[names[space]] = space
-        return f"{names[space]}:{iri[len(space) :]}"
+        # SSSOM's tools drop a row whose CURIE is not ASCII.
+        return f"{names[space]}:{quote(iri[len(space) :], safe=string.punctuation)}"
 
     predicate = "owl:equivalentProperty" if relations else "skos:exactMatch"
     rows = [(curie(a), predicate, curie(b), "semapv:CompositeMatching", f"{score:.6f}") for a, b, score in mappings]

@@ -103,7 +103,7 @@ def _read_lines(text: Text, suffix: str) -> Triples:
         return fresh.skipped.count - text.skipped.count, triples
 
     bad, result = attempt(partial(read_lines_of_rdf, keeps_blank_names=suffix == ".nt"))
-    if bad and (suffix not in (".nt", ".nq") or bad == np.inf):
+    if bad and suffix not in (".nt", ".nq"):
         as_turtle = attempt(lambda fresh: read_rdf(fresh, RdfFormat.TRIG))
         result = as_turtle[1] if as_turtle[0] < bad else result
     if isinstance(result, InputError):

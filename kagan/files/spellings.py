@@ -17,7 +17,7 @@ WRAPPER = "urn:kagan:label:"
 # A table of matches carries both graphs' prefixes in its metadata, under this key.
 PREFIXES_KEY = b"kagan.prefixes"
 IRI_START = r"[A-Za-z][A-Za-z0-9+.-]*:"
-_BRACKETED = rf"^<({IRI_START}[^<>]*)>$"
+_BRACKETED = rf"^<({IRI_START}([^<>]*[^<>\s])?)>$"
 # A label that already starts with apostrophes and a trigger gets one more, so that the guard can be undone.
 _FORMULA = re.compile(r"'*\s*[=+\-@\t\r]")
 
@@ -36,7 +36,8 @@ def unwrapped(iri: str) -> str:
 
 def key_of(label: str, prefixes: Prefixes) -> str:
     """What all spellings of one entity have in common."""
-    return _decoded(unwrapped(expanded(label, prefixes)))
+    iri = expanded(label, prefixes)
+    return _decoded(expanded(unwrapped(iri), prefixes) if iri.startswith(WRAPPER) else clean_label(iri))
 
 
 def keys_of(labels: Texts, prefixes: Prefixes) -> Texts:

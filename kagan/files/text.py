@@ -163,7 +163,9 @@ def _declared(start: bytes) -> str | None:
 
 def _unmarked_utf16(start: bytes) -> str | None:
     even, odd = start[0::2].count(0), start[1::2].count(0)
-    if max(even, odd) <= max(4 * min(even, odd), len(start) // 200, 1):
+    # In UTF-16 a line's end has a NUL beside it.
+    has_bare_break = re.search(rb"[^\0][^\0]\n[^\0][^\0]", start) and not re.search(rb"\0\n|\n\0", start)
+    if has_bare_break or max(even, odd) <= max(4 * min(even, odd), len(start) // 200, 1):
         return None
     return "utf-16-le" if odd > even else "utf-16-be"
 

@@ -138,7 +138,7 @@ def test_where_two_readings_are_likely_it_asks_and_the_answer_works(content, adv
 
 
 def test_two_columns_of_records_are_not_taken_for_edges(tmp_path):
-    with pytest.raises(InputError, match="is no graph.* --id"):
+    with pytest.raises(InputError, match=r"is no graph.* --id"):
         read(tmp_path, source="id,name\n" + lines("{0},town {0}", zip(range(30))))
 
 

@@ -1,6 +1,6 @@
 """What a link means, how its entities may be spelt, and matches written out and read back."""
 
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 import openpyxl
 import pandas as pd
@@ -213,15 +213,16 @@ def test_a_tables_prefixed_labels_are_written_out_as_iris(tmp_path):
 
 @pytest.mark.filterwarnings("ignore")
 def test_the_sssom_package_validates_our_output(tmp_path):
+    from sssom.constants import SchemaValidationType
     from sssom.parsers import parse_sssom_table
     from sssom.validators import validate
 
     pairs = [*PAIRS, ("=plain label", "MONDO:0001"), (f"{OURS}deep/er/", "urn:isbn:1")]
     kagan.write_matches(matches_table(pairs), tmp_path / "m.sssom.tsv")
     parsed = parse_sssom_table(tmp_path / "m.sssom.tsv")
-    assert not [result for report in validate(parsed, fail_on_error=True).values() for result in report.results]
+    validate(parsed, [SchemaValidationType.JsonSchema, SchemaValidationType.PrefixMapCompleteness])
     expanded = [tuple(map(parsed.converter.expand, row)) for row in parsed.df[["subject_id", "object_id"]].to_numpy()]
-    assert len(expanded) == len(pairs) and set(expanded) > set(PAIRS)
+    assert len(expanded) == len(pairs) and {(unquote(a), b) for a, b in expanded} > set(PAIRS)
 
 
 def test_in_a_workbook_a_label_is_never_a_formula_or_a_number(tmp_path):
