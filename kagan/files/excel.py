@@ -23,7 +23,7 @@ _UNFIT = re.compile("[\0-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
 
 
 def sheet_of_workbook(content: Content, header: bool | None, *, strict: bool) -> Sheet:
-    """Its first sheet that has anything in it. A formula is the value that was last computed for it."""
+    """The sheet with the most rows, as others tend to be notes. A formula is the value that was last computed for it."""
     import openpyxl
 
     origin = content.origin
@@ -31,13 +31,17 @@ def sheet_of_workbook(content: Content, header: bool | None, *, strict: bool) ->
         _refuse_entities(zipfile.ZipFile(content.file), origin)
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(content.file, read_only=True, data_only=True, keep_links=False)
-            filled = ((page.title, rows) for page in book.worksheets if (rows := list(_records(page, origin))))
-            title, records = next(filled, ("", []))
+            pages = ((page.title, list(_records(page, origin))) for page in book.worksheets)
+            title, records = max(pages, key=lambda page: len(page[1]), default=("", []))
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever a damaged part happens to cause.
         raise InputError(f"{origin} is not a readable Excel workbook: {error}") from None
-    notes = [f"{origin} has {len(book.worksheets)} sheets; took {title!r}."] if len(book.worksheets) > 1 else []
+    notes = (
+        [f"{origin} has {len(book.worksheets)} sheets; took {title!r}, the longest."]
+        if len(book.worksheets) > 1
+        else []
+    )
     return Sheet(lambda: batches_of(records), Skipped(origin, strict=strict, unit="row"), header, notes=notes)
 
 

@@ -36,7 +36,7 @@ class Skipped:
         many = f"{self.count} bad {self.unit}s are" if self.count > 1 else f"1 bad {self.unit} is"
         shown = f" ({text})" if text else ""
         return [
-            f"{self.origin}: {many} skipped; --strict refuses them. The first is {self.unit} {number}{shown}: {cause}"
+            f"{self.origin}: {many} skipped; --strict would refuse the file. The first is {self.unit} {number}{shown}: {cause}"
         ]
 
     def _refusal(self) -> InputError:

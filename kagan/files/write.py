@@ -17,8 +17,8 @@ from kagan.files.quoting import is_quoted
 from kagan.files.spellings import PREFIXES_KEY, as_spreadsheet_text
 from kagan.storage import atomic_path, write_text
 
-# Under this score a match is a guess that nothing speaks for.
-LEAST_ASSERTED = 0.01
+# A source that nothing speaks for still has a nearest embedding, whose score can come near this.
+LEAST_ASSERTED = 0.1
 _ASSERTING = (".sssom.tsv", ".nt", ".ttl", ".rdf")
 _FORMATS = (*_ASSERTING, ".tsv", ".csv", ".xlsx", ".parquet")
 _COLUMNS = ("source", "target", "score", "rank")

@@ -24,6 +24,12 @@ from samples import quick_settings, trained, write_folder
 TINY = {"dim": 16, "embedding.dim": 16, "embedding.epochs": 100, "adversarial.hidden": 8}
 
 
+def write_model(model, folder):
+    model.save(folder)
+    write_matches(model.match(top_k=2), folder / "matches.parquet")
+    write_matches(model.match_relations(), folder / "relations.parquet", relations=True)
+
+
 def write_checkpoints_and_model(sample):
     dataset, facts = load_dataset(sample / "small"), {}
     for name in METHODS:
@@ -41,10 +47,10 @@ def write_checkpoints_and_model(sample):
             "agreement": agreement(dataset.task, method.scorer()),
         }
         if name == "kagan-plus":
-            model = conclude(name, trained(method), dataset).model
-            model.save(sample / "model")
-            write_matches(model.match(top_k=2), sample / "model/matches.parquet")
-            write_matches(model.match_relations(), sample / "model/relations.parquet", relations=True)
+            write_model(conclude(name, trained(method), dataset).model, sample / "model")
+            members = [{"weight": 1, "settings": {"voting.norm_prior": prior}} for prior in (0.2, 1)]
+            joined = start(name, dataset, kind.configure(settings.flat() | {"members": members}), 0)
+            write_model(conclude(name, trained(joined), dataset).model, sample / "joined")
     (sample / "checkpoints/facts.json").write_text(json.dumps(facts, indent=1) + "\n")
 
 

@@ -24,11 +24,11 @@ def test_every_format_has_its_sample():
     assert [sample.name for sample in SAMPLES] == ["format-1", "format-2"]
 
 
-@every_sample
-def test_a_model_gives_the_answers_that_it_gave(sample):
-    model = Model.load(sample / "model")
+@pytest.mark.parametrize("folder", [*(sample / "model" for sample in SAMPLES), SAMPLES[1] / "joined"])
+def test_a_model_gives_the_answers_that_it_gave(folder):
+    model = Model.load(folder)
     for table, name in ((model.match(top_k=2), "matches"), (model.match_relations(), "relations")):
-        saved = pq.read_table(sample / f"model/{name}.parquet")
+        saved = pq.read_table(folder / f"{name}.parquet")
         assert table.drop_columns("score") == saved.drop_columns("score")
         assert table["score"].to_pylist() == pytest.approx(saved["score"].to_pylist(), abs=1e-4)
 

@@ -72,6 +72,18 @@ def test_align_writes_the_users_labels_and_explain_prints_them_as_text(workspace
     assert "[bold]=\\xe9" in workspace.run("explain", odd, "--model", "model").stdout
 
 
+def test_align_skips_a_bad_line_unless_strict_and_asserts_no_match_without_evidence(workspace):
+    with (workspace.path / "small/source.tsv").open("a") as triples:
+        triples.write("Far\tferry\tAway\nhalf a\tline\n")
+    command = *ALIGN, "--links", "small/links.tsv", "--preset", "fast", "--out", "m.sssom.tsv"
+    assert "expected 3 fields" in workspace.refusal(*command, "--strict")
+    summary, written = workspace.json(*command), (workspace.path / "m.sssom.tsv").read_text()
+    assert "1 bad line is skipped" in summary["notes"][0] and "matches have no evidence" in summary["notes"][-1]
+    assert "Far" not in written and written.count("skos:exactMatch") == summary["matches"]
+    assert summary["relations_out"] == "m.relations.sssom.tsv"
+    assert workspace.json("evaluate", "m.sssom.tsv", "--reference", "small/test.tsv")["hits_at_1"] > 0.9
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -79,7 +91,7 @@ def test_align_writes_the_users_labels_and_explain_prints_them_as_text(workspace
         (["search", "--dataset", "demo", "--time-budget", "soon"], "not a duration"),
         (["search", "--dataset", "demo", "--name", "../up"], "must be letters"),
         (["search", "--dataset", "small", "--set", "adversarial.etta=1"], "Did you mean adversarial.eta?"),
-        ([*ALIGN, "--out", "matches.xlsx"], "end its name with .tsv"),
+        ([*ALIGN, "--out", "matches.json"], "end its name with .parquet, .xlsx"),
         ([*ALIGN, "--out", "small/source.tsv"], "would overwrite"),
         ([*ALIGN, "--out", "m.tsv", "--links", "none.csv"], "Cannot read none.csv"),
         (["promote", "--dataset", "demo"], "no registered model kagan-demo"),
