@@ -79,7 +79,7 @@ def summarise(result: Result) -> dict[str, Any]:
     """The scores as plain values. `score` is validation MRR, or the label-free criterion if `valid` is None."""
     splits = {"valid": result.valid, "test": result.test, "test_among_test_targets": result.test_among_test_targets}
     return {
-        "score": max(stage.score for stage in result.stages),
+        "score": next(stage.score for stage in reversed(result.stages) if stage.kept),
         **{name: metrics and asdict(metrics) for name, metrics in splits.items()},
         "stages": [asdict(stage) for stage in result.stages],
         **describe_model(result.model),

@@ -23,7 +23,7 @@ _UNFIT = re.compile("[\0-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
 
 
 def sheet_of_workbook(content: Content, header: bool | None, *, strict: bool) -> Sheet:
-    """The sheet with the most rows, as others tend to be notes. A formula is the value that was last computed for it."""
+    """The sheet with the most rows, as others tend to be notes. A formula is its last computed value."""
     import openpyxl
 
     origin = content.origin

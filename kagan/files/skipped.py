@@ -35,9 +35,8 @@ class Skipped:
         number, cause, text = self._first
         many = f"{self.count} bad {self.unit}s are" if self.count > 1 else f"1 bad {self.unit} is"
         shown = f" ({text})" if text else ""
-        return [
-            f"{self.origin}: {many} skipped; --strict would refuse the file. The first is {self.unit} {number}{shown}: {cause}"
-        ]
+        first = f"The first is {self.unit} {number}{shown}: {cause}"
+        return [f"{self.origin}: {many} skipped; --strict would refuse the file. {first}"]
 
     def _refusal(self) -> InputError:
         number, cause, _ = self._first

@@ -54,13 +54,14 @@ class Progress:
 class Candidate:
     """What a step hands in: the arrays from which `_scorer` builds a model, and the step's training curves.
 
-    One that `wins_ties` has all the evidence of those before it, and more.
+    One that has all the evidence of those before it, and more, has an `allowance`: it is kept unless it scores lower
+    by over that share. Any other must score higher.
     """
 
     stage: str
     arrays: Arrays
     curves: Mapping[str, float] = field(default_factory=dict)
-    wins_ties: bool = False
+    allowance: float | None = None
 
 
 class Method(ABC, Generic[S]):
@@ -212,7 +213,7 @@ class Method(ABC, Generic[S]):
         if (
             not self.stages
             or result.score > self.best.score
-            or (candidate.wins_ties and result.score == self.best.score)
+            or (candidate.allowance is not None and result.score >= (1 - candidate.allowance) * self.best.score)
         ):
             result, self._best_arrays = replace(result, kept=True), candidate.arrays
         self._steps_since_gain += 1

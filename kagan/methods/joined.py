@@ -17,6 +17,15 @@ from kagan.similarity.scorer import Scorer, sparse_from_arrays, sparse_to_arrays
 from kagan.values.witness import ValueWitness
 
 _VIEWS = ("validated", "final")
+_LABEL_FREE_ALLOWANCE = 0.015
+
+
+def allowance(task: Task) -> float:
+    """The share by which a mixture may score under its best member, and still be preferred.
+
+    The label-free criterion cannot tell near equals apart, and favours a single run, which has fitted itself to it.
+    """
+    return 0 if len(task.valid) else _LABEL_FREE_ALLOWANCE
 
 
 class Joined(Method[Recipe]):
@@ -52,8 +61,9 @@ class Joined(Method[Recipe]):
         if self.steps < len(self.settings.members):
             return self._add_member(self.steps)
         if self.steps == len(self.settings.members):
-            return Candidate("joined", self._sums, wins_ties=True)
-        return Candidate("balanced", _packed([balanced(chances) for chances in _unpacked(self._sums)]))
+            return Candidate("joined", self._sums, allowance=allowance(self.task))
+        arrays = _packed([balanced(chances) for chances in _unpacked(self._sums)])
+        return Candidate("balanced", arrays, allowance=allowance(self.task))
 
     def _add_member(self, place: int) -> Candidate:
         members, run = self.settings.members, self._trained(place)

@@ -93,7 +93,7 @@ class KaganPlus(Method[KaganPlusSettings]):
         if stage == "values":
             return Candidate(stage, self._first.by_values(self.task.seeds).to_arrays() | {"values_alone": np.array(1)})
         if stage == "voting":
-            return Candidate(stage, self._first.voted, wins_ties=True)
+            return Candidate(stage, self._first.voted, allowance=0)
         if stage == "procrustes":
             return Candidate(stage, self._joined)
         curves = self._loop.run_round(first=self.history[-1].stage != stage)

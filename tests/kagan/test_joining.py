@@ -1,5 +1,7 @@
 """Joined models, their recipes, and telling a gain from noise."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -75,6 +77,16 @@ def test_every_methods_runs_can_be_joined_and_never_lose_to_their_best(name):
     assert [step.stage for step in joined.history] == ["member", "member", "joined", "balanced"]
     assert joined.best.score >= max(alone) - 0.01
     assert joined.outcomes().mean() == pytest.approx(joined.best.score)
+
+
+@pytest.mark.parametrize(("labels", "expected"), [(0, "balanced"), (None, "member")])
+def test_a_mixture_that_scores_a_little_lower_is_kept_only_without_validation_pairs(labels, expected):
+    recipe = method_class("kagan-plus").configure({"members": MEMBERS}, "fast")
+    run = start("kagan-plus", small().with_labels(labels), recipe, 0)
+    while run.steps < len(MEMBERS):
+        run.step()
+    run.stages[-1] = replace(run.best, score=1.01 * run.best.score)
+    assert trained(run).best.name == expected
 
 
 def test_a_joined_run_restored_after_every_step_ends_as_an_unbroken_one(tmp_path):

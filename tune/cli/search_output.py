@@ -27,7 +27,8 @@ def show_search(records: list[TrialRecord], summary: dict[str, Any], flags: Name
     say(f"\n{len(records)} trials: {', '.join(states)}.\n", "bold")
     _show_leaderboard(records, {member["trial"]: member["weight"] for member in summary["joined"]})
     if summary["joined"]:
-        winner = f"{len(summary['joined'])} trials joined beat the best one, trial {summary['best_trial']}, and are"
+        verb = "beat" if summary["valid"] else "are safer than"
+        winner = f"{len(summary['joined'])} trials joined {verb} the best one, trial {summary['best_trial']}, and are"
     else:
         winner = f"Trial {summary['best_trial']} won, and is"
     say(f"{winner} registered as {summary['model_uri']}.", "bold")

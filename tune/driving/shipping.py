@@ -18,7 +18,7 @@ from kagan.evaluation.ranking import rank_pairs
 from kagan.matching.joining import balanced, chance_scorer, mixed, opinion, select
 from kagan.methods import method_class
 from kagan.methods.base import Method
-from kagan.methods.joined import Joined
+from kagan.methods.joined import Joined, allowance
 from kagan.methods.recipe import MEMBERS, Recipe
 from kagan.model import values_of
 from kagan.result import conclude, summarise
@@ -63,7 +63,7 @@ class Shipper:
 
     def _join(self) -> str | None:
         """The name of a joined model that beats the best trial, once it is saved."""
-        pool, to_beat = contenders(self._records), self._best.score or 0
+        pool, to_beat = contenders(self._records), (self._best.score or 0) * (1 - allowance(self._dataset.task))
         if len(pool) < 2:
             return None
         _log.info("Joining the best of %d trials.", len(pool))
