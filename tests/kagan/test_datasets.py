@@ -123,7 +123,7 @@ def test_the_three_folder_layouts_give_the_same_dataset(tmp_path):
     dataset, number = small(), {}
     for side, graph in enumerate((dataset.source, dataset.target), 1):
         write_rows(tmp_path / "openea" / f"rel_triples_{side}", triple_rows(graph))
-        number |= {label: str(len(number) + i) for i, label in enumerate(graph.entities + graph.relations)}
+        number |= {label: str(len(number) + i) for i, label in enumerate([*graph.entities, *graph.relations])}
         for kind, names in (("ent", graph.entities), ("rel", graph.relations)):
             write_rows(tmp_path / "ids" / f"{kind}_ids_{side}", [(number[name], name) for name in names])
         write_rows(tmp_path / "ids" / f"triples_{side}", [map(number.get, row) for row in triple_rows(graph)])

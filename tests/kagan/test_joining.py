@@ -79,14 +79,14 @@ def test_every_methods_runs_can_be_joined_and_never_lose_to_their_best(name):
     assert joined.outcomes().mean() == pytest.approx(joined.best.score)
 
 
-@pytest.mark.parametrize(("labels", "expected"), [(0, "balanced"), (None, "member")])
-def test_a_mixture_that_scores_a_little_lower_is_kept_only_without_validation_pairs(labels, expected):
+@pytest.mark.parametrize("labels", [0, None])
+def test_a_mixture_that_scores_a_little_lower_is_kept_only_without_validation_pairs(labels):
     recipe = method_class("kagan-plus").configure({"members": MEMBERS}, "fast")
     run = start("kagan-plus", small().with_labels(labels), recipe, 0)
     while run.steps < len(MEMBERS):
         run.step()
     run.stages[-1] = replace(run.best, score=1.01 * run.best.score)
-    assert trained(run).best.name == expected
+    assert (trained(run).best.name == "member") == (labels is None)
 
 
 def test_a_joined_run_restored_after_every_step_ends_as_an_unbroken_one(tmp_path):

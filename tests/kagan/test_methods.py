@@ -98,9 +98,9 @@ def test_scrambled_labels_and_ids_leave_the_accuracy_the_same(name):
         for pairs in (dataset.train, dataset.valid, dataset.test)
     )
     scrambled = Dataset.build("scrambled", source, target, train, valid=valid, test=test)
-    plain = np.mean([hits(name, dataset, seed) for seed in range(3)])
+    plain = np.mean([hits(name, dataset, seed) for seed in range(8)])
     assert plain > 0.3
-    assert np.mean([hits(name, scrambled, seed) for seed in range(3)]) == pytest.approx(plain, abs=0.05)
+    assert np.mean([hits(name, scrambled, seed) for seed in range(8)]) == pytest.approx(plain, abs=0.05)
 
 
 @pytest.mark.parametrize(

@@ -51,7 +51,7 @@ def named_graphs(seed=0, shuffled=False, names=None, dataset=None):
     There are `names` different names, told apart by a suffix. `shuffled` deals the target's at random.
     """
     rng, dataset = random.Random(seed), dataset or small()
-    keys = sorted({label.partition(":")[2] for label in dataset.source.entities + dataset.target.entities})
+    keys = sorted({label.partition(":")[2] for label in [*dataset.source.entities, *dataset.target.entities]})
     pool = [f"{word(rng)} {word(rng, 2)}" for _ in range(names or len(keys))]
     ours = {key: pool[place % len(pool)] for place, key in enumerate(keys)}
     theirs = dict(zip(keys, rng.sample(list(ours.values()), len(keys)), strict=True)) if shuffled else ours
