@@ -18,7 +18,9 @@ from kagan.voting.tally import LIFT
 # Under it, the scores of `chance_scorer` stand for the very chances that they were made from.
 JOINED_CALIBRATION = Calibration(sharpness=1.0, none=LIFT)
 _ASKED, _KEPT = 12, 24
-_LEAST_CHANCE, _LEAST_DOUBT = 1e-11, 1e-6
+_LEAST_CHANCE, _LEAST_DOUBT = 1e-100, 1e-6
+# Log odds under the first are squeezed into the second's width. They keep their order, and stay above any cosine.
+_NEGLIGIBLE, _SQUEEZED = -18.0, 9.0
 # Few pairs would be overfitted by many picks.
 _MOST_PICKS, _MOST_OF_ONE, _PAIRS_A_PICK = 10, 2, 40
 _RESCUES, _RESCUERS = 6, 5
@@ -55,7 +57,9 @@ def chance_scorer(chances: sparse.csr_array, source: Floats, target: Floats) -> 
     """The pairs that have a chance by their odds against "none of them", and then all others by the vectors."""
     rows = np.repeat(np.arange(chances.shape[0]), np.diff(chances.indptr))
     odds = np.maximum(chances.data, _LEAST_CHANCE) / np.maximum(1 - chances.sum(axis=1), _LEAST_DOUBT)[rows]
-    bonus = (LIFT + np.log(odds) - pair_products(source, target, rows, chances.indices)).astype(np.float32)
+    excess = np.maximum(_NEGLIGIBLE - np.log(odds), 0)
+    log_odds = np.log(odds) + excess - _SQUEEZED * excess / (excess + _SQUEEZED)
+    bonus = (LIFT + log_odds - pair_products(source, target, rows, chances.indices)).astype(np.float32)
     listed = sparse.csr_array((bonus, chances.indices, chances.indptr), chances.shape)
     return Scorer(source, target, np.zeros(len(target), np.float32), listed)
 

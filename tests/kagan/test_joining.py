@@ -13,10 +13,12 @@ from kagan.arrays import unit_rows
 from kagan.data.catalog import load_named
 from kagan.errors import InputError
 from kagan.evaluation.gain import Gain
-from kagan.matching.joining import JOINED_CALIBRATION, balanced, chance_scorer, mixed, select
+from kagan.matching.calibration import Calibration
+from kagan.matching.joining import JOINED_CALIBRATION, balanced, chance_scorer, mixed, opinion, select
 from kagan.methods import METHODS, method_class
 from kagan.methods.recipe import overridden, runs_of
 from kagan.result import conclude, start
+from kagan.similarity.scorer import Scorer
 from samples import QUICK, pair_rows, quick_settings, small, trained
 
 rngs = st.integers(0, 10**6).map(np.random.default_rng)
@@ -43,6 +45,13 @@ def test_a_joined_models_scores_are_the_weighted_mean_of_its_members_chances(rng
     targets, scores = scorer.top(np.arange(9), 6)
     expected = np.take_along_axis(np.average(members, axis=0, weights=weights), targets, axis=1)
     np.testing.assert_allclose(JOINED_CALIBRATION.chances(scores), expected, atol=1e-4)
+
+
+def test_a_source_with_next_to_no_chance_keeps_the_order_of_its_candidates():
+    scorer = Scorer.from_sparse(sparse.csr_array(np.array([[0, 5, 9, 7]], np.float32)))
+    joined = chance_scorer(opinion(scorer, Calibration(3, 37)), scorer.source, scorer.target)
+    targets, scores = joined.top(np.array([0]), 4)
+    assert targets.tolist() == [[2, 3, 1, 0]] and JOINED_CALIBRATION.chances(scores).max() < 1e-7
 
 
 @given(rngs)
