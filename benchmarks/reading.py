@@ -35,6 +35,12 @@ def write_files(folder: Path, triples: int) -> None:
             mixed.writelines(edges)
 
 
+def put_sample(folder: Path) -> Path:
+    """Reading it compiles the kernels."""
+    (folder / "sample.nt").write_text("<a:a> <a:b> <a:c> .\n")
+    return folder / "sample.nt"
+
+
 def arrow(path: Path) -> None:
     options = pyarrow.csv.ReadOptions(autogenerate_column_names=True), pyarrow.csv.ParseOptions(delimiter="\t")
     heads, relations, tails = pyarrow.csv.read_csv(path, *options).columns
@@ -64,6 +70,7 @@ if __name__ == "__main__":
     parser.add_argument("--triples", type=int, default=5_000_000)
     with tempfile.TemporaryDirectory() as scratch:
         write_files(Path(scratch), parser.parse_args().triples)
+        kagan(put_sample(Path(scratch)))
         print_header("File", "MB", "Against", "Its seconds", "Ours", "Ratio", "Our peak GB")
         for name, rival in (("a.tsv", arrow), ("a.nt", oxigraph), ("values.nt", oxigraph)):
             path = Path(scratch, name)

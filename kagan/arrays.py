@@ -1,6 +1,5 @@
 """Names for the array types that pass between stages."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -34,16 +33,32 @@ def pair_keys(first: Ints, second: Ints) -> Ints:
     return first.astype(np.int64) << 32 | second
 
 
+def count_distinct(rows: Ints) -> int:
+    """Of the rows of an (n, k) array."""
+    return len(distinct_rows(rows) if (packed := _packed(rows)) is None else packed[0])
+
+
+def _packed(rows: Ints) -> tuple[Ints, list[int]] | None:
+    """The distinct rows as one number each, which sort many times faster, and each column's bits; if they fit."""
+    widths = [int(column.max(initial=0)).bit_length() for column in rows.T]
+    if sum(widths) > 63 or rows.min(initial=0) < 0:
+        return None
+    keys = np.zeros(len(rows), np.int64)
+    for column, width in zip(rows.T, widths, strict=True):
+        keys <<= width
+        keys |= column
+    keys.sort()
+    return keys[np.append(True, keys[1:] != keys[:-1])[: len(keys)]], widths
+
+
 def distinct_rows(rows: Ints) -> Ints:
     """The distinct rows of an (n, k) array, sorted."""
-    sizes = [int(column.max(initial=0)) + 1 for column in rows.T]
-    if math.prod(sizes) < 1 << 63 and rows.min(initial=0) >= 0:
-        # One number for each row sorts many times faster.
-        keys = np.sort(np.ravel_multi_index(tuple(rows.T), sizes))
-        keys = keys[np.append(True, keys[1:] != keys[:-1])[: len(keys)]]
-        distinct = np.empty((len(keys), len(sizes)), rows.dtype)
-        for place in reversed(range(len(sizes))):
-            keys, distinct[:, place] = np.divmod(keys, sizes[place])
+    if packed := _packed(rows):
+        keys, widths = packed
+        distinct = np.empty((len(keys), len(widths)), rows.dtype)
+        for place in reversed(range(len(widths))):
+            distinct[:, place] = keys & ((1 << widths[place]) - 1)
+            keys >>= widths[place]
         return distinct
     rows = rows[np.lexsort(rows.T[::-1])]
     is_first = np.ones(len(rows), bool)

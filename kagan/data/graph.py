@@ -12,7 +12,7 @@ import pyarrow as pa
 from kagan.arrays import Ints, distinct_rows
 from kagan.cache import digest
 from kagan.data.labels import Labels
-from kagan.data.values import NO_VALUES, Values
+from kagan.data.values import NO_VALUES, Values, in_order
 from kagan.files.labels import Texts, clean_label, numbered, places_in, texts_of
 from kagan.files.spellings import Prefixes, key_of, keys_of
 
@@ -44,7 +44,7 @@ class Structure:
     @cached_property
     def named(self) -> Ints:
         """The entities that are not blank."""
-        return np.setdiff1d(np.arange(self.n_entities, dtype=np.int32), self.blank)
+        return np.delete(np.arange(self.n_entities, dtype=np.int32), self.blank)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,13 +91,13 @@ class Graph:
         """The graph with these (entity, attribute, text) values, whose entities it must have."""
         entities, attributes, texts = (texts_of([row[place] for row in values]) for place in range(3))
         return self.with_value_columns(
-            places_in(self.entities.texts, entities), numbered(attributes), numbered(texts), side
+            places_in(self.entities.texts, entities), numbered(attributes), in_order(*numbered(texts)), side
         )
 
     def with_value_columns(
         self, entities: Ints, attributes: tuple[Texts, Ints], texts: tuple[Texts, Ints], side: Side
     ) -> "Graph":
-        """The same from entity ids, and from two columns that are each given as texts and places among them."""
+        """The same from entity ids, and from two columns given as distinct texts and places in them; `texts` sorted."""
         labels, ids = _deal_ids(attributes[0], side)
         values = Values.build(len(labels), entities, ids[attributes[1]], *texts)
         return replace(self, attributes=tuple(labels), values=values)

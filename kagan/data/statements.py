@@ -1,6 +1,7 @@
 """What files say of one graph, on its way to being one."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,6 +11,7 @@ import pyarrow.compute as pc
 from kagan.arrays import Ints
 from kagan.data.graph import Graph, Side
 from kagan.data.ontology import annotation_nodes, fold_restrictions
+from kagan.data.values import in_order
 from kagan.files.labels import Texts, flags, numbered, texts_of
 from kagan.files.spellings import IRI_START, Prefixes, find, keys_of
 from kagan.files.triples import BLANK, LITERAL, Triples, literal_texts
@@ -84,15 +86,13 @@ class Statements:
 
     def graph(self, side: Side) -> Graph:
         nodes, relations = self.nodes, _used(len(self.names), self.edges[:, 1])
-        graph, ids = Graph.of_names(self.names, nodes, relations, self.edges, side)
+        with ThreadPoolExecutor(1) as pool:
+            texts = pool.submit(in_order, self.texts, self.values[:, 2])
+            graph, ids = Graph.of_names(self.names, nodes, relations, self.edges, side)
         attributes = _used(len(self.names), self.values[:, 1])
-        graph = graph.with_value_columns(
-            ids[self.values[:, 0]],
-            (self.names.take(attributes), np.searchsorted(attributes, self.values[:, 1])),
-            (self.texts, self.values[:, 2]),
-            side,
-        )
-        blank = np.sort(ids[np.intersect1d(self.blanks, nodes)])
+        named = self.names.take(attributes), np.searchsorted(attributes, self.values[:, 1])
+        graph = graph.with_value_columns(ids[self.values[:, 0]], named, texts.result(), side)
+        blank = np.sort(ids[nodes[np.isin(nodes, self.blanks, kind="table")]])
         return replace(graph, structure=replace(graph.structure, blank=blank), prefixes=self.prefixes)
 
     def _with_one_spelling(self) -> "Statements":

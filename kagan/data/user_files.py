@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 
-from kagan.arrays import distinct_rows
+from kagan.arrays import count_distinct, distinct_rows
 from kagan.data.dataset import NO_PAIRS, Dataset
 from kagan.data.graph import Graph, Side
 from kagan.data.link_files import known_from
@@ -75,6 +76,7 @@ class _Reader:
         statements = self._statements(side)
         if f"{side}_values" in self._files and not self._edges_only:
             statements = self._with_values(statements, f"{side}_values")
+        pa.default_memory_pool().release_unused()
         graph = statements.graph(side)
         if not len(graph.structure.named):
             raise InputError(f"The {side} has no entity to match: blank nodes and literals are never matched.")
@@ -98,7 +100,7 @@ class _Reader:
         self.notes += triples.notes
         if triples.is_rdf:
             self._in_rdf.add(side)
-        if repeats := len(triples.ids) - len(distinct_rows(triples.ids)):
+        if repeats := len(triples.ids) - count_distinct(triples.ids):
             self.notes.append(f"{triples.origin}: {repeats} duplicate triples count once.")
         return Statements(triples.terms, triples.ids) if self._edges_only else Statements.of_triples(triples)
 

@@ -27,22 +27,16 @@ class Values:
 
     @classmethod
     def build(cls, n_attributes: int, entities: Ints, attributes: Ints, texts: Texts, places: Ints) -> "Values":
-        """From three columns of equal length, in any order and with repeats. The last is of `places` in `texts`."""
-        is_used = np.bincount(places, minlength=len(texts)) > 0
-        used = texts if is_used.all() else texts.filter(is_used)
-        ranks = pc.rank(used, tiebreaker="dense").to_numpy().astype(np.int32) - 1
-        examples = np.zeros(ranks.max(initial=-1) + 1, np.int64)
-        examples[ranks] = np.arange(len(ranks))
-        rows = np.stack([entities, attributes, ranks[(np.cumsum(is_used) - 1)[places]]], axis=1, dtype=np.int32)
-        return cls(n_attributes, distinct_rows(rows), used.take(examples))
+        """From three columns of equal length, in any order and with repeats. The last is as `in_order` gives it."""
+        return cls(n_attributes, distinct_rows(np.stack([entities, attributes, places], axis=1, dtype=np.int32)), texts)
 
     def extended(self, entities: Ints, attributes: Ints, texts: Sequence[str]) -> "Values":
+        places = np.concatenate([self.rows[:, 2], len(self.texts) + np.arange(len(texts))])
         return Values.build(
             self.n_attributes,
             np.concatenate([self.rows[:, 0], entities]),
             np.concatenate([self.rows[:, 1], attributes]),
-            pa.concat_arrays([self.texts, texts_of(texts)]),
-            np.concatenate([self.rows[:, 2], len(self.texts) + np.arange(len(texts))]),
+            *in_order(pa.concat_arrays([self.texts, texts_of(texts)]), places),
         )
 
     @property
@@ -63,6 +57,16 @@ class Values:
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Values":
         return cls(int(arrays["n_attributes"]), arrays["rows"], unpack_texts(arrays))
+
+
+def in_order(texts: Texts, places: Ints) -> tuple[Texts, Ints]:
+    """Of a column that is given as `places` in `texts`: its distinct texts, sorted, and its places in those."""
+    is_used = np.bincount(places, minlength=len(texts)) > 0
+    used = texts if is_used.all() else texts.filter(is_used)
+    ranks = pc.rank(used, tiebreaker="dense").to_numpy().astype(np.int32) - 1
+    examples = np.zeros(ranks.max(initial=-1) + 1, np.int32)
+    examples[ranks] = np.arange(len(ranks))
+    return used.take(examples), ranks[(np.cumsum(is_used) - 1)[places]]
 
 
 NO_VALUES = Values(0, np.empty((0, 3), np.int32), pa.array([], pa.large_string()))

@@ -7,11 +7,13 @@ import pyarrow.compute as pc
 from kagan.arrays import Ints
 from kagan.errors import InputError
 from kagan.files.edge_columns import ROWS_TO_JUDGE, Layout, layout_of
-from kagan.files.labels import Texts, Vocabulary, clean_labels, flags
+from kagan.files.labels import Texts, clean_labels, flags
 from kagan.files.options import ReadOptions
 from kagan.files.shapes import RECORDS_ADVICE, TRIPLES
 from kagan.files.sheets import Batch, Sheet
 from kagan.files.triples import BLANK, LITERAL, LITERAL_PATTERN, Triples, merged
+from kagan.files.vocabulary import Vocabulary
+from kagan.threads import ahead
 
 ONLY_RELATION = "edge"
 _NODE_ID, _NODE_LABELS = "_id", "_labels"
@@ -24,7 +26,7 @@ def read_edges(sheet: Sheet, options: ReadOptions, role: str) -> Triples:
     header = sheet.head[0][1] if layout.has_header else []
     properties: list[tuple[str, str, str]] = []
     nodes = 0
-    for batch in sheet.body(layout.has_header):
+    for batch in ahead(sheet.body(layout.has_header)):
         sheet.require_text(layout.columns)
         if _NODE_ID in header:
             is_node = _is_node(batch, header, layout)

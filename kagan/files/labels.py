@@ -1,7 +1,7 @@
-"""Cleaning labels, and numbering them without making a Python object of each."""
+"""Cleaning and looking up labels, without making a Python object of each."""
 
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import TypeAlias
 
 import numpy as np
@@ -12,7 +12,6 @@ from kagan.arrays import Ints
 
 Texts: TypeAlias = pa.LargeStringArray
 BLANK_SPACE = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\ufeff\u200b"
-_LEAST_BATCH_BYTES = 64 << 20
 
 
 def clean_label(text: str) -> str:
@@ -21,7 +20,11 @@ def clean_label(text: str) -> str:
 
 
 def clean_labels(labels: Texts) -> Texts:
-    labels = pc.utf8_trim(labels, BLANK_SPACE)
+    content, bounds = bytes_of(labels)
+    # As signed bytes, all that is not ASCII is under a space.
+    ends = (content.view(np.int8).take(at, mode="clip") for at in (bounds[:-1], bounds[1:] - 1))
+    if len(content) and any((end <= ord(" ")).any() for end in ends):
+        labels = pc.utf8_trim(labels, BLANK_SPACE)
     return changed(labels, pc.invert(pc.string_is_ascii(labels)), clean_label)
 
 
@@ -51,34 +54,8 @@ def flags(mask: pa.BooleanArray) -> np.ndarray:
     return mask.to_numpy(zero_copy_only=False)
 
 
-class Vocabulary:
-    """Takes rows a batch at a time, and holds on to little more than their distinct texts and their numbers."""
-
-    def __init__(self, width: int) -> None:
-        self._texts, self._rows = texts_of([]), [np.empty((0, width), np.int32)]
-        self._waiting: list[Sequence[Texts]] = []
-        self._waiting_bytes = 0
-
-    def add(self, columns: Sequence[Texts]) -> None:
-        self._waiting.append(columns)
-        self._waiting_bytes += sum(column.nbytes for column in columns)
-        # The known texts are hashed again each time, so the batch grows with them.
-        if self._waiting_bytes > max(_LEAST_BATCH_BYTES, 2 * self._texts.nbytes):
-            self._number()
-
-    def finish(self) -> tuple[Texts, Ints]:
-        """The distinct texts, and the (n, width) places of the rows' among them."""
-        self._number()
-        return self._texts, np.concatenate(self._rows)
-
-    def _number(self) -> None:
-        batches = [columns for columns in self._waiting if len(columns[0])]
-        self._waiting, self._waiting_bytes = [], 0
-        if not batches:
-            return
-        columns = [column for batch in batches for column in batch]
-        chunks = pa.chunked_array([self._texts, *columns]).dictionary_encode().chunks
-        self._texts = chunks[-1].dictionary
-        places = iter(chunks[-len(columns) :])
-        self._rows += [np.column_stack([next(places).indices.to_numpy() for _ in batch]) for batch in batches]
-        pa.default_memory_pool().release_unused()
+def bytes_of(texts: Texts) -> tuple[np.ndarray, Ints]:
+    """Their read-only bytes, and where each starts and the last ends."""
+    _, offsets, content = texts.buffers()
+    bounds = np.frombuffer(offsets, np.int64)[texts.offset :][: len(texts) + 1]
+    return np.frombuffer(memoryview(content or b"").toreadonly(), np.uint8), bounds.copy()

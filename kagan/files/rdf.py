@@ -2,31 +2,31 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import islice, starmap
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 import pyoxigraph as rdf
 
 from kagan.arrays import Ints
 from kagan.errors import InputError
 from kagan.files.delimited import lines_of
-from kagan.files.labels import Texts, Vocabulary, changed, clean_labels, flags, texts_of
+from kagan.files.labels import Texts, bytes_of, changed, clean_labels, flags, texts_of
+from kagan.files.plain_statements import cut_statements
 from kagan.files.sheets import BATCH_ROWS, Sheet, batches_of, header_batch
 from kagan.files.skipped import Skipped
 from kagan.files.spellings import WRAPPER, unwrapped
 from kagan.files.text import Text
 from kagan.files.triples import BLANK, LITERAL, Triples, merged
+from kagan.files.vocabulary import Vocabulary
 from kagan.progress import Ticker
+from kagan.threads import ahead
 
 # Relative IRIs are resolved against this, and lose it again. The file's own path would tie labels to its folder.
 _NO_BASE = "http://relative.invalid/"
 _GENERATED_NAME = "^_:[0-9a-f]{24,32}$"
-_IRI, _BLANK = r"<[^\x00-\x20<>\\]+>", r"_:[A-Za-z0-9_]+"
-# Just as Oxigraph would spell it again.
-_LITERAL = rf'"(?:[^"\\\x00-\x1f\x7f\x{{fffe}}\x{{ffff}}]|\\["\\nrt])*"(?:@[a-z]+(?:-[a-z0-9]+)*|\^\^{_IRI})?'
-_PLAIN_TRIPLE = rf"^(?:{_IRI}|{_BLANK})[ \t]{_IRI}[ \t](?:{_IRI}|{_BLANK}|{_LITERAL})"
 _STRING_TYPE = "^^<http://www.w3.org/2001/XMLSchema#string>"
 
 
@@ -35,19 +35,14 @@ class _NeedsBase(Exception):
 
 
 def read_lines_of_rdf(text: Text, *, keeps_blank_names: bool) -> Triples:
-    """N-Triples and N-Quads. Arrow cuts up the plain lines, and Oxigraph parses each of the others."""
+    """N-Triples and N-Quads. Oxigraph parses each line that is not plain."""
     vocabulary, numbers = Vocabulary(3), [np.empty(0, np.int32)]
-    for first, block in text.blocks():
-        lines = lines_of(block)
+    for first, lines, spans, is_plain in ahead(starmap(_cut, text.blocks())):
         places = np.arange(first, first + len(lines), dtype=np.int32)
-        for has_graph in (False, True):
-            end = rf"[ \t](?:{_IRI}|{_BLANK})" * has_graph + r"[ \t]\.\n$"
-            is_plain = flags(pc.match_substring_regex(lines, _PLAIN_TRIPLE + end))
-            if is_plain.any():
-                vocabulary.add(_cut(lines if is_plain.all() else lines.filter(is_plain), has_graph))
-                numbers.append(places[is_plain])
-                lines, places = lines.filter(~is_plain), places[~is_plain]
-        parsed = list(_parsed_lines(zip(places.tolist(), lines.to_pylist(), strict=True), text.skipped))
+        vocabulary.add_spans(bytes_of(lines)[0], spans[is_plain])
+        numbers.append(places[is_plain])
+        others = zip(places[~is_plain].tolist(), lines.filter(~is_plain).to_pylist(), strict=True)
+        parsed = list(_parsed_lines(others, text.skipped))
         vocabulary.add([texts_of([row[column] for _, row in parsed]) for column in range(3)])
         numbers.append(np.array([number for number, _ in parsed], np.int32))
     tokens, ids = vocabulary.finish()
@@ -86,13 +81,10 @@ def sheet_of_results(text: Text, syntax: rdf.QueryResultsFormat) -> Sheet:
     return Sheet(lambda: iter(batches), text.skipped, has_header=True, spells_terms=True, notes=text.notes)
 
 
-def _cut(lines: Texts, has_graph: bool) -> list[Texts]:
-    parts = pc.ascii_split_whitespace(lines, max_splits=2)
-    subjects, predicates, rest = (pc.list_element(parts, place) for place in range(3))
-    objects = pc.binary_replace_slice(rest, -len(" .\n"), 1 << 40, "")
-    if has_graph:
-        objects = pc.list_element(pc.ascii_split_whitespace(objects, max_splits=1, reverse=True), 0)
-    return [subjects, predicates, objects]
+def _cut(first: int, block: bytes) -> tuple[int, Texts, Ints, np.ndarray]:
+    lines = lines_of(block if block.endswith(b"\n") else block + b"\n")
+    content, bounds = bytes_of(lines)
+    return first, lines, *cut_statements(content, bounds[:-1])
 
 
 def _spelt(quad: rdf.Quad) -> tuple[str, str, str]:
@@ -166,16 +158,21 @@ def _named_steadily(tokens: Texts, ids: Ints) -> Texts:
     return pc.replace_with_mask(tokens, is_generated, names)
 
 
+def _trimmed(tokens: Texts, where: np.ndarray) -> Texts:
+    """Without their first and last bytes, `where` it says."""
+    content, bounds = bytes_of(tokens)
+    cuts = np.append(np.column_stack([bounds[:-1] + where, bounds[1:] - where]), bounds[-1])
+    return Texts.from_buffers(len(cuts) - 1, *map(pa.py_buffer, (cuts, content))).take(2 * np.arange(len(tokens)))
+
+
 def _triples(text: Text, tokens: Texts, ids: Ints, numbers: Ints, unit: str) -> Triples:
     """An IRI's label is the IRI. Literals and blank nodes keep their spelling."""
     is_iri, is_literal = pc.starts_with(tokens, "<"), flags(pc.starts_with(tokens, '"'))
-    bare = pc.binary_replace_slice(pc.binary_replace_slice(tokens, -1, 1 << 40, ""), 0, 1, "")
-    labels = pc.if_else(is_iri, bare, tokens)
-    del bare
-    labels = changed(labels, pc.starts_with(labels, _NO_BASE), lambda iri: iri.removeprefix(_NO_BASE))
+    bare = _trimmed(tokens, flags(is_iri))
+    labels = changed(bare, pc.starts_with(bare, _NO_BASE), lambda iri: iri.removeprefix(_NO_BASE))
     labels = changed(labels, pc.ends_with(labels, _STRING_TYPE), lambda literal: literal.removesuffix(_STRING_TYPE))
     labels = clean_labels(changed(labels, pc.starts_with(labels, WRAPPER), unwrapped))
-    terms, ids, places = merged(tokens, labels, ids)
+    terms, ids, places = merged(bare, labels, ids)
     kinds = np.zeros(len(terms), np.int8)
     kinds[places[~flags(is_iri)]] = BLANK
     kinds[places[is_literal]] = LITERAL

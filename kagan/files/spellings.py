@@ -6,10 +6,11 @@ from contextlib import suppress
 from urllib.parse import unquote
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from kagan.arrays import Ints
-from kagan.files.labels import Texts, changed, clean_label, places_in
+from kagan.files.labels import Texts, bytes_of, changed, clean_label, places_in
 
 Prefixes = Mapping[str, str]
 # In RDF, a label that is no IRI follows this, percent-encoded.
@@ -47,9 +48,12 @@ def keys_of(labels: Texts, prefixes: Prefixes) -> Texts:
         bare = pc.if_else(bracketed, pc.utf8_slice_codeunits(labels, 1, -1), labels)
     else:
         bare = labels
-    starts = "|".join(re.escape(start) for start in (WRAPPER, *(f"{prefix}:" for prefix in prefixes)))
-    is_odd = pc.or_(pc.match_substring(bare, "%"), pc.match_substring_regex(bare, f"^({starts})"))
-    return changed(pc.if_else(is_odd, labels, bare), is_odd, lambda label: key_of(label, prefixes))
+    is_odd = pc.or_(pc.starts_with(bare, WRAPPER), _have_percent(bare))
+    for prefix in prefixes:
+        is_odd = pc.or_(is_odd, pc.starts_with(bare, f"{prefix}:"))
+    return changed(
+        bare if bare is labels else pc.if_else(is_odd, labels, bare), is_odd, lambda label: key_of(label, prefixes)
+    )
 
 
 def find(known: Texts, known_prefixes: Prefixes, wanted: Texts, prefixes: Prefixes) -> Ints:
@@ -75,6 +79,11 @@ def as_spreadsheet_text(label: str) -> str:
 
 def without_spreadsheet_guard(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def _have_percent(labels: Texts) -> pa.BooleanArray:
+    content, bounds = bytes_of(labels)
+    return pa.array(np.diff(np.searchsorted(np.flatnonzero(content == ord("%")), bounds)) > 0)
 
 
 def _decoded(label: str) -> str:

@@ -10,13 +10,15 @@ from functools import cached_property
 from pathlib import Path
 from typing import IO
 
+import numpy as np
+
 from kagan.errors import InputError
 from kagan.files.skipped import Skipped
 from kagan.files.unpacking import Content, scratch_file, unpacked
 from kagan.progress import Ticker
 
 MAX_LINE_BYTES = 16 << 20
-BLOCK_BYTES, HEAD_BYTES = 4 << 20, 1 << 20
+BLOCK_BYTES, HEAD_BYTES = 1 << 20, 1 << 20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -87,7 +89,8 @@ class Text:
 
 
 def count_lines(block: bytes) -> int:
-    return block.count(b"\n") + (block.count(b"\r") - block.count(b"\r\n") if b"\r" in block else 0)
+    feeds = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+    return feeds + (block.count(b"\r") - block.count(b"\r\n") if b"\r" in block else 0)
 
 
 def decoded(content: Content, stack: ExitStack, encoding: str | None = None, *, strict: bool = False) -> Text:
@@ -122,7 +125,8 @@ def _survey(text: Text) -> tuple[bool, bool, int]:
     for chunk in text.chunks():
         has_nul, lines = has_nul or b"\0" in chunk, lines + count_lines(chunk)
         try:
-            decoder.decode(chunk)
+            if not chunk.isascii() or decoder.getstate()[0]:
+                decoder.decode(chunk)
         except UnicodeDecodeError:
             is_utf8 = False
     return is_utf8 and not decoder.getstate()[0], has_nul, lines

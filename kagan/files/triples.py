@@ -5,13 +5,15 @@ import re
 from dataclasses import dataclass, field
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from kagan.arrays import Ints
-from kagan.files.labels import BLANK_SPACE, Texts, changed, numbered
+from kagan.files.labels import BLANK_SPACE, Texts, changed, numbered, texts_of
 from kagan.files.spellings import Prefixes
 
 NAME, BLANK, LITERAL = 0, 1, 2
+_BATCH = 1 << 16
 LITERAL_PATTERN = r'(?s)^"(.*)"(?:@[A-Za-z][\w-]*|\^\^\S+)?$'
 
 
@@ -40,7 +42,7 @@ class Triples:
 def merged(before: Texts, labels: Texts, ids: Ints) -> tuple[Texts, Ints, Ints]:
     """Once the terms `before` have become `labels`: the distinct ones, the new `ids`, and each term's new place."""
     if labels.equals(before):
-        return labels, ids, np.arange(len(labels))
+        return before, ids, np.arange(len(labels))
     distinct, places = numbered(labels)
     return distinct, ids if len(distinct) == len(labels) else places[ids], places
 
@@ -52,9 +54,12 @@ def literal_text(cell: str) -> str | None:
 
 def literal_texts(literals: Texts) -> Texts:
     """`literal_text` of each, trimmed."""
-    closed = pc.list_element(pc.split_pattern(literals, '"', max_splits=1, reverse=True), 0)
-    texts = pc.binary_replace_slice(closed, 0, 1, "")
-    return pc.utf8_trim(changed(texts, pc.match_substring(texts, "\\"), _unescaped), BLANK_SPACE)
+    parts = [texts_of([])]
+    for start in range(0, len(literals), _BATCH):
+        closed = pc.list_element(pc.split_pattern(literals[start : start + _BATCH], '"', max_splits=1, reverse=True), 0)
+        texts = pc.binary_replace_slice(closed, 0, 1, "")
+        parts.append(pc.utf8_trim(changed(texts, pc.match_substring(texts, "\\"), _unescaped), BLANK_SPACE))
+    return pa.concat_arrays(parts)
 
 
 def _unescaped(text: str) -> str:

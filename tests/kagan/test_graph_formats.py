@@ -11,16 +11,19 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import pyoxigraph
 import pytest
 import rdflib
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from graph_formats import GRAPHS, NT, TSV, TURTLE, workbook, zipped
 from kagan import InputError, ReadOptions, progress
 from kagan.data.load import load_dataset
 from kagan.files import labels, text
+from kagan.files.plain_statements import cut_statements
 from kagan.files.read import read_triples
+from kagan.files.vocabulary import Vocabulary
 from samples import write_rows
 from towns import EDGES, IRI_EDGES, OURS, edges_of, lines, put, read, said
 from tune.state.plan import fingerprints
@@ -43,7 +46,6 @@ def test_every_format_gives_the_same_graph_by_its_name_or_by_its_content(name, i
 @pytest.mark.parametrize("name", ["a.nq", "comments.tsv", "gephi.csv", "a.tsv.xz", "a.rdf", "a.jsonld"])
 def test_the_size_of_the_blocks_changes_nothing(name, tmp_path, monkeypatch):
     monkeypatch.setattr(text, "BLOCK_BYTES", 61)
-    monkeypatch.setattr(labels, "_LEAST_BATCH_BYTES", 1)
     content = GRAPHS[name].replace("\n", "\r\n") if isinstance(GRAPHS[name], str) else GRAPHS[name]
     assert edges_of(read(tmp_path, source=(name, content))) == sorted(IRI_EDGES)
 
@@ -61,6 +63,31 @@ def test_literals_are_read_as_rdflib_writes_them(tmp_path_factory, texts):
         graph.add((subject, subject, rdflib.Literal(value, lang=[None, "de-CH"][index % 2])))
     found = values_of(read(tmp_path_factory.getbasetemp(), source=("a.nt", graph.serialize(format="nt"))))
     assert {value for _, _, value in found} == set(map(labels.clean_label, texts)) - {""}
+
+
+@given(st.lists(st.lists(st.text("abé", max_size=12) | st.text(max_size=3), max_size=60), max_size=5))
+def test_labels_are_numbered_as_a_dict_would(batches):
+    vocabulary, expected = Vocabulary(1), {}
+    for batch in batches:
+        vocabulary.add([labels.texts_of(["", *batch])[1:]])
+    numbers = [[expected.setdefault(label, len(expected))] for batch in batches for label in batch]
+    texts, rows = vocabulary.finish()
+    assert (texts.to_pylist(), rows.tolist()) == (list(expected), numbers)
+
+
+@given(
+    st.lists(st.sampled_from([*'<>"\\ \t._:@^#-anrA\uffff\x7f', "<a:b>", "^^", " .", "@en"]), max_size=6),
+    st.integers(0, 40),
+)
+@settings(max_examples=1500)
+def test_a_line_that_is_taken_for_plain_has_the_terms_that_oxigraph_finds(pieces, place):
+    line = '_:s <a:p> "a \\"text\\""@de-ch <a:g> .'
+    line = f"{line[:place]}{''.join(pieces)}{line[place + len(pieces) % 3 :]}\n".encode()
+    (spans,), (is_plain,) = cut_statements(np.frombuffer(line, np.uint8), np.zeros(1, np.int64))
+    if is_plain and b"--" not in line and b"- " not in line.replace(b"\t", b" "):
+        (quad,) = pyoxigraph.parse(line, pyoxigraph.RdfFormat.N_QUADS, lenient=True)
+        assert [line[start:end].decode() for start, end in spans] == list(map(str, quad.triple))
+    assert is_plain or pieces
 
 
 def test_relative_iris_are_labels_as_they_stand_and_the_document_is_no_entity(tmp_path):
