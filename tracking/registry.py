@@ -197,7 +197,8 @@ def _create_if_missing(client: MlflowClient, name: str, description: str) -> boo
     try:
         client.create_registered_model(name, description=description)
     except MlflowException as error:
-        if error.error_code != "RESOURCE_ALREADY_EXISTS":
+        # After a clash MLflow looks the other model up, and a lock may have been released by then.
+        if error.error_code not in ("RESOURCE_ALREADY_EXISTS", "RESOURCE_DOES_NOT_EXIST"):
             raise
         return False
     return True

@@ -1,5 +1,9 @@
+import sqlite3
+from contextlib import closing
+
 import numpy as np
 import pytest
+from sqlalchemy import Engine, event
 
 from harness import ROOT, wait_until
 from kagan.errors import InputError
@@ -91,3 +95,21 @@ def test_simultaneous_promotions_leave_the_best_as_champion_with_a_true_history(
     assert champion(client) == "2"
     earlier = ["3", "1"] if "is now version 3" in workspace.output("3.log") else ["1"]
     assert [registry.rollback(client, "small").champion for _ in earlier] == earlier
+
+
+def test_a_lock_that_is_released_just_after_the_clash_with_it_is_taken(client):
+    add_version(client, 0.5)
+    client.create_registered_model("lock-kagan-small")
+
+    def release(context):
+        context.connection.connection.rollback()
+        with closing(sqlite3.connect("mlflow.db")) as store, store:
+            released.append(store.execute("DELETE FROM registered_models WHERE name LIKE 'lock-%'").rowcount)
+
+    released = []
+    event.listen(Engine, "handle_error", release)
+    try:
+        assert registry.promote(client, "small").changed
+    finally:
+        event.remove(Engine, "handle_error", release)
+    assert sum(released) == 1
