@@ -1,27 +1,32 @@
 PYTHON ?= python3
 DATASET ?= demo
 BIN := .venv/bin
-PYTEST := tests/isolated.sh $(BIN)/python -m pytest
+# Two processes, each with a network and a process table of its own, take the test files in turn.
+PYTEST := $(BIN)/python -m pytest --dist loadfile --tx '2*popen//python=tests/isolated.sh $(BIN)/python'
 
-.PHONY: install search test test-slow lint
+.PHONY: install install-dev search test test-slow lint
 
 install: .venv/installed
+install-dev: .venv/installed-dev
 
 .venv/installed: pyproject.toml constraints.txt
-	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	PYTHON='$(PYTHON)' sh install.sh
 	touch $@
+
+.venv/installed-dev: pyproject.toml constraints.txt
+	PYTHON='$(PYTHON)' sh install.sh dev
+	touch .venv/installed $@
 
 search: install
 	$(BIN)/python tune/search.py --dataset $(DATASET) $(ARGS)
 
-test: install
+test: install-dev
 	$(PYTEST) -m 'not slow' $(ARGS)
 
-test-slow: install
+test-slow: install-dev
 	$(PYTEST) -m slow $(ARGS)
 
-lint: install
+lint: install-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

@@ -1,4 +1,6 @@
-# An example for AWS. It passes Ray's schema check and has never been launched. It costs money until `ray down`.
+# An example for AWS. It has been set up against a simulated AWS, and never launched. It costs money until `ray down`.
+#   aws cloudformation deploy --region us-west-2 --stack-name kagan --template-file cluster.aws.roles.yaml \
+#     --capabilities CAPABILITY_NAMED_IAM --parameter-overrides Bucket=your-bucket
 #   pip install boto3 && ray up cluster.aws.yaml
 #   python tune/search.py --cluster cluster.aws.yaml --dataset wk15k_de2en --storage s3://your-bucket/kagan
 cluster_name: kagan-aws
@@ -16,22 +18,27 @@ head_node_type: head
 available_node_types:
   head:
     resources: {}
-    node_config: &machine
+    node_config:
       InstanceType: c7a.2xlarge
       # Ubuntu 24.04, whichever image is current in the region.
-      ImageId: resolve:ssm:/aws/service/canonical/ubuntu/server/24.04/stable/current/amd64/hvm/ebs-gp3/ami-id
-      BlockDeviceMappings:
-        - {DeviceName: /dev/sda1, Ebs: {VolumeSize: 100}}
+      ImageId: &image resolve:ssm:/aws/service/canonical/ubuntu/server/24.04/stable/current/amd64/hvm/ebs-gp3/ami-id
+      IamInstanceProfile: {Name: kagan-head}
+      BlockDeviceMappings: [{DeviceName: /dev/sda1, Ebs: {VolumeSize: 100}}]
   worker:
     min_workers: 2
     max_workers: 4
     resources: {}
-    node_config: *machine
+    node_config:
+      InstanceType: c7a.2xlarge
+      ImageId: *image
+      IamInstanceProfile: {Name: kagan-worker}
+      BlockDeviceMappings: [{DeviceName: /dev/sda1, Ebs: {VolumeSize: 100}}]
 
 file_mounts:
   ~/kagan-align/kagan: kagan
   ~/kagan-align/tracking: tracking
   ~/kagan-align/tune: tune
+  ~/kagan-align/install.sh: install.sh
   ~/kagan-align/pyproject.toml: pyproject.toml
   ~/kagan-align/constraints.txt: constraints.txt
   ~/kagan-align/README.md: README.md
@@ -40,7 +47,7 @@ rsync_exclude: [__pycache__]
 
 setup_commands:
   - sudo apt-get update -qq && sudo apt-get install -y -qq python3-venv
-  - cd ~/kagan-align && python3 -m venv .venv && .venv/bin/pip install -q -c constraints.txt -e . boto3
+  - cd ~/kagan-align && sh install.sh && .venv/bin/pip install -q -c constraints.txt boto3
   - grep -q kagan-align/.venv ~/.bashrc || echo 'export PATH=~/kagan-align/.venv/bin:$PATH' >> ~/.bashrc
 head_setup_commands: []
 worker_setup_commands: []

@@ -29,6 +29,7 @@ from kagan.mapping.procrustes import MappingSettings, refine, solve
 from kagan.methods import method_class
 from kagan.similarity.scorer import Scorer
 from kagan.threads import in_threads, thread_count
+from tracking.location import sqlite_uri
 from tracking.session import tracked
 from tune.state.ledger import Ledger
 from tune.state.plan import Plan, TrialSpec
@@ -163,7 +164,7 @@ def write_files(dataset: Dataset, folder: Path) -> None:
 
 def bookkeeping(folder: Path) -> None:
     """What the driver, the study and the store spend on a trial that does no work."""
-    os.environ["MLFLOW_TRACKING_URI"] = f"sqlite:///{folder}/mlflow.db"
+    os.environ["MLFLOW_TRACKING_URI"] = sqlite_uri(folder / "mlflow.db")
     method, steps, window = method_class("kagan-plus"), 5, 20
     base = TrialSpec(method="kagan-plus", settings=method.defaults.flat(), seed=0)
     plan = Plan(

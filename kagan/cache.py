@@ -2,27 +2,22 @@
 
 import hashlib
 import logging
-import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Protocol
 
 import numpy as np
-import platformdirs
 from filelock import FileLock
 from pydantic import BaseModel
 
 from kagan.arrays import Arrays
+from kagan.cache_folder import cache_folder, note_use
 from kagan.errors import DamagedFileError
 from kagan.storage import ArrayFormat
 
+__all__ = ["Cache", "DiskCache", "cache_folder", "digest"]  # Released model packages take `cache_folder` from here.
 _FORMAT = ArrayFormat("cached stage", 1)
 _log = logging.getLogger(__name__)
-
-
-def cache_folder() -> Path:
-    """`KAGAN_CACHE`, else the user's cache folder."""
-    return Path(os.environ.get("KAGAN_CACHE") or platformdirs.user_cache_dir("kagan")).expanduser()
 
 
 def digest(*parts: object) -> str:
@@ -62,6 +57,7 @@ class DiskCache:
     def load(self, key: str) -> Arrays | None:
         """The entry, or None if it is missing or damaged."""
         path = self.folder / f"{key}.npz"
+        note_use(path, self.folder.parent)
         try:
             return _FORMAT.read(path)[0] if path.exists() else None
         except DamagedFileError:

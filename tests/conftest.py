@@ -1,7 +1,6 @@
 import os
 import shutil
 import tempfile
-import time
 
 import pytest
 from hypothesis import settings
@@ -9,6 +8,7 @@ from hypothesis import settings
 import tracking  # noqa: F401  These two switch off telemetry, before anything imports MLflow or Ray.
 import tune  # noqa: F401
 from harness import Workspace
+from tracking.location import sqlite_uri
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -17,8 +17,22 @@ settings.load_profile("seeded")
 def pytest_runtest_setup(item):
     if item.get_closest_marker("ray") and not os.environ.get("KAGAN_TESTS_ISOLATED"):
         pytest.skip("it starts Ray, so it needs the namespaces that `make test` sets up")
-    if time.time() > float(os.environ.get("KAGAN_TESTS_DEADLINE", "inf")):
-        pytest.skip("CI has no time left for it; `make test-slow` runs them all")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    return refuse_skip((yield), excused=item.get_closest_marker("real_data"))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return refuse_skip((yield), excused=False)
+
+
+def refuse_skip(report, excused):
+    if report.skipped and os.environ.get("CI") and not excused:
+        report.outcome, report.longrepr = "failed", f"CI runs every test, and this was skipped: {report.longrepr}"
+    return report
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -29,6 +43,7 @@ def private_places(tmp_path_factory):
         patch.setenv("KAGAN_CACHE", str(tmp_path_factory.mktemp("cache")))
         patch.setenv("HOME", str(tmp_path_factory.mktemp("home")))
         patch.setenv("RAY_TMPDIR", ray_folder)
+        patch.setenv("RAY_worker_niceness", "0")  # Or trials would starve beside any busy process.
         for name in ("MLFLOW_TRACKING_URI", "RAY_ADDRESS"):
             patch.delenv(name, raising=False)
         yield
@@ -42,7 +57,7 @@ def empty_store(tmp_path_factory):
 
     file = tmp_path_factory.mktemp("store") / "mlflow.db"
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{file}")
+        patch.setenv("MLFLOW_TRACKING_URI", sqlite_uri(file))
         open_store()
     return file
 

@@ -5,21 +5,21 @@ from typing import Any
 from mlflow import MlflowClient
 
 from kagan.errors import unknown_name
-from tracking.store import all_runs
+from tracking.store import all_runs, every
 
 
 def leaderboard(client: MlflowClient, dataset: str | None, name: str | None, limit: int) -> list[dict[str, Any]]:
     """Trials, joined models and trainings: the best `limit` of each dataset and evidence."""
-    experiments = {experiment.name: experiment.experiment_id for experiment in client.search_experiments()}
+    experiments = {experiment.name: experiment.experiment_id for experiment in every(client.search_experiments)}
     if dataset is not None and dataset not in experiments:
         raise unknown_name("dataset in this store", dataset, experiments.keys() - {"Default"})
     aliases: dict[str, list[str]] = {}
-    for model in client.search_registered_models():
+    for model in every(client.search_registered_models, "name LIKE 'kagan-%'"):
         for alias, version in model.aliases.items():
             aliases.setdefault(client.get_model_version(model.name, version).run_id or "", []).append(alias)
     rows = []
     for title in [dataset] if dataset else sorted(experiments):
-        runs = [run for run in all_runs(client, [experiments[title]]) if "kagan.state" in run.data.tags]
+        runs = [run for run in all_runs(client, experiments[title]) if "kagan.state" in run.data.tags]
         found = [
             {
                 "dataset": title,

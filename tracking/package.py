@@ -14,7 +14,8 @@ import kagan
 from kagan.errors import InputError
 from kagan.model import MODEL_FILE, Model
 from tracking.location import tracking_uri
-from tracking.store import STORE_ERRORS, first_line, open_store
+from tracking.outages import STORE_ERRORS, first_line
+from tracking.store import open_store
 
 # What answering needs. Training's libraries are not among them.
 _REQUIREMENTS = (

@@ -7,17 +7,20 @@ telling it anything twice, even from a new process, changes nothing.
 import logging
 import threading
 import time
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
 
 from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, Run, RunTag
 
-from kagan.errors import RunError
+from kagan.errors import InputError, RunError
+from tracking.masking import masked
+from tracking.outages import STORE_ERRORS, first_line, is_outage
 from tracking.records import Heading, TrialRecord, short_settings
-from tracking.store import STORE_ERRORS, all_runs, experiment_for, first_line
+from tracking.store import all_runs, experiment_for
 from tracking.view import save_view, view_path
 
+T = TypeVar("T")
 _STATUS = {
     "running": "RUNNING",
     "complete": "FINISHED",
@@ -27,11 +30,17 @@ _STATUS = {
 }
 _RETRY_SECONDS = 2.0
 _OUTAGE_SECONDS = 600.0
+_GOODBYE_SECONDS = 10.0
+# A refusal can come of a deletion, or of a clash with a request whose answer was lost. Neither lasts.
+_MOST_REFUSALS = 3
 _log = logging.getLogger(__name__)
 
 
 class Recorder:
-    """A parent run with a child for each trial. For a `train`, the parent is itself the only trial."""
+    """A parent run with a child for each trial. For a `train`, the parent is itself the only trial.
+
+    A run or experiment that has been deleted is restored when there is something new to write in it.
+    """
 
     def __init__(self, client: MlflowClient, heading: Heading) -> None:
         self.client, self.heading = client, heading
@@ -40,29 +49,58 @@ class Recorder:
         self._children: dict[int, str] | None = None
         self._sent: dict[int, tuple[str, int]] = {}
         self._pending: dict[int, TrialRecord] = {}
-        self._latest: dict[int, TrialRecord] = {}
-        self._trouble = ""
+        self._trouble = self._refusal = ""
         self._changed = threading.Condition()
         threading.Thread(target=self._deliver_forever, daemon=True).start()
 
     def record(self, record: TrialRecord) -> None:
         """Returns at once. A newer record of a trial replaces one that is still waiting."""
         with self._changed:
-            self._pending[record.number] = self._latest[record.number] = record
+            self._pending[record.number] = record
             self._changed.notify_all()
-
-    def interrupt(self) -> None:
-        """Record as interrupted every trial that was last heard of as running."""
-        for record in list(self._latest.values()):
-            if record.state == "running":
-                self.record(replace(record, state="interrupted"))
 
     def flush(self, seconds: float = _OUTAGE_SECONDS) -> None:
         """Wait until MLflow has everything, for as long as it makes progress at least every `seconds`."""
         with self._changed:
             while waiting := len(self._pending):
-                if not self._changed.wait_for(lambda: len(self._pending) < waiting, seconds):
+                if not self._changed.wait_for(lambda: self._refusal or len(self._pending) < waiting, seconds):
                     raise RunError(f"MLflow has not taken {waiting} trials' results: {self._trouble or 'no answer'}")
+                if self._refusal:
+                    raise RunError(self._refusal)
+
+    def insist(self, write: Callable[[], T], run_ids: Iterable[str] = (), seconds: float = _OUTAGE_SECONDS) -> T:
+        """Call `write` until it gets through, waiting out an outage for `seconds`. It must be safe to repeat.
+
+        `run_ids` are the runs, besides the parent, that it writes to.
+        """
+        deadline, refusals = time.monotonic() + seconds, 0
+        while True:
+            try:
+                self._restore(self.run_id, *run_ids)
+                return write()
+            except STORE_ERRORS as error:
+                refusals += not is_outage(error)
+                if refusals == _MOST_REFUSALS or (is_outage(error) and time.monotonic() > deadline):
+                    raise RunError(f"MLflow did not take the results: {first_line(error)}") from error
+                self._pause(error)
+
+    def _pause(self, error: Exception) -> None:
+        if is_outage(error):
+            if not self._trouble:
+                _log.warning("MLflow is not answering. Work goes on, and results will be sent when it does.")
+            with self._changed:
+                self._trouble = first_line(error)
+                self._changed.notify_all()
+            time.sleep(_RETRY_SECONDS)
+
+    def _restore(self, *run_ids: str) -> None:
+        if self.client.get_experiment(self.experiment_id).lifecycle_stage != "active":
+            self.client.restore_experiment(self.experiment_id)
+            _log.warning("The MLflow experiment %s was deleted while in use. It is restored.", self.heading.dataset)
+        for run in (self.client.get_run(run_id).info for run_id in run_ids):
+            if run.lifecycle_stage != "active":
+                self.client.restore_run(run.run_id)
+                _log.warning("The MLflow run %s was deleted while in use. It is restored.", run.run_name)
 
     def child_id(self, number: int) -> str:
         """After `flush`, the run of a recorded trial."""
@@ -81,9 +119,25 @@ class Recorder:
         step = max((metric.step for metric in self.client.get_metric_history(run_id, "score")), default=0)
         self.client.log_batch(run_id, [Metric(name, value, now, step) for name, value in values.items()])
 
-    def end(self, status: str, message: str = "") -> None:
+    def finish(self) -> None:
+        self.flush()
+        self.insist(lambda: self.client.set_terminated(self.run_id, "FINISHED"))
+
+    def abandon(self, status: str, message: str = "") -> None:
+        """End the parent, and as interrupted every trial that still runs. A store that is down is left as it is."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._refusal or self._trouble or not self._pending, _GOODBYE_SECONDS)
+            if self._pending and not self._refusal:
+                return
+        for run in self._runs():
+            run_id, state = run.info.run_id, run.data.tags.get("kagan.state", "running")
+            is_trial = run_id != self.run_id or self.heading.kind == "train"
+            if is_trial and run.info.status == "RUNNING" and run.info.lifecycle_stage == "active":
+                state = "interrupted" if state == "running" else state
+                self.client.set_tag(run_id, "kagan.state", state)
+                self.client.set_terminated(run_id, _STATUS[state])
         if message:
-            self.client.set_tag(self.run_id, "kagan.message", message[:4000])
+            self.client.set_tag(self.run_id, "kagan.message", masked(message)[:4000])
         self.client.set_terminated(self.run_id, status)
 
     def _tags(self) -> dict[str, str]:
@@ -96,11 +150,20 @@ class Recorder:
         }
 
     def _runs(self) -> list[Run]:
-        return all_runs(self.client, [self.experiment_id], f"tags.`kagan.key` = '{self.heading.key}'")
+        """Oldest first. Where release 0.1.0 has replaced a deleted run, the later one counts."""
+        condition = f"tags.`kagan.key` = '{self.heading.key}'"
+        return all_runs(self.client, self.experiment_id, condition, deleted_too=True)[::-1]
 
     def _open_parent(self) -> str:
         heading = self.heading
-        run = next((run for run in self._runs() if "kagan.kind" in run.data.tags), None)
+        run = next((run for run in reversed(self._runs()) if "kagan.kind" in run.data.tags), None)
+        if run is not None:
+            self._restore(run.info.run_id)
+        elif self.client.get_experiment(self.experiment_id).lifecycle_stage != "active":
+            raise InputError(
+                f"The MLflow experiment {heading.dataset} was deleted. Bring it back with "
+                f"`mlflow experiments restore -x {self.experiment_id}`, or remove it for good with `mlflow gc`."
+            )
         if run is None:
             save_view(self.client, self.experiment_id, heading.varied)
             link = f"[leaderboard]({view_path(self.experiment_id)})"
@@ -114,34 +177,46 @@ class Recorder:
         return run.info.run_id
 
     def _deliver_forever(self) -> None:
+        refusals = 0
         while True:
             with self._changed:
                 self._changed.wait_for(lambda: self._pending)
                 record = next(iter(self._pending.values()))
             try:
-                self._deliver(record)
-            except STORE_ERRORS as error:
-                if not self._trouble:
-                    _log.warning("MLflow is not answering. Training goes on, and results will be sent when it does.")
+                self._deliver(record, restore=refusals > 0)
+            except Exception as error:
                 # A request may have gone through although its answer was lost, so look before the next one.
-                self._trouble, self._children = first_line(error), None
-                time.sleep(_RETRY_SECONDS)
+                self._children = None
+                refusals += not is_outage(error)
+                if refusals == _MOST_REFUSALS:
+                    _log.warning("MLflow refuses the results. Training goes on without it.")
+                    with self._changed:
+                        self._refusal = f"MLflow did not take the results: {first_line(error)}"
+                        self._changed.notify_all()
+                    return
+                self._pause(error)
                 continue
+            refusals = 0
             with self._changed:
                 self._trouble = ""
                 if (newest := self._pending.pop(record.number)) is not record:
                     self._pending[record.number] = newest
                 self._changed.notify_all()
 
-    def _deliver(self, record: TrialRecord) -> None:
+    def _deliver(self, record: TrialRecord, *, restore: bool) -> None:
         if self._children is None:
             runs = [run for run in self._runs() if "kagan.trial" in run.data.tags]
             self._children = {int(run.data.tags["kagan.trial"]): run.info.run_id for run in runs}
             self._sent = {
-                int(run.data.tags["kagan.trial"]): (run.data.tags["kagan.state"], int(run.data.tags["kagan.steps"]))
+                int(run.data.tags["kagan.trial"]): (
+                    run.data.tags["kagan.state"],
+                    int(run.data.tags.get("kagan.steps", 0)),
+                )
                 for run in runs
                 if run.info.status == _STATUS.get(run.data.tags.get("kagan.state", ""))
             }
+        if restore:
+            self._restore(self.run_id, *filter(None, [self._children.get(record.number)]))
         if record.number not in self._children:
             self._children[record.number] = self.run_id if self.heading.kind == "train" else self._create_child(record)
         run_id, (state, steps) = self._children[record.number], self._sent.get(record.number, ("", 0))

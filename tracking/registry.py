@@ -14,10 +14,12 @@ import numpy as np
 from mlflow import MlflowClient
 from mlflow.entities.model_registry import ModelVersion
 from mlflow.exceptions import MlflowException
+from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
 from kagan.errors import InputError
 from kagan.evaluation.gain import Gain
 from tracking.package import build_package
+from tracking.store import every
 
 _STALE_LOCK_SECONDS = 60
 _OUTCOMES = "validation.json"
@@ -48,20 +50,32 @@ def model_name(dataset: str) -> str:
 
 
 def register(
-    client: MlflowClient, dataset: str, run_id: str, model_folder: Path, validation: Validation, artifact: str = "model"
+    client: MlflowClient,
+    dataset: str,
+    run_id: str,
+    model_folder: Path,
+    validation: Validation,
+    artifact: str = "model",
+    key: str = "",
 ) -> str:
-    """Make the model the challenger and return its URI. It is registered once, however often this is called."""
+    """Make the model the challenger and return its URI. It is registered once, however often this is called.
+
+    `key` names the model for good: it still finds the version after `mlflow gc` has removed the first run.
+    """
     name, source = model_name(dataset), f"{client.get_run(run_id).info.artifact_uri}/{artifact}"
     _create_if_missing(client, name, f"Entity matches for {dataset}: source labels in, target labels and scores out.")
     versions = client.search_model_versions(f"run_id = '{run_id}'")
     version = next((v for v in versions if v.name == name and str(v.source).endswith(f"/{artifact}")), None)
-    if version is None:
+    if version is None and key:
+        version = next(iter(client.search_model_versions(f"tags.`kagan.key` = '{key}'")), None)
+    if version is None or version.run_id != run_id:
         with tempfile.TemporaryDirectory() as scratch:
             build_package(model_folder, Path(scratch, "model"))
             Path(scratch, "model", _OUTCOMES).write_text(json.dumps(validation.outcomes))
-            client.log_artifacts(run_id, str(Path(scratch, "model")), artifact)
-        tags = {"kagan.score": repr(validation.score), "kagan.validation_split": validation.split}
-        tags["kagan.outcomes"] = f"{artifact}/{_OUTCOMES}"
+            place = get_artifact_repository(str(version.source) if version else source, client.tracking_uri)
+            place.log_artifacts(str(Path(scratch, "model")))
+    if version is None:
+        tags = {"kagan.score": repr(validation.score), "kagan.validation_split": validation.split, "kagan.key": key}
         version = client.create_model_version(
             name, source, run_id, tags, description=f"Validation score {validation.score:.4f}."
         )
@@ -101,7 +115,7 @@ def rollback(client: MlflowClient, dataset: str) -> Decision:
         champion = _aliased(client, name, "champion")
         if champion is None:
             raise InputError(f"{name} has no champion, so there is nothing to roll back.")
-        existing = {str(version.version) for version in client.search_model_versions(f"name = '{name}'")}
+        existing = {str(version.version) for version in every(client.search_model_versions, f"name = '{name}'")}
         earlier = [version for version in _replaced(champion) if version in existing]
         reason = f"Rolled back from version {champion.version}."
         if not earlier:
@@ -116,7 +130,7 @@ def current_uri(client: MlflowClient, dataset: str | None) -> str:
     names = (
         [model_name(dataset)]
         if dataset
-        else [m.name for m in client.search_registered_models() if m.name.startswith("kagan-")]
+        else [model.name for model in every(client.search_registered_models, "name LIKE 'kagan-%'")]
     )
     if len(names) != 1:
         raise InputError(f"Say which model with --dataset or --model. Registered: {', '.join(names) or 'none'}.")
@@ -153,9 +167,9 @@ def _compare(
 
 def _outcomes(client: MlflowClient, version: ModelVersion) -> list[float]:
     """Empty for a version that has none, as those of release 0.1.0 do not."""
-    if path := version.tags.get("kagan.outcomes"):
-        with tempfile.TemporaryDirectory() as scratch, suppress(MlflowException, OSError):
-            return json.loads(Path(client.download_artifacts(version.run_id or "", path, scratch)).read_text()) or []
+    with tempfile.TemporaryDirectory() as scratch, suppress(MlflowException, OSError):
+        package = get_artifact_repository(str(version.source), client.tracking_uri)
+        return json.loads(Path(package.download_artifacts(_OUTCOMES, scratch)).read_text()) or []
     return []
 
 

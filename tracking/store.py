@@ -1,22 +1,27 @@
 """Opening the MLflow store, and the names that kagan uses in it."""
 
 import subprocess
+from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from functools import cache
 from pathlib import Path
+from typing import Any, TypeVar
 
 from filelock import FileLock
 from mlflow import MlflowClient
-from mlflow.entities import Run
+from mlflow.entities import Run, ViewType
 from mlflow.exceptions import MlflowException
-from sqlalchemy.exc import SQLAlchemyError
+from mlflow.store.entities import PagedList
 
 import kagan
 from kagan.errors import InputError, RunError
 from kagan.storage import atomic_path
-from tracking.location import sqlite_file, tracking_uri, without_password
+from tracking.location import artifact_folder, sqlite_file, sqlite_uri, tracking_uri
+from tracking.masking import masked
+from tracking.moving import follow_folder
+from tracking.outages import STORE_ERRORS, first_line
 
-STORE_ERRORS = (MlflowException, SQLAlchemyError, OSError)
+T = TypeVar("T")
 
 
 def open_store(*, create: bool = True) -> MlflowClient:
@@ -35,43 +40,49 @@ def open_store(*, create: bool = True) -> MlflowClient:
             client = MlflowClient(uri, uri)
             client.search_experiments(max_results=1)
             client.search_registered_models(max_results=1)
-    except STORE_ERRORS as error:
-        raise RunError(f"Cannot use the MLflow store at {without_password(uri)}: {first_line(error)}") from error
+            if file:
+                follow_folder(file)
+    except ImportError as error:
+        remedy = "For PostgreSQL, install kagan-align[postgresql] and write postgresql+psycopg2://."
+        raise InputError(f"The store at {masked(uri)} needs the package {error.name}. {remedy}") from None
+    except (*STORE_ERRORS, ValueError) as error:
+        # With no cause, because a library's own message may quote the password.
+        raise RunError(f"Cannot use the MLflow store at {masked(uri)}: {first_line(error)}") from None
     return client
 
 
 def _create_whole(file: Path) -> None:
     """Build the tables under another name, because MLflow cannot open a store whose creation was cut short."""
     with atomic_path(file) as scratch:
-        MlflowClient(f"sqlite:///{scratch}").search_experiments(max_results=1)
+        MlflowClient(sqlite_uri(scratch)).search_experiments(max_results=1)
 
 
 def experiment_for(client: MlflowClient, dataset: str) -> str:
-    """The id of the dataset's experiment. A local store keeps artifacts beside its database."""
+    """The id of the dataset's experiment, which may be a deleted one."""
     if client.get_experiment_by_name(dataset) is None:
         file = sqlite_file(tracking_uri())
-        location = (file.parent / "mlruns" / dataset).as_uri() if file else None
+        location = artifact_folder(file, dataset).as_uri() if file else None
         with suppress(MlflowException):  # Another process may have just made it.
             client.create_experiment(dataset, location, {"mlflow.experimentKind": "custom_model_development"})
     experiment = client.get_experiment_by_name(dataset)
     if experiment is None:
         raise RunError(f"MLflow would not create the experiment {dataset}.")
-    if experiment.lifecycle_stage != "active":
-        raise InputError(
-            f"The MLflow experiment {dataset} was deleted. Bring it back with "
-            f"`mlflow experiments restore -x {experiment.experiment_id}`, or remove it for good with `mlflow gc`."
-        )
     return experiment.experiment_id
 
 
-def all_runs(client: MlflowClient, experiment_ids: list[str], condition: str = "") -> list[Run]:
-    """Every matching run, newest first."""
-    page = client.search_runs(experiment_ids, condition)
-    runs = list(page)
+def every(search: Callable[..., PagedList[T]], *arguments: Any) -> list[T]:
+    """All the pages of one of the client's searches."""
+    page = search(*arguments)
+    found = list(page)
     while page.token:
-        page = client.search_runs(experiment_ids, condition, page_token=page.token)
-        runs += page
-    return runs
+        page = search(*arguments, page_token=page.token)
+        found += page
+    return found
+
+
+def all_runs(client: MlflowClient, experiment_id: str, condition: str = "", *, deleted_too: bool = False) -> list[Run]:
+    """Every matching run, newest first."""
+    return every(client.search_runs, [experiment_id], condition, ViewType.ALL if deleted_too else ViewType.ACTIVE_ONLY)
 
 
 @cache
@@ -84,7 +95,3 @@ def code_version() -> str:
             commit = subprocess.run(command, cwd=root, capture_output=True, text=True, check=True).stdout.strip()
             return f"{kagan.__version__}+{commit}"
     return kagan.__version__
-
-
-def first_line(error: BaseException) -> str:
-    return (str(error).strip() or type(error).__name__).splitlines()[0][:300]

@@ -9,11 +9,12 @@ import urllib.request
 from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from rich.console import Console
 from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn, TimeRemainingColumn
 
-from kagan.cache import cache_folder
+from kagan.cache_folder import cache_folder, note_use
 from kagan.errors import InputError
 from kagan.storage import atomic_path
 
@@ -51,9 +52,12 @@ def fetch(remote: RemoteFile) -> Path:
     """A verified local copy: from the cache, else from `KAGAN_DATA_MIRROR` if set, else from its host."""
     cached = cache_folder() / "downloads" / remote.path
     if cached.is_file() and remote.matches(cached):
+        note_use(cached, cache_folder())
         return cached
     remedy = f"Download {remote.url} yourself and save it as {cached}"
     mirror = os.environ.get("KAGAN_DATA_MIRROR", "")
+    if mirror.startswith("file:"):
+        mirror = urllib.request.url2pathname(urlsplit(mirror).path)
     if mirror and "://" not in mirror:
         mirrored = Path(mirror).expanduser() / remote.path
         if not mirrored.is_file():
@@ -66,6 +70,7 @@ def fetch(remote: RemoteFile) -> Path:
         time.sleep(attempt)
         try:
             _download(url, remote, cached)
+            note_use(cached, cache_folder())
             return cached
         except (urllib.error.URLError, http.client.HTTPException, ConnectionError, TimeoutError) as error:
             cause = str(error)
@@ -83,7 +88,7 @@ def _download(url: str, remote: RemoteFile, destination: Path) -> None:
         Progress(*columns, console=Console(stderr=True)) as progress,
         atomic_path(destination) as scratch,
     ):
-        bar = progress.add_task("/".join(destination.parts[-2:]), total=response.length)
+        bar = progress.add_task("/".join(destination.parts[-2:]), total=getattr(response, "length", None))
         with scratch.open("wb") as file:
             while chunk := response.read(1 << 18):
                 progress.advance(bar, file.write(chunk))

@@ -70,6 +70,16 @@ def test_offline_the_error_says_which_file_to_put_where(cache, monkeypatch):
     assert download.fetch(REMOTE) == place
 
 
+def test_a_mirror_may_be_a_file_url(cache, tmp_path, monkeypatch):
+    file = tmp_path / "my mirror" / REMOTE.path
+    file.parent.mkdir(parents=True)
+    monkeypatch.setenv("KAGAN_DATA_MIRROR", file.parents[1].as_uri())
+    with pytest.raises(InputError, match="has no file"):
+        download.fetch(REMOTE)
+    file.write_bytes(CONTENT)
+    assert download.fetch(REMOTE) == file
+
+
 def test_a_damaged_dataset_cache_is_rebuilt(cache):
     built, cached = catalog.load_named("demo"), catalog.load_named("demo")
     file = catalog.cached_path("demo")
@@ -79,6 +89,7 @@ def test_a_damaged_dataset_cache_is_rebuilt(cache):
         assert other.test.tolist() == built.test.tolist() and "synthetic" in other.notes[0]
 
 
+@pytest.mark.real_data
 @pytest.mark.skipif(not os.environ.get("KAGAN_DATA_MIRROR"), reason="real data: set KAGAN_DATA_MIRROR")
 @pytest.mark.parametrize(
     ("name", "triples", "labelled", "test"),

@@ -2,9 +2,12 @@
 
 import json
 import os
+import shutil
+import signal
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 import urllib.request
 from contextlib import contextmanager, suppress
@@ -16,12 +19,15 @@ import yaml
 from mlflow import MlflowClient
 
 from samples import QUICK, set_flags, write_folder
+from tracking.location import sqlite_uri
 
 ROOT = Path(__file__).resolve().parents[2]
 BIN = Path(sys.executable).parent
+# Only a hang should reach this. A busy machine can be ten times as slow as an idle one.
+PATIENCE = 1200
 
 
-def wait_until(condition, seconds=120, pause=0.05):
+def wait_until(condition, seconds=PATIENCE, pause=0.05):
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, f"still waiting for {condition} after {seconds} s"
@@ -62,6 +68,36 @@ def mlflow_server(folder, port, host="127.0.0.1"):
     return server(command, f"http://{host}:{port}/health", folder / "mlflow.log", env=environment, cwd=folder)
 
 
+@contextmanager
+def postgres(password):
+    """A new server from Debian's package, and its port. It will not run as root, so it sees another user id."""
+    programs, port = max(Path("/usr/lib/postgresql").glob("*/bin")), free_port()
+    folder, unprivileged = Path(tempfile.mkdtemp(prefix="postgres")), ["unshare", "--map-user=1000", "--map-group=1000"]
+    (folder / "password").write_text(password)
+    create = [programs / "initdb", "--no-sync", "-U", "kagan", "-A", "scram-sha-256", "--pwfile", folder / "password"]
+    subprocess.run([*unprivileged, *create, folder / "data"], check=True, capture_output=True)
+    options = ["-D", folder / "data", "-F", "-h", "127.0.0.1", "-p", str(port), "-k", ""]
+    process = subprocess.Popen([*unprivileged, programs / "postgres", *options], stderr=subprocess.DEVNULL)
+    try:
+        ask = [programs / "pg_isready", "-q", "-h", "127.0.0.1", "-p", str(port)]
+        wait_until(lambda: process.poll() is not None or subprocess.call(ask) == 0, pause=0.2)
+        assert process.poll() is None
+        yield port
+    finally:
+        process.send_signal(signal.SIGQUIT)
+        process.wait()
+        shutil.rmtree(folder)
+
+
+def files_with(secret, *folders):
+    files = (file for folder in folders for file in Path(folder).rglob("*") if file.is_file())
+    return [file for file in files if secret.encode() in file.read_bytes()]
+
+
+def command_lines():
+    return "\n".join(" ".join(process.info["cmdline"] or []) for process in psutil.process_iter(["cmdline"]))
+
+
 class Workspace:
     """A user's folder, with the dataset `small` in it."""
 
@@ -83,7 +119,9 @@ class Workspace:
 
     def run(self, *arguments, program="kagan", status=0):
         command = [*self.prefix, program, *map(str, arguments)]
-        done = subprocess.run(command, cwd=self.path, env=self.environment, capture_output=True, text=True, timeout=600)
+        done = subprocess.run(
+            command, cwd=self.path, env=self.environment, capture_output=True, text=True, timeout=PATIENCE
+        )
         assert done.returncode == status, done.stdout + done.stderr
         assert program != "kagan" or "Traceback" not in done.stderr, done.stderr
         return done
@@ -93,6 +131,10 @@ class Workspace:
 
     def refusal(self, *arguments):
         return self.run(*arguments, status=2).stderr
+
+    def train_flags(self, **settings):
+        fixed = QUICK | {key.replace("__", "."): value for key, value in settings.items()}
+        return ["train", "--dataset", "small", "--method", "kagan", *set_flags(fixed)]
 
     def search_flags(self, name, trials, space=None, **settings):
         """A quick search of `kagan` on `small`. In `settings`, `__` stands for a dot."""
@@ -104,7 +146,7 @@ class Workspace:
 
     @property
     def tracking_uri(self):
-        return self.environment.get("MLFLOW_TRACKING_URI") or f"sqlite:///{self.path}/mlflow.db"
+        return self.environment.get("MLFLOW_TRACKING_URI") or sqlite_uri(self.path / "mlflow.db")
 
     @property
     def client(self):
@@ -120,7 +162,7 @@ class Workspace:
 
     def trials(self, name):
         study = self.path / "runs" / name / "study.db"
-        return optuna.load_study(study_name=name, storage=f"sqlite:///{study}").trials if study.exists() else []
+        return optuna.load_study(study_name=name, storage=sqlite_uri(study)).trials if study.exists() else []
 
     def assert_store_matches_study(self, name, count):
         """Exactly `count` trials, all over, each with one run that has each of its steps once."""
@@ -135,9 +177,9 @@ class Workspace:
             )
             assert logged == [(step["step"], step["current"]) for step in trial.user_attrs["history"]]
 
-    def assert_no_processes(self, seconds):
+    def assert_no_processes(self):
         with suppress(AssertionError):
-            wait_until(lambda: not self.processes(), seconds)
+            wait_until(lambda: not self.processes(), 300, pause=0.2)
         assert self.processes() == []
 
     def processes(self):

@@ -75,7 +75,7 @@ class Host:
         script = " && ".join([*boot, "touch /home/ready"]) + " && while sleep 1; do :; done"
         namespaces = "unshare --net --uts --pid --fork --kill-child --mount-proc"
         self._keeper = subprocess.Popen([*shlex.split(namespaces), "bash", "-c", script])
-        wait_until((disk / "ready").exists, 30)
+        wait_until((disk / "ready").exists)
         (self._init,) = psutil.Process(self._keeper.pid).children()
         self.prefix = ["nsenter", f"--target={self._init.pid}", "--net", "--uts", "--pid", "--mount", f"--wdns={HOME}"]
         shell(f"ip link add {name} type veth peer name eth0 netns {self._init.pid}")

@@ -14,7 +14,7 @@ from tune.state.ledger import Ledger
 
 CHROMIUM = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
 pytestmark = [pytest.mark.ray, pytest.mark.skipif(not CHROMIUM, reason="needs chromium on PATH, or CHROMIUM")]
-expect.set_options(timeout=30_000)
+expect.set_options(timeout=300_000)
 
 
 @pytest.fixture

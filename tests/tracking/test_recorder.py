@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import pytest
 
+from kagan.errors import InputError, RunError
 from tracking.recorder import Recorder
 from tracking.records import Heading, TrialRecord, ranked
 from tracking.session import tracked
@@ -63,3 +64,26 @@ def test_only_complete_trials_can_win_and_the_earlier_of_equals_does():
         7,
         0,
     ]
+
+
+def test_a_deleted_run_comes_back_only_if_there_is_more_to_write_in_it(client, workspace):
+    over = record("complete", [0.3], 1)
+    tell(record("running", [0.2]), over)
+    for run in workspace.runs("search")[1]:
+        client.delete_run(run.info.run_id)
+    tell(over, record("complete", [0.2, 0.4]))
+    assert [(run.data.tags["kagan.trial"], run.info.status) for run in workspace.runs("search")[1]] == [
+        ("0", "FINISHED")
+    ]
+
+
+def test_new_work_does_not_bring_back_a_deleted_experiment(client):
+    tell()
+    client.delete_experiment("1")
+    with pytest.raises(InputError, match="mlflow experiments restore -x 1"):
+        Recorder(client, replace(HEADING, key="another"))
+
+
+def test_a_refusal_is_no_outage(client):
+    with pytest.raises(RunError, match=r"did not take the results.*Invalid value"):
+        tell(replace(record("running", [0.2]), params={"no?such*name": 1}))

@@ -11,7 +11,7 @@ from contextlib import suppress
 import psutil
 import pytest
 
-from harness import free_port, mlflow_server, wait_until
+from harness import PATIENCE, free_port, mlflow_server, wait_until
 from kagan.methods.base import _CHECKPOINT
 
 pytestmark = [pytest.mark.ray, pytest.mark.slow]
@@ -86,7 +86,7 @@ def test_ten_kills_of_the_driver_lose_nothing_and_repeat_nothing(workspace):
     (version,) = workspace.client.search_model_versions()
     assert version.run_id == summary["best_run_id"]
     assert workspace.json("promote", "--dataset", "small")["champion"] == "1"
-    workspace.assert_no_processes(120)
+    workspace.assert_no_processes()
 
 
 def test_signals_stop_cleanly_and_the_printed_command_goes_on_past_a_truncated_checkpoint(workspace):
@@ -95,8 +95,8 @@ def test_signals_stop_cleanly_and_the_printed_command_goes_on_past_a_truncated_c
         driver = workspace.start(*command)
         wait_for_steps(workspace, "stopped", steps)
         send(driver.pid, number)
-        assert driver.wait(15) == 128 + number
-        workspace.assert_no_processes(2)
+        assert driver.wait(PATIENCE) == 128 + number
+        workspace.assert_no_processes()
         parent, children = workspace.runs("stopped")
         assert {run.info.status for run in (parent, *children)} == {"KILLED"}
         assert {trial.state.name for trial in workspace.trials("stopped")} == {"WAITING"}

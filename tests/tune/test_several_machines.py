@@ -11,10 +11,11 @@ import yaml
 from pyarrow import fs
 
 from described import write_names
-from harness import BIN, ROOT, Workspace, mlflow_server, server, wait_until
+from harness import BIN, PATIENCE, ROOT, Workspace, files_with, mlflow_server, server, wait_until
 from hosts import ADDRESSES, HOME, SERVICES, VARIABLES, Host, add_bridge, is_real_root, shell
 from kagan.methods.base import _CHECKPOINT
 from samples import pair_rows, small
+from tune.clusters.provider import CHECKOUT
 
 pytestmark = [
     pytest.mark.ray,
@@ -29,7 +30,8 @@ pytestmark = [
 ]
 SERVER = f"http://{SERVICES}:5000"
 STORAGE = f"s3://bucket/searches?endpoint_override={SERVICES}:9000&scheme=http&region=us-east-1"
-KEYS = {"AWS_ACCESS_KEY_ID": "test", "AWS_SECRET_ACCESS_KEY": "test", "AWS_EC2_METADATA_DISABLED": "true"}
+SECRET = "open-sesame"
+KEYS = {"AWS_ACCESS_KEY_ID": "test", "AWS_SECRET_ACCESS_KEY": SECRET, "AWS_EC2_METADATA_DISABLED": "true"}
 TWINS = {"adversarial.patience": {"low": 1000, "high": 9999}}
 
 
@@ -65,7 +67,7 @@ def cluster(tmp_path_factory):
         user = Workspace(hosts["laptop"].home, **VARIABLES, **KEYS)
         write_names(user.path / "small")
         user.prefix = hosts["laptop"].prefix
-        for name in ("kagan", "tracking", "tune", "pyproject.toml", "constraints.txt", "README.md", "LICENSE"):
+        for name in CHECKOUT:
             (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, user.path / name)
         shutil.copy(folder / "key", user.path)
         config = yaml.safe_load((ROOT / "cluster.yaml").read_text())
@@ -100,6 +102,7 @@ def test_a_search_from_the_laptop_runs_on_both_nodes_and_its_winner_is_promoted_
         )
         assert len(list(hosts[name].home.glob("cache/stages/embedding-*.npz"))) == 2
     assert summary["evidence"] == "all" and list(hosts["head"].home.glob("cache/stages/values-*.npz"))
+    assert not files_with(SECRET, *(host.disk for host in hosts.values()))
 
     assert user.json("promote", "--dataset", "small")["champion"] == "1"
     answers = dict(pair_rows(small(), small().test))
@@ -125,7 +128,7 @@ def test_a_detached_search_is_attached_stopped_and_resumed_into_the_laptops_own_
     wait_until(lambda: " complete: " in user.output() or follower.poll() is not None)
     assert "Attaching to the job" in user.output()
     psutil.Process(follower.pid).children()[0].send_signal(signal.SIGINT)
-    assert follower.wait(15) == 130, user.output()
+    assert follower.wait(PATIENCE) == 130, user.output()
     parent, children = user.runs("roaming")
     assert parent.info.status == "KILLED" and "RUNNING" not in [run.info.status for run in children]
 
@@ -162,4 +165,4 @@ def test_ray_down_stops_every_node_that_is_left(cluster):
     nodes = [hosts[name] for name in ("head", "worker") if hosts[name].is_on]
     wait_until(lambda: all(any("raylet" in line for line in node.ray_processes()) for node in nodes), pause=0.5)
     user.run("down", "-y", "cluster.yaml", program="ray")
-    wait_until(lambda: not any(node.ray_processes() for node in nodes), 20, pause=0.5)
+    wait_until(lambda: not any(node.ray_processes() for node in nodes), pause=0.5)

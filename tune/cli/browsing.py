@@ -8,7 +8,8 @@ from kagan.data.dataset import Dataset
 from kagan.data.load import dataset_name, load_dataset
 from kagan.errors import InputError
 from kagan.methods import method_class
-from tracking.location import is_server, tracking_uri, without_password
+from tracking.location import is_server, tracking_uri
+from tracking.masking import MASK, masked
 from tune.cli.console import decimal, percent, say, show_table
 from tune.cli.inputs import read_options
 from tune.state.space import plain
@@ -62,18 +63,18 @@ def report(flags: Namespace) -> dict[str, Any]:
 
 
 def ui(flags: Namespace) -> dict[str, Any]:
-    from tracking.store import open_store
+    from tracking.store import every, open_store
     from tracking.ui import serve
     from tracking.view import has_view, view_path
 
     uri, client = tracking_uri(), open_store(create=False)
     if is_server(uri):
-        home = without_password(uri).rstrip("/")
+        home = masked(uri).replace(f"{MASK}@", "").rstrip("/")
         say(f"The store is a tracking server, which has its own UI: {home}")
     else:
         home = f"http://{flags.host}:{flags.port}"
         say(f"Starting the MLflow UI at {home} (Ctrl-C stops it).")
-    for experiment in client.search_experiments():
+    for experiment in every(client.search_experiments):
         if has_view(experiment.tags):
             say(f"Leaderboard of {experiment.name}: {home}/{view_path(experiment.experiment_id)}")
     return {} if is_server(uri) else serve(uri, flags.host, flags.port)

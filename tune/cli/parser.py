@@ -9,6 +9,7 @@ from typing import NoReturn
 
 import kagan
 from kagan.methods import DEFAULT_METHOD, METHODS
+from tracking.masking import masked
 
 DEFAULT_TRIALS = 24
 _UNITS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
@@ -16,7 +17,7 @@ _UNITS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: {message} (see `{self.prog} --help`)\n")
+        self.exit(2, f"{self.prog}: {masked(message)} (see `{self.prog} --help`)\n")
 
 
 def _number(kind: type, low: float, high: float = math.inf) -> Callable[[str], float]:
@@ -38,6 +39,12 @@ def _duration(text: str) -> float:
     if not re.fullmatch(f"({part})+", text) or not seconds:
         raise argparse.ArgumentTypeError(f"{text!r} is not a duration such as 90s, 30m or 1h30m")
     return seconds
+
+
+def _size(text: str) -> float:
+    if not (size := re.fullmatch(r"(\d+(?:\.\d+)?) ?([kmgt]?)b?", text.lower())):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a size such as 500MB, 2GB or 0")
+    return float(size[1]) * 1000 ** " kmgt".index(size[2] or " ")
 
 
 _count = _number(int, 1)
@@ -73,7 +80,9 @@ def build_parser() -> argparse.ArgumentParser:
         _json,
     )
     train = command("train", "training", "one tracked run, with no Ray", _dataset, _training, _reading, _json)
-    train.add_argument("--out", type=Path, metavar="DIR", help="also save the model and its matches here")
+    train.add_argument(
+        "--out", type=Path, metavar="DIR", help="save the model here, with its matches, and not in runs/"
+    )
     command(
         "explain",
         "aligning",
@@ -106,6 +115,9 @@ def build_parser() -> argparse.ArgumentParser:
     datasets.add_argument("names", nargs="*", metavar="NAME|DIR", help="fetch and describe these")
     settings = command("settings", "browsing", "list a method's settings, defaults and search ranges", _json)
     settings.add_argument("method", nargs="?", choices=METHODS, default=DEFAULT_METHOD, metavar="METHOD")
+    cache = command("cache", "caching", "show the cache, or trim it of what was longest unused", _json)
+    cache.add_argument("--max-size", type=_size, metavar="SIZE", help="trim it to, say, 2GB; 0 empties it")
+    cache.add_argument("--older-than", type=_duration, metavar="TIME", help="remove what was not used for, say, 30d")
     command("reproduce", "reproducing", "run one of the paper's experiments", _reproduce, _fold, _running, _json)
     return parser
 

@@ -8,6 +8,7 @@ from itertools import count
 from pathlib import Path
 
 from kagan.errors import InputError
+from tracking.masking import SECRET_OPTION
 from tracking.store import code_version
 from tune.cli.inputs import resume_command
 from tune.clusters.config import Cluster
@@ -39,6 +40,8 @@ def saved_plan(folder: SearchFolder, flags: Namespace) -> Plan | None:
 
 def storage_location(flags: Namespace, *, is_here: bool = True) -> str | None:
     if flags.storage is None or "://" in flags.storage:
+        if flags.storage and SECRET_OPTION.search(flags.storage):
+            raise InputError("--storage is saved with the search, so its options cannot hold a secret. Use variables.")
         return flags.storage
     if not is_here and not Path(flags.storage).is_absolute():
         raise InputError(f"--storage {flags.storage} must be an absolute path that every node mounts, or an S3 URI.")

@@ -1,6 +1,7 @@
 """`kagan train`."""
 
 import json
+import logging
 import tempfile
 import time
 import uuid
@@ -21,7 +22,10 @@ from tracking.store import code_version
 from tune.cli.console import say, show_scores
 from tune.cli.inputs import announce, check_folder, dataset_flags, read_options, setting_changes
 from tune.cli.progress import train_with_progress
+from tune.state.folder import RUNS
 from tune.state.plan import TrialSpec, fingerprints, run_tags
+
+_log = logging.getLogger(__name__)
 
 
 def train(flags: Namespace) -> dict[str, Any]:
@@ -48,7 +52,7 @@ def train(flags: Namespace) -> dict[str, Any]:
         spec.params(),
         run_tags(fingerprints(whole), code_version(), spec.evidence),
     )
-    with tracked(heading) as recorder, tempfile.TemporaryDirectory() as scratch:
+    with tracked(heading) as recorder:
 
         def record(state: State = "running") -> None:
             recorder.record(TrialRecord(0, state, spec.params(), history=[asdict(step) for step in method.history]))
@@ -56,8 +60,8 @@ def train(flags: Namespace) -> dict[str, Any]:
         try:
             train_with_progress(method, record)
             result = conclude(name, method, dataset)
-        except BaseException as error:
-            record("failed" if isinstance(error, Exception) else "interrupted")
+        except Exception:
+            record("failed")
             raise
         record("complete")
         summary = {
@@ -67,16 +71,26 @@ def train(flags: Namespace) -> dict[str, Any]:
             **summarise(result),
             "config": spec.settings,
         }
-        folder = flags.out or Path(scratch)
+        folder = (flags.out or _own_folder(heading.name)).absolute()
         result.model.save(folder)
+        write_text(folder / "result.json", json.dumps(summary, indent=1))
+        _log.info("The model is saved in %s", folder)
         if flags.out:
             write_matches(result.model.match(), folder / "matches.tsv")
             write_matches(result.model.match_relations(), folder / "matches.relations.tsv", relations=True)
-            write_text(folder / "result.json", json.dumps(summary, indent=1))
-        recorder.flush()
-        recorder.log_outcome(recorder.run_id, summary)
         validation = Validation(summary["score"], dataset.validation_fingerprint, method.outcomes().tolist())
-        uri = register(recorder.client, dataset.name, recorder.run_id, folder, validation)
+        recorder.flush()
+        recorder.insist(lambda: recorder.log_outcome(recorder.run_id, summary))
+        uri = recorder.insist(lambda: register(recorder.client, dataset.name, recorder.run_id, folder, validation))
     show_scores(summary)
     say(f"Registered as {uri}. To ship it: kagan promote {dataset_flags(flags)}")
-    return summary | {"model_uri": uri, "seconds": time.monotonic() - began}
+    return summary | {"model_uri": uri, "model_folder": str(folder), "seconds": time.monotonic() - began}
+
+
+def _own_folder(name: str) -> Path:
+    """With a store elsewhere, a training may run in a folder that takes no writes."""
+    try:
+        (RUNS / name).mkdir(parents=True)
+    except OSError:
+        return Path(tempfile.mkdtemp(prefix=f"{name}-"))
+    return RUNS / name

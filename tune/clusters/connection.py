@@ -4,13 +4,15 @@ import logging
 import os
 import signal
 import socket
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
 from pathlib import Path
 from typing import Any
 
 from kagan.errors import InputError, RunError
 from tune.clusters.config import is_loopback
+from tune.clusters.ray_folder import asked_folder, usable_folder
 
 _QUIET_TUNE = {
     "TUNE_DISABLE_SIGINT_HANDLER": "1",
@@ -35,9 +37,10 @@ def running_cluster() -> str | None:
                 f"RAY_ADDRESS is {address}, and no Ray head answers there. It must be host:port, or unset."
             )
         return None if address == "local" else address
-    record = Path(os.environ.get("RAY_TMPDIR") or os.environ.get("TMPDIR") or "/tmp", "ray", "ray_current_cluster")
-    address = record.read_text().strip() if record.exists() else ""
-    return address if answers(address) else None
+    records = (
+        Path(folder, "ray", "ray_current_cluster") for folder in dict.fromkeys([asked_folder(), usable_folder()])
+    )
+    return next(filter(answers, (record.read_text().strip() for record in records if record.exists())), None)
 
 
 def answers(address: str) -> bool:
@@ -56,6 +59,8 @@ def connected() -> Iterator[None]:
     os.environ.update(_QUIET_TUNE)
     if address is None or is_loopback(address.rpartition(":")[0]):
         os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # On Linux too, this keeps every port on loopback.
+    if address is None:
+        _make_room_for_sockets()
     import ray
 
     _log.info(
@@ -65,10 +70,24 @@ def connected() -> Iterator[None]:
     on_terminate = signal.getsignal(signal.SIGTERM)
     try:
         try:
-            ray.init(address or "local", logging_level=logging.CRITICAL, log_to_driver=False, **own)
+            with chdir(_harmless_folder()):
+                ray.init(address or "local", logging_level=logging.CRITICAL, log_to_driver=False, **own)
         except (ConnectionError, ray.exceptions.RayError) as error:
             raise RunError(f"Ray did not start or answer: {error}") from error
         signal.signal(signal.SIGTERM, on_terminate)  # Ray has put in its own, which would skip our clean-up.
         yield
     finally:
         ray.shutdown()
+
+
+def _make_room_for_sockets() -> None:
+    asked, usable = asked_folder(), usable_folder()
+    if Path(asked).absolute() != Path(usable):
+        _log.info("%s is too long a path for Ray's sockets, so Ray uses %s. RAY_TMPDIR chooses another.", asked, usable)
+    os.environ["RAY_TMPDIR"] = usable
+
+
+def _harmless_folder() -> Path:
+    """Ray puts the working folder first on its workers' import path, where a user's `tune.py` would be run."""
+    root = Path(__file__).resolve().parents[2]
+    return root if (root / "pyproject.toml").exists() else Path(sys.executable).parent

@@ -19,12 +19,10 @@ from ray.autoscaler._private.local.node_provider import LocalNodeProvider
 from ray.autoscaler.command_runner import CommandRunnerInterface
 
 from tune.clusters.config import NODE_HOME, is_loopback
+from tune.clusters.ray_folder import usable_folder
 
-_CHECKOUT = ("kagan", "tracking", "tune", "pyproject.toml", "constraints.txt", "README.md", "LICENSE")
-_INSTALL = (
-    f"cd {NODE_HOME} && (test -x .venv/bin/pip || python3 -m venv .venv) "
-    "&& .venv/bin/python -m pip install --quiet --constraint constraints.txt --editable ."
-)
+CHECKOUT = ("kagan", "tracking", "tune", "install.sh", "pyproject.toml", "constraints.txt", "README.md", "LICENSE")
+_INSTALL = f"sh {NODE_HOME}/install.sh"
 # Ray's newer autoscaler never starts a listed worker.
 _QUIET = "export RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=nowhere RAY_enable_autoscaler_v2=0"
 _HEAD = "ray start --head --port=6379 --dashboard-host=127.0.0.1 --autoscaling-config=~/ray_bootstrap_config.yaml"
@@ -50,11 +48,11 @@ class HostsProvider(LocalNodeProvider):
             "worker_start_ray_commands": ["ray stop", f"{_QUIET}; ray start --address=$RAY_HEAD_IP:6379"],
         }
         if not is_alone:
-            if not all(map(os.path.exists, _CHECKOUT)):
+            if not all(map(os.path.exists, CHECKOUT)):
                 raise click.ClickException(
                     "Run `ray up` from the root of the kagan checkout, which it installs on the nodes."
                 )
-            config["file_mounts"] = {f"{NODE_HOME}/{name}": name for name in _CHECKOUT} | config["file_mounts"]
+            config["file_mounts"] = {f"{NODE_HOME}/{name}": name for name in CHECKOUT} | config["file_mounts"]
             defaults |= {
                 "head_setup_commands": [_INSTALL],
                 "worker_setup_commands": [_INSTALL],
@@ -116,7 +114,7 @@ class _ThisMachine(CommandRunnerInterface):
         with tempfile.TemporaryFile() as output:
             status = subprocess.call(
                 ["bash", "-c", cmd],
-                env=os.environ | extra | {"PATH": path},
+                env=os.environ | extra | {"PATH": path, "RAY_TMPDIR": usable_folder()},
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,

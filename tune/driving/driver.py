@@ -10,7 +10,6 @@ from kagan.errors import InputError, RunError
 from tracking.records import TrialRecord, ranked
 from tune.clusters.connection import connected
 from tune.driving.shipping import Shipper, contenders
-from tune.process.exits import uninterrupted
 from tune.state.folder import SearchFolder
 from tune.state.ledger import Ledger
 from tune.state.plan import Plan, RunOptions
@@ -37,8 +36,9 @@ class Driver:
         if plan.storage:
             self._open_storage()
         self.ledger = Ledger(folder.study, plan)
-        self._records: dict[int, TrialRecord] = {}
-        self._put_back_running_trials()
+        self.ledger.interrupt()
+        for record in self.ledger.records():
+            listener(record)
 
     def _open_storage(self) -> None:
         try:
@@ -71,25 +71,16 @@ class Driver:
         try:
             run_trials(self.ledger, workplace, self.options, self._on_trial)
         finally:
-            self._put_back_running_trials()
-
-    @uninterrupted()
-    def _put_back_running_trials(self) -> None:
-        self.ledger.interrupt()
-        for record in self.ledger.records():
-            if self._records.get(record.number) != record:
-                self._records[record.number] = record
-                self._listener(record)
+            self.ledger.interrupt()
 
     def _on_trial(self, record: TrialRecord) -> None:
-        self._records[record.number] = record
         self._listener(record)
         if record.is_over and self.plan.storage:
             self.storage.put(self.folder.study, _STUDY_COPY)
         if record.is_over and self.plan.base:
-            records = list(self._records.values())
+            records = self.ledger.records()
             wanted = ranked(records)[:KEPT_CHECKPOINTS] + [other for other in records if not other.is_over]
-            wanted += [self._records[0], *contenders(records)] if self.plan.joins else []
+            wanted += [records[0], *contenders(records)] if self.plan.joins else []
             self.storage.keep_only({other.number for other in wanted})
 
     def _collect(self, records: list[TrialRecord]) -> None:

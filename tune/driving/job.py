@@ -14,6 +14,7 @@ from tracking.records import TrialRecord
 from tracking.session import tracked
 from tune.driving.driver import Driver
 from tune.driving.publishing import publish
+from tune.driving.sealing import unseal
 from tune.process.exits import run_and_exit
 from tune.state.folder import SearchFolder
 from tune.state.plan import Plan, RunOptions
@@ -34,6 +35,7 @@ class _EventHandler(logging.Handler):
 def drive(path: Path) -> None:
     """Run the search whose `request` folder has been copied to `path`."""
     folder, request = SearchFolder(path), path / "request"
+    unseal(request / "sealed")
     plan = Plan.model_validate_json((request / "plan.json").read_text("utf-8"))
     options = RunOptions.model_validate_json((request / "options.json").read_text("utf-8"))
     with folder.driving(), ExitStack() as stack:

@@ -26,8 +26,7 @@ _log = logging.getLogger(__name__)
 
 def publish(recorder: Recorder, folder: SearchFolder, plan: Plan, *, and_promote: bool) -> dict[str, Any]:
     """Log and register a search that has its winner, and return its summary. Doing it again adds nothing."""
-    ledger, client = Ledger(folder.study, plan), recorder.client
-    records = ledger.records()
+    records = Ledger(folder.study, plan).records()
     for record in records:
         recorder.record(record)
     recorder.flush()
@@ -35,18 +34,25 @@ def publish(recorder: Recorder, folder: SearchFolder, plan: Plan, *, and_promote
     shipped, best_id = folder.shipped(records) or str(best[0].number), recorder.child_id(best[0].number)
     result = folder.read_result(shipped) or {}
     joined, best_config = result.get("joined", []), plan.spec(best[0].number, best[0].chosen).settings
-    _log_winner(recorder, shipped if joined else best_id, result)
     config = result.get("config", best_config)
     write_text(folder.recipe, yaml.safe_dump(config, sort_keys=False))
-    kept = {recorder.child_id(record.number): folder.kept_checkpoint(record.number) for record in best}
-    _log_checkpoints(recorder, {run_id: file for run_id, file in kept.items() if file.exists()})
-    client.log_artifact(recorder.run_id, str(write_report(folder, plan, folder.report)))
-    _log.info("Registering the winner.")
+    write_report(folder, plan, folder.report)
+    files = {recorder.child_id(record.number): folder.kept_checkpoint(record.number) for record in best}
+    kept = {run_id: file for run_id, file in files.items() if file.exists()}
     # A search that is extended may join other trials, so its run can come to hold several models.
     owner, artifact = (recorder.run_id, shipped) if joined else (best_id, "model")
     validation = Validation(result["score"], result["validation_split"], result.get("outcomes"))
-    uri = register(client, plan.dataset, owner, folder.model_folder(shipped), validation, artifact)
-    decision = promote(client, plan.dataset, uri.rpartition("/")[2]) if and_promote else None
+
+    def log_and_register() -> str:
+        _log_winner(recorder, shipped if joined else best_id, result)
+        _log_checkpoints(recorder, kept)
+        recorder.client.log_artifact(recorder.run_id, str(folder.report))
+        _log.info("Registering the winner.")
+        model, key = folder.model_folder(shipped), f"{plan.key}-{shipped}"
+        return register(recorder.client, plan.dataset, owner, model, validation, artifact, key)
+
+    uri = recorder.insist(log_and_register, [owner, *kept])
+    decision = promote(recorder.client, plan.dataset, uri.rpartition("/")[2]) if and_promote else None
     return {
         "dataset": plan.dataset,
         "method": best[0].params["method"],
@@ -92,7 +98,7 @@ def _log_checkpoints(recorder: Recorder, files: dict[str, Path]) -> None:
         recorder.client,
         f"tags.`kagan.key` = '{recorder.heading.key}' and tags.`kagan.checkpoint` = 'kept'",
     )
-    logged = {run.info.run_id: run.info.artifact_uri for run in all_runs(client, [recorder.experiment_id], condition)}
+    logged = {run.info.run_id: run.info.artifact_uri for run in all_runs(client, recorder.experiment_id, condition)}
     for run_id in files.keys() - logged.keys():
         client.log_artifact(run_id, str(files[run_id]), "checkpoint")
         client.set_tag(run_id, "kagan.checkpoint", "kept")

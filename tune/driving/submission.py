@@ -29,11 +29,12 @@ from tracking.records import TrialRecord
 from tune.clusters.config import is_loopback
 from tune.clusters.connection import answers
 from tune.driving.job import EVENT_PREFIX
+from tune.driving.sealing import seal
 from tune.state.folder import SearchFolder
 from tune.state.plan import Plan, RunOptions
-from tune.state.shared_storage import credentials
+from tune.state.storage_keys import credentials
 
-_RAY = (sys.executable, "-m", "ray.scripts.scripts")
+_RAY = (sys.executable, "-P", "-m", "ray.scripts.scripts")
 _REMOTE_RUNS = "~/kagan-runs"
 _TUNNEL_SECONDS = 60
 _STOP_SECONDS = 12
@@ -99,18 +100,19 @@ class Submission:
             ):
                 _log.info("Attaching to the job %s.", last.submission_id)
                 return last.submission_id
+        tracking = {name: value for name, value in os.environ.items() if name.startswith("MLFLOW_")}
+        variables = credentials() | (tracking if head_can_track() else {"MLFLOW_TRACKING_URI": ""})
         with tempfile.TemporaryDirectory() as scratch:
             request = Path(scratch, self._plan.key, "request")
             write_dataset(dataset, request / "dataset.parquet")
             (request / "plan.json").write_text(self._plan.model_dump_json(), "utf-8")
             (request / "options.json").write_text(options.model_dump_json(), "utf-8")
+            pad = seal(variables, request / "sealed")
             self._copy("rsync-up", f"{scratch}/", f"{_REMOTE_RUNS}/")
-        tracking = {name: value for name, value in os.environ.items() if name.startswith("MLFLOW_")}
-        variables = credentials() | (tracking if head_can_track() else {"MLFLOW_TRACKING_URI": ""})
         job = self._client.submit_job(
-            entrypoint=f"exec python -m tune.driving.job {self._remote}",
+            entrypoint=f"exec python -P -m tune.driving.job {self._remote}",
             submission_id=f"kagan-{self._plan.key}-{len(jobs) + 1}",
-            runtime_env={"env_vars": variables | {"RAY_JOB_STOP_WAIT_TIME_S": str(_STOP_SECONDS)}},
+            runtime_env={"env_vars": pad | {"RAY_JOB_STOP_WAIT_TIME_S": str(_STOP_SECONDS)}},
             metadata={"kagan.key": self._plan.key, "kagan.trials": str(self._plan.trials)},
         )
         _log.info("Submitted the job %s to the cluster in %s.", job, self._cluster_file)

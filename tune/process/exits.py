@@ -11,6 +11,7 @@ from types import FrameType
 from typing import NoReturn
 
 from kagan.errors import InputError, RunError
+from tracking.masking import masked
 from tune.process.failures import describe, is_full_disk
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
@@ -46,7 +47,7 @@ def run_and_exit(command: Callable[[], int | None], handler: logging.Handler) ->
             is_bad_input = isinstance(error, InputError | PermissionError) and not is_full_disk(error)
             status, message = 2 if is_bad_input else 1, describe(error)
             if not (isinstance(error, InputError | RunError | OSError) or is_full_disk(error) or _is_from_store(error)):
-                traceback.print_exc()
+                print(masked(traceback.format_exc()), end="", file=sys.stderr)
         _log.error("%s", "\n".join([message, *getattr(error, "__notes__", [])]))
     with suppress(OSError):
         sys.stdout.flush()

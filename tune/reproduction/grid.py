@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import ray
@@ -40,7 +41,8 @@ def run_grid(
         driver.storage.keep_only(set())
         recorder.flush()
         for number in complete:
-            recorder.log_outcome(recorder.child_id(number), folder.read_result(number) or {})
+            run_id = recorder.child_id(number)
+            recorder.insist(partial(recorder.log_outcome, run_id, folder.read_result(number) or {}), [run_id])
     return records
 
 

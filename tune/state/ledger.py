@@ -8,7 +8,9 @@ import optuna
 from optuna.trial import FrozenTrial, TrialState
 
 from kagan.storage import atomic_path
+from tracking.location import sqlite_uri
 from tracking.records import State, TrialRecord
+from tune.process.exits import uninterrupted
 from tune.state.halving import is_behind
 from tune.state.plan import Plan
 from tune.state.sampling import can_draw, distributions, next_point
@@ -20,6 +22,8 @@ _STATES: dict[TrialState, State] = {
     TrialState.FAIL: "failed",
     TrialState.WAITING: "interrupted",
 }
+# How long a write waits for a reader. A write-ahead log would never wait, but the study must be one file on any disk.
+_READER_SECONDS = 600
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 warnings.filterwarnings("ignore", category=optuna.exceptions.ExperimentalWarning)
@@ -33,8 +37,8 @@ class Ledger:
         self._distributions = distributions(plan.space)
         if not path.exists():
             with atomic_path(path) as scratch:
-                optuna.create_study(storage=f"sqlite:///{scratch}", study_name=plan.name, direction="maximize")
-        self._storage = optuna.storages.RDBStorage(f"sqlite:///{path}")
+                optuna.create_study(storage=sqlite_uri(scratch), study_name=plan.name, direction="maximize")
+        self._storage = optuna.storages.RDBStorage(sqlite_uri(path), {"connect_args": {"timeout": _READER_SECONDS}})
         self.study = optuna.load_study(study_name=plan.name, storage=self._storage)
         self._live: dict[int, optuna.Trial] = {}
 
@@ -93,6 +97,7 @@ class Ledger:
         self._storage.set_trial_state_values(self._id(number), TrialState.WAITING)
         self._live.pop(number, None)
 
+    @uninterrupted()
     def interrupt(self) -> None:
         """Put back whatever is marked as running. Only the search's driver may call this."""
         for trial in self.study.get_trials(deepcopy=False, states=[TrialState.RUNNING]):

@@ -1,7 +1,6 @@
 """The folder or S3 prefix that every node can reach: trials' checkpoints, and a copy of the study."""
 
 import logging
-import os
 import tempfile
 import uuid
 from contextlib import suppress
@@ -13,14 +12,11 @@ from pyarrow import ArrowException, fs
 from kagan.errors import DamagedFileError, InputError
 from kagan.methods.base import Method
 from kagan.storage import atomic_path
+from tracking.masking import masked
+from tune.state.storage_keys import with_keys
 
 _KEPT_PER_TRIAL = 2
 _log = logging.getLogger(__name__)
-
-
-def credentials() -> dict[str, str]:
-    """The variables with which this process reaches S3, to pass on to the nodes."""
-    return {name: value for name, value in os.environ.items() if name.startswith("AWS_") and name != "AWS_CA_BUNDLE"}
 
 
 class SharedStorage:
@@ -28,9 +24,9 @@ class SharedStorage:
 
     def __init__(self, location: str, prefix: str) -> None:
         try:
-            self._fs, root = fs.FileSystem.from_uri(location)
+            self._fs, root = fs.FileSystem.from_uri(with_keys(location))
         except (ArrowException, OSError) as error:
-            raise InputError(f"Cannot use --storage {location}: {error}") from None
+            raise InputError(masked(f"Cannot use --storage {location}: {error}")) from None
         self._root = f"{root}/{prefix}"
 
     def put(self, file: Path, name: str) -> None:

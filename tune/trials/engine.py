@@ -10,13 +10,14 @@ from ray import tune
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from kagan.cache import DiskCache
+from kagan.cache_folder import cache_folder, claim
 from kagan.data.dataset import Dataset
 from kagan.errors import InputError
 from kagan.memory import check_memory
 from tune.state.ledger import Ledger
 from tune.state.plan import Plan, RunOptions, require_storage
-from tune.state.shared_storage import credentials
 from tune.state.space import largest
+from tune.state.storage_keys import credentials
 from tune.trials.scheduling import LedgerScheduler, LedgerSearcher, Listener, slots
 from tune.trials.stage_sharing import start_broker
 from tune.trials.trainable import Trial, Workplace
@@ -42,6 +43,7 @@ def prepare(plan: Plan, dataset: Dataset, options: RunOptions, storage: tuple[st
     for spec in specs if not spans_machines else []:
         at_once = min(slots(options, nodes[0]["Resources"]), options.max_concurrent or plan.trials, plan.most_trials)
         check_memory(tasks[spec.labels], spec.settings, at_once)
+    claim(cache_folder().absolute())  # The trials' own claims end with their processes.
     here, broker = ray.get_runtime_context().get_node_id(), start_broker() if spans_machines else None
     workplace = Workplace(
         tasks,

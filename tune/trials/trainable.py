@@ -2,7 +2,7 @@
 
 import copy
 import os
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +27,7 @@ class Workplace:
     tasks: dict[int | None, Task]
     storage_location: str
     storage_prefix: str
-    credentials: dict[str, str]
+    credentials: dict[str, str] = field(repr=False)
     driver_node: str
     driver_cache: Path
     broker: Any
