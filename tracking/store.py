@@ -12,6 +12,7 @@ from mlflow import MlflowClient
 from mlflow.entities import Run, ViewType
 from mlflow.exceptions import MlflowException
 from mlflow.store.entities import PagedList
+from sqlalchemy import NullPool, create_engine
 
 import kagan
 from kagan.errors import InputError, RunError
@@ -22,6 +23,7 @@ from tracking.moving import follow_folder
 from tracking.outages import STORE_ERRORS, first_line
 
 T = TypeVar("T")
+_DATABASE_SERVERS = ("postgresql", "mysql", "mssql")
 
 
 def open_store(*, create: bool = True) -> MlflowClient:
@@ -33,6 +35,9 @@ def open_store(*, create: bool = True) -> MlflowClient:
             f"There are no runs here: {file} does not exist. Run `kagan search`, or set MLFLOW_TRACKING_URI."
         )
     try:
+        if uri.startswith(_DATABASE_SERVERS):
+            # MLflow would try even a wrong password again for two minutes.
+            create_engine(uri, poolclass=NullPool).connect().close()
         # MLflow builds its tables on first use, and two processes doing that at once break the store.
         with FileLock(f"{file}.lock") if file else nullcontext():
             if file and not file.exists():

@@ -47,6 +47,7 @@ def test_each_methods_checkpoint_is_the_model_that_it_was_and_trains_on(sample):
 
 
 @pytest.mark.ray
+@pytest.mark.slow
 @every_sample
 def test_a_search_is_extended_with_its_trials_intact(sample, workspace):
     shutil.copytree(sample / "small", workspace.path / "small", dirs_exist_ok=True)
@@ -86,6 +87,7 @@ def test_a_model_of_format_1_answers_for_its_rdf_files_as_it_did(workspace):
 
 
 @pytest.mark.ray
+@pytest.mark.slow
 def test_a_search_of_format_1_goes_on_reading_literals_as_it_did(workspace):
     shutil.copytree(LITERALS / "search", workspace.path / "runs/stored")
     for trials in (2, 3):

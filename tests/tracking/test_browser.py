@@ -13,7 +13,11 @@ from tune.state.folder import SearchFolder
 from tune.state.ledger import Ledger
 
 CHROMIUM = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
-pytestmark = [pytest.mark.ray, pytest.mark.skipif(not CHROMIUM, reason="needs chromium on PATH, or CHROMIUM")]
+pytestmark = [
+    pytest.mark.ray,
+    pytest.mark.slow,
+    pytest.mark.skipif(not CHROMIUM, reason="needs chromium on PATH, or CHROMIUM"),
+]
 expect.set_options(timeout=300_000)
 
 

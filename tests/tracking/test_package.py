@@ -37,6 +37,7 @@ def test_every_methods_model_is_served_without_pickle(name, tmp_path, monkeypatc
 
 
 @pytest.mark.ray
+@pytest.mark.slow
 def test_the_champion_gives_the_reported_accuracy_in_another_process_and_folder(searched, workspace):
     place, summary = searched
     workspace.environment["MLFLOW_TRACKING_URI"] = place.tracking_uri
@@ -47,6 +48,7 @@ def test_the_champion_gives_the_reported_accuracy_in_another_process_and_folder(
 
 
 @pytest.mark.ray
+@pytest.mark.slow
 def test_the_champion_answers_over_http_with_a_row_for_an_unknown_label(searched, tmp_path):
     (place, _), port = searched, free_port()
     command = [

@@ -11,7 +11,7 @@ from kagan import Model
 from kagan.data.synthetic import generate
 from samples import write_folder
 
-pytestmark = pytest.mark.ray
+pytestmark = [pytest.mark.ray, pytest.mark.slow]
 # The defaults and the portfolio, so that the trials do not depend on which ends first.
 SEARCH = "search", "--dataset", "hard", "--preset", "fast", "--trials", 7, "--name", "joined"
 

@@ -18,6 +18,7 @@ rows:
 
 
 @pytest.mark.ray
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_every_experiment_runs_on_demo(name, workspace):
     quick = (

@@ -6,7 +6,7 @@ import pytest
 from harness import BIN, free_port, server
 from samples import QUICK, set_flags, small, write_folder
 
-pytestmark = pytest.mark.ray
+pytestmark = [pytest.mark.ray, pytest.mark.slow]
 
 
 def test_the_summary_keeps_the_contract(searched):

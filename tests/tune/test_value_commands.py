@@ -72,6 +72,7 @@ def test_value_files_join_graphs_and_runs_are_listed_apart_by_evidence(workspace
 
 
 @pytest.mark.ray
+@pytest.mark.slow
 def test_a_search_on_records_resumes_with_its_evidence_and_its_winner_is_served(workspace, truth):
     search = "search", "--dataset", "shops", "--id", "key", "--name", "records"
     workspace.run(*search, "--evidence", "values", "--trials", 2)

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import secrets
 import signal
 import socket
 import sys
@@ -61,6 +62,7 @@ def connected() -> Iterator[None]:
         os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # On Linux too, this keeps every port on loopback.
     if address is None:
         _make_room_for_sockets()
+        _provide_token()
     import ray
 
     _log.info(
@@ -85,6 +87,12 @@ def _make_room_for_sockets() -> None:
     if Path(asked).absolute() != Path(usable):
         _log.info("%s is too long a path for Ray's sockets, so Ray uses %s. RAY_TMPDIR chooses another.", asked, usable)
     os.environ["RAY_TMPDIR"] = usable
+
+
+def _provide_token() -> None:
+    """Ray would save a new token in the home folder, which may be read-only. A Ray of our own needs no saved one."""
+    if not (os.access(Path.home(), os.W_OK) or "RAY_AUTH_TOKEN_PATH" in os.environ):
+        os.environ.setdefault("RAY_AUTH_TOKEN", secrets.token_hex(32))
 
 
 def _harmless_folder() -> Path:
