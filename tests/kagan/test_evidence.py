@@ -222,6 +222,7 @@ def test_a_method_that_reads_no_values_says_so_and_one_that_needs_edges_refuses_
 
 @pytest.mark.parametrize("labels", [0, None])
 @pytest.mark.parametrize("name", ["kagan-plus", "kagan"])
+@pytest.mark.slow
 def test_with_values_a_run_restored_after_every_step_ends_as_an_unbroken_one(name, labels, tmp_path, monkeypatch):
     files = with_names_as_values() | {"links": pd.DataFrame(pair_rows(small(), small().task.labelled))}
     dataset = read_dataset_files("graphs", files).with_evidence("values").with_labels(labels)

@@ -85,6 +85,7 @@ def test_with_no_structure_in_common_equal_labels_and_ids_give_it_nothing(name):
 
 
 @pytest.mark.parametrize("name", ["kagan-plus", "kagan", "bootea"])
+@pytest.mark.slow
 def test_scrambled_labels_and_ids_leave_the_accuracy_the_same(name):
     dataset, rng = small(), np.random.default_rng(0)
     labels = [*dataset.source.entities, *dataset.target.entities, *dataset.source.relations, *dataset.target.relations]

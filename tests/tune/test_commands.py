@@ -25,6 +25,7 @@ def test_nothing_beside_search_py_shadows_a_module():
     assert "search" in names and not [n for n in names if n in sys.stdlib_module_names or importlib.util.find_spec(n)]
 
 
+@pytest.mark.slow
 def test_train_is_one_tracked_run_whose_model_can_be_promoted_used_and_rolled_back(workspace):
     (workspace.path / "config.yaml").write_text(yaml.safe_dump(QUICK))
     summary = workspace.json(
@@ -48,6 +49,7 @@ def test_train_is_one_tracked_run_whose_model_can_be_promoted_used_and_rolled_ba
     assert workspace.json("rollback", "--dataset", "small")["champion"] is None
 
 
+@pytest.mark.slow
 def test_a_diverged_training_exits_1_and_is_recorded_as_failed(workspace):
     done = workspace.run("train", "--dataset", "small", *set_flags(QUICK | {"adversarial.eta": 1e39}), status=1)
     assert "diverged to NaN" in done.stderr

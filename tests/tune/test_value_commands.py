@@ -51,6 +51,7 @@ def test_align_says_its_evidence_and_a_model_answers_only_for_the_values_that_it
     assert "training afresh" in workspace.run("align", *files, "--model", "model").stderr
 
 
+@pytest.mark.slow
 def test_value_files_join_graphs_and_runs_are_listed_apart_by_evidence(workspace):
     for side in ("source", "target"):
         rows = (f"{side}:e{n}\tserial\tcode {n * 7919 % 1009:x}z\n" for n in range(0, 500, 2))
