@@ -35,26 +35,29 @@ Resources:
       AssumeRolePolicyDocument:
         Version: "2012-10-17"
         Statement: [{Effect: Allow, Principal: {Service: ec2.amazonaws.com}, Action: sts:AssumeRole}]
-      Policies:
-        - PolicyName: start-workers
-          PolicyDocument:
-            Version: "2012-10-17"
-            Statement:
-              - Effect: Allow
-                Action:
-                  - ec2:Describe*
-                  - ec2:RunInstances
-                  - ec2:StartInstances
-                  - ec2:StopInstances
-                  - ec2:TerminateInstances
-                  - ec2:CreateTags
-                Resource: "*"
-              - Effect: Allow
-                Action: ssm:GetParameters
-                Resource: {"Fn::Sub": "arn:${AWS::Partition}:ssm:*::parameter/aws/service/*"}
-              - Effect: Allow
-                Action: iam:PassRole
-                Resource: {"Fn::GetAtt": [WorkerRole, Arn]}
+
+  StartWorkers:
+    Type: AWS::IAM::ManagedPolicy
+    Properties:
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Action:
+              - ec2:Describe*
+              - ec2:RunInstances
+              - ec2:StartInstances
+              - ec2:StopInstances
+              - ec2:TerminateInstances
+              - ec2:CreateTags
+            Resource: "*"
+          - Effect: Allow
+            Action: ssm:GetParameters
+            Resource: {"Fn::Sub": "arn:${AWS::Partition}:ssm:*::parameter/aws/service/*"}
+          - Effect: Allow
+            Action: iam:PassRole
+            Resource: {"Fn::GetAtt": [WorkerRole, Arn]}
+      Roles: [{Ref: HeadRole}]
 
   HeadProfile:
     Type: AWS::IAM::InstanceProfile

@@ -8,6 +8,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from mlflow import MlflowClient
@@ -68,12 +69,12 @@ class Recorder:
                 if self._refusal:
                     raise RunError(self._refusal)
 
-    def insist(self, write: Callable[[], T], run_ids: Iterable[str] = (), seconds: float = _OUTAGE_SECONDS) -> T:
-        """Call `write` until it gets through, waiting out an outage for `seconds`. It must be safe to repeat.
+    def insist(self, write: Callable[[], T], run_ids: Iterable[str] = ()) -> T:
+        """Call `write` until it gets through, waiting out an outage. It must be safe to repeat.
 
         `run_ids` are the runs, besides the parent, that it writes to.
         """
-        deadline, refusals = time.monotonic() + seconds, 0
+        deadline, refusals = time.monotonic() + _OUTAGE_SECONDS, 0
         while True:
             try:
                 self._restore(self.run_id, *run_ids)
@@ -88,9 +89,7 @@ class Recorder:
         if is_outage(error):
             if not self._trouble:
                 _log.warning("MLflow is not answering. Work goes on, and results will be sent when it does.")
-            with self._changed:
-                self._trouble = first_line(error)
-                self._changed.notify_all()
+            self._trouble = first_line(error)
             time.sleep(_RETRY_SECONDS)
 
     def _restore(self, *run_ids: str) -> None:
@@ -125,10 +124,10 @@ class Recorder:
 
     def abandon(self, status: str, message: str = "") -> None:
         """End the parent, and as interrupted every trial that still runs. A store that is down is left as it is."""
-        with self._changed:
-            self._changed.wait_for(lambda: self._refusal or self._trouble or not self._pending, _GOODBYE_SECONDS)
-            if self._pending and not self._refusal:
-                return
+        with suppress(RunError):
+            self.flush(0 if self._trouble else _GOODBYE_SECONDS)
+        if self._pending and not self._refusal:
+            return
         for run in self._runs():
             run_id, state = run.info.run_id, run.data.tags.get("kagan.state", "running")
             is_trial = run_id != self.run_id or self.heading.kind == "train"

@@ -18,8 +18,7 @@ REGION = "us-west-2"
 def allows(profile, action, resource):
     iam = boto3.resource("iam", region_name=REGION)
     (role,) = iam.InstanceProfile(profile).roles
-    documents = [policy.policy_document for policy in role.policies.all()]
-    documents += [policy.default_version.document for policy in role.attached_policies.all()]
+    documents = [policy.default_version.document for policy in role.attached_policies.all()]
 
     def covers(patterns, name):
         return any(fnmatch(name, pattern) for pattern in ([patterns] if isinstance(patterns, str) else patterns))
