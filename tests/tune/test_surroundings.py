@@ -39,6 +39,7 @@ def test_a_search_outlasts_a_slow_reader_of_its_study_and_a_trim_of_its_cache(wo
         trimmed = workspace.json("cache", "--max-size", 0)
         assert trimmed["bytes_removed"] and trimmed["bytes_in_use"] == trimmed["bytes"] > 0
         assert in_use <= (left := set(workspace.path.glob("cache/stages/*.npz"))) and not stale & left
+        wait_until((workspace.path / "runs/read/study.db-journal").exists)  # A write is now waiting.
         time.sleep(8)
     assert driver.wait() == 0, workspace.output()
     workspace.assert_store_matches_study("read", 3)
