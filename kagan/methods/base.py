@@ -54,8 +54,8 @@ class Progress:
 class Candidate:
     """What a step hands in: the arrays from which `_scorer` builds a model, and the step's training curves.
 
-    One that has all the evidence of those before it, and more, has an `allowance`: it is kept unless it scores lower
-    by over that share. Any other must score higher.
+    One that has all the evidence of those before it, and more, has an `allowance`: it is kept unless it scores under
+    the highest of them by over that share. Any other must score higher than the one that was last kept.
     """
 
     stage: str
@@ -209,12 +209,13 @@ class Method(ABC, Generic[S]):
         scorer = self.scorer()
         return Alignment.build(self.task, self.final_scorer(scorer), self.calibration(scorer), self.witness)
 
+    def _is_preferred(self, score: float, allowance: float | None) -> bool:
+        if score > self.best.score:
+            return True
+        return allowance is not None and score >= (1 - allowance) * max(stage.score for stage in self.stages)
+
     def _record(self, result: Stage, candidate: Candidate) -> None:
-        if (
-            not self.stages
-            or result.score > self.best.score
-            or (candidate.allowance is not None and result.score >= (1 - candidate.allowance) * self.best.score)
-        ):
+        if not self.stages or self._is_preferred(result.score, candidate.allowance):
             result, self._best_arrays = replace(result, kept=True), candidate.arrays
         self._steps_since_gain += 1
         if not self.stages or self.stages[-1].name != result.name:
