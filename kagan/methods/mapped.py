@@ -23,7 +23,9 @@ SEARCHED_RECIPE = within("embedding", "dim margin entity_damping relation_dampin
 
 
 class MappedSettings(Settings):
-    embedding: EmbeddingSettings = EmbeddingSettings(entity_damping=0.4, relation_damping=0.2)
+    embedding: EmbeddingSettings = EmbeddingSettings(
+        epochs=120, negatives=8, entity_damping=0.4, relation_damping=0.2, whitening=0.6
+    )
     mapping: MappingSettings = MappingSettings()
 
 
