@@ -66,11 +66,17 @@ def distinct_rows(rows: Ints) -> Ints:
     return rows[is_first]
 
 
+def bytes_of(texts: pa.LargeStringArray) -> tuple[np.ndarray, Ints]:
+    """Their read-only bytes, and where each starts and the last ends."""
+    _, offsets, content = texts.buffers()
+    bounds = np.frombuffer(offsets, np.int64)[texts.offset :][: len(texts) + 1] if len(texts) else np.zeros(1, np.int64)
+    return np.frombuffer(memoryview(content or b"").toreadonly(), np.uint8), bounds.copy()
+
+
 def pack_texts(texts: pa.LargeStringArray) -> Arrays:
     """Texts as their UTF-8 bytes, one after another, and where each starts."""
-    _, offsets, data = texts.buffers()
-    starts = np.frombuffer(offsets, np.int64)[texts.offset :][: len(texts) + 1] if len(texts) else np.zeros(1, np.int64)
-    return {"starts": starts - starts[0], "bytes": np.frombuffer(data or b"", np.uint8)[starts[0] : starts[-1]].copy()}
+    content, starts = bytes_of(texts)
+    return {"starts": starts - starts[0], "bytes": content[starts[0] : starts[-1]].copy()}
 
 
 def unpack_texts(arrays: Arrays) -> pa.LargeStringArray:

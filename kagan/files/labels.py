@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kagan.arrays import Ints
+from kagan.arrays import Ints, bytes_of
 
 Texts: TypeAlias = pa.LargeStringArray
 BLANK_SPACE = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\ufeff\u200b"
@@ -52,10 +52,3 @@ def places_in(known: Texts, wanted: Texts) -> Ints:
 
 def flags(mask: pa.BooleanArray) -> np.ndarray:
     return mask.to_numpy(zero_copy_only=False)
-
-
-def bytes_of(texts: Texts) -> tuple[np.ndarray, Ints]:
-    """Their read-only bytes, and where each starts and the last ends."""
-    _, offsets, content = texts.buffers()
-    bounds = np.frombuffer(offsets, np.int64)[texts.offset :][: len(texts) + 1]
-    return np.frombuffer(memoryview(content or b"").toreadonly(), np.uint8), bounds.copy()

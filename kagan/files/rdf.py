@@ -10,10 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyoxigraph as rdf
 
-from kagan.arrays import Ints
+from kagan.arrays import Ints, bytes_of
 from kagan.errors import InputError
 from kagan.files.delimited import lines_of
-from kagan.files.labels import Texts, bytes_of, changed, clean_labels, flags, texts_of
+from kagan.files.labels import Texts, changed, clean_labels, flags, texts_of
 from kagan.files.plain_statements import cut_statements
 from kagan.files.sheets import BATCH_ROWS, Sheet, batches_of, header_batch
 from kagan.files.skipped import Skipped
