@@ -99,10 +99,13 @@ def test_a_mixture_that_scores_a_little_lower_is_kept_only_without_validation_pa
 
 
 def test_two_small_losses_do_not_add_up_to_more_than_the_allowance(monkeypatch):
-    scores = iter([*[0.5] * len(MEMBERS), 0.495, 0.49])
-    monkeypatch.setattr("kagan.methods.base.label_free_outcomes", lambda *_: np.array([next(scores)]))
     recipe = method_class("kagan-plus").configure({"members": MEMBERS}, "fast")
-    assert trained(start("kagan-plus", small().with_labels(0), recipe, 0)).best.name == "joined"
+    run = start("kagan-plus", small().with_labels(0), recipe, 0)
+    while run.steps < len(MEMBERS):
+        run.step()
+    scores = iter(run.best.score * np.array([[0.99], [0.98]]))
+    monkeypatch.setattr("kagan.methods.base.label_free_outcomes", lambda *_: next(scores))
+    assert trained(run).best.name == "joined"
 
 
 def test_a_joined_run_restored_after_every_step_ends_as_an_unbroken_one(tmp_path):
