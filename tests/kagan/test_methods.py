@@ -99,9 +99,9 @@ def test_scrambled_labels_and_ids_leave_the_accuracy_the_same(name):
         for pairs in (dataset.train, dataset.valid, dataset.test)
     )
     scrambled = Dataset.build("scrambled", source, target, train, valid=valid, test=test)
-    plain = np.mean([hits(name, dataset, seed) for seed in range(8)])
-    assert plain > 0.3
-    assert np.mean([hits(name, scrambled, seed) for seed in range(8)]) == pytest.approx(plain, abs=0.05)
+    # A few seeds end far lower, and which they are depends on the processor's rounding.
+    plain, after = (np.median([hits(name, each, seed) for seed in range(24)]) for each in (dataset, scrambled))
+    assert plain > 0.3 and after == pytest.approx(plain, abs=0.05)
 
 
 @pytest.mark.parametrize(
