@@ -1,5 +1,6 @@
 """Stores whose runs are deleted, that refuse writes, that are moved, or that are crowded."""
 
+import os
 import shutil
 import signal
 import sqlite3
@@ -27,6 +28,8 @@ def start_training(workspace):
     with closing(sqlite3.connect(workspace.path / "mlflow.db", timeout=60)) as store:
         store.execute("BEGIN EXCLUSIVE")  # So that it is not frozen in a transaction of its own.
         training.send_signal(signal.SIGSTOP)
+        # Its threads run on for a moment after the signal is sent, and could still take the lock.
+        assert os.WIFSTOPPED(os.waitpid(training.pid, os.WUNTRACED)[1]), workspace.output()
     (run,) = workspace.client.search_runs(["1"])
     assert not workspace.client.search_model_versions()
     return training, run.info
