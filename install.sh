@@ -23,9 +23,16 @@ esac
 # uv is several times as fast, but it does not read pip's configuration, so pip has the last word.
 project=".${1:+[$1]}"
 uv=$(command -v uv || echo .venv/bin/uv)
-if { [ -x "$uv" ] || pip_install uv 2>/dev/null; } &&
-  "$uv" pip install --quiet --python "$python" --compile-bytecode --constraint constraints.txt --editable "$project"; then
-  exit 0
+if ! { [ -x "$uv" ] || pip_install uv 2>/dev/null; } ||
+  ! "$uv" pip install --quiet --python "$python" --compile-bytecode --constraint constraints.txt --editable "$project"; then
+  echo "uv could not install it; trying pip." >&2
+  pip_install --editable "$project"
 fi
-echo "uv could not install it; trying pip." >&2
-pip_install --editable "$project"
+
+# The encoder's weights come now, so that later runs need no network.
+case ",${1:-}," in
+  *,multilingual,* | *,dev,*)
+    "$python" -c 'from kagan.values.encoder import encoder_folder; encoder_folder()' ||
+      echo "The encoder's weights are not here yet. Its first use will try again." >&2
+    ;;
+esac

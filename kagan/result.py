@@ -15,7 +15,7 @@ from kagan.methods.joined import Joined
 from kagan.methods.recipe import Recipe, runs_of
 from kagan.model import Model, attributes_of, model_of
 from kagan.settings import Settings
-from kagan.values.encoder import require_encoder
+from kagan.values.encoder import encoder_folder
 from kagan.values.scripts import encoder_advice
 
 MAX_SEED = 2**32 - 1
@@ -37,7 +37,7 @@ def as_seen_by(name: str, dataset: Dataset, settings: Settings) -> Dataset:
     """The dataset with the evidence that the method `name` can use, and any notes on that."""
     encoder = settings.flat().get("values.encoder")
     if encoder not in (None, "none"):
-        require_encoder()
+        encoder_folder(encoder)
     notes: tuple[str, ...]
     if not method_class(name).reads_values:
         has_values = dataset.visible is not None

@@ -3,6 +3,7 @@ import shutil
 import tempfile
 
 import pytest
+from huggingface_hub.constants import HF_HUB_CACHE
 from hypothesis import settings
 
 import tracking  # noqa: F401  These two switch off telemetry, before anything imports MLflow or Ray.
@@ -41,6 +42,8 @@ def private_places(tmp_path_factory):
     ray_folder = tempfile.mkdtemp(prefix="ray", dir="/tmp")
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("KAGAN_CACHE", str(tmp_path_factory.mktemp("cache")))
+        # The encoder's weights stay where the install put them.
+        patch.setenv("HF_HUB_CACHE", HF_HUB_CACHE)
         patch.setenv("HOME", str(tmp_path_factory.mktemp("home")))
         patch.setenv("RAY_TMPDIR", ray_folder)
         patch.setenv("RAY_worker_niceness", "0")  # Or trials would starve beside any busy process.

@@ -7,6 +7,7 @@ from kagan.cache import Cache, digest
 from kagan.data.dataset import Task
 from kagan.mapping.hubs import needs_guesses, seeds_and_guesses
 from kagan.values.corpus import Corpus
+from kagan.values.encoder import encoder_identity
 from kagan.values.learning import Learner
 from kagan.values.settings import ValuesSettings
 from kagan.values.witness import ValueWitness
@@ -32,7 +33,9 @@ class FirstMatches:
     @cached_property
     def key(self) -> str:
         """A hash of all that decides these stages."""
-        values = () if self._task.values is None else (_VALUES_VERSION, self._values)
+        values = (
+            () if self._task.values is None else (_VALUES_VERSION, self._values, encoder_identity(self._values.encoder))
+        )
         return digest(_VOTING_VERSION, self._task.fingerprint, self._settings, *values)
 
     @cached_property

@@ -12,7 +12,7 @@ from kagan.cache import Cache
 from kagan.data.dataset import Task
 from kagan.similarity.neighbours import Neighbours, nearest
 from kagan.values.comparison import likeness
-from kagan.values.encoder import encode
+from kagan.values.encoder import encode, whitened
 from kagan.values.features import unit_sparse_rows, vectorise
 from kagan.values.index import nearest_sparse
 from kagan.values.profiles import Items, Profiles
@@ -50,17 +50,13 @@ class Corpus:
     def of(cls, task: Task, settings: ValuesSettings, cache: Cache) -> "Corpus":
         assert task.values is not None
         (ours, theirs), items = task.values, [Items.of(side) for side in task.values]
-        if settings.encoder == "none":
-            meanings = np.zeros((sum(len(side.texts) for side in items), 0), np.float32)
-        else:
-            meanings = np.concatenate([_meanings(side, cache) for side in items])
         return cls(
             # A neighbour's name is of use only against a literal: against another neighbour's, voting has it.
             Profiles.of(task.source, ours, items[0], 0, links=bool(theirs.n_attributes)),
             Profiles.of(task.target, theirs, items[1], len(items[0].texts), links=bool(ours.n_attributes)),
             pa.concat_arrays([side.texts for side in items]),
             vectorise(items[0].spellings + items[1].spellings),
-            meanings,
+            _meanings(items, settings, cache),
             (1 - settings.word_share - settings.code_share, settings.word_share, settings.code_share),
         )
 
@@ -105,10 +101,15 @@ def merged(nominees: Ints, more: Neighbours) -> Ints:
     return np.hstack([nominees, np.where(is_new, more.ids, -1)])
 
 
-def _meanings(items: Items, cache: Cache) -> Floats:
-    """(items, 512), with zeros for numbers, dates and codes."""
-    wordy = np.unique(items.rows[items.is_wordy[items.rows[:, 1]], 2])
-    meanings = np.zeros((len(items.texts), 512), np.float32)
-    if len(wordy):
-        meanings[wordy] = encode(items.texts.take(wordy).to_pylist(), cache)
+def _meanings(sides: list[Items], settings: ValuesSettings, cache: Cache) -> Floats:
+    """(both sides' items, d), with zeros for numbers, dates and codes. Without an encoder, d is 0."""
+    rows, vectors, count = [], [], 0
+    for items in sides:
+        if settings.encoder != "none" and len(wordy := np.unique(items.rows[items.is_wordy[items.rows[:, 1]], 2])):
+            rows.append(count + wordy)
+            vectors.append(encode(items.texts.take(wordy).to_pylist(), settings.encoder, cache))
+        count += len(items.texts)
+    meanings = np.zeros((count, vectors[0].shape[1] if vectors else 0), np.float32)
+    if vectors:
+        meanings[np.concatenate(rows)] = whitened(np.concatenate(vectors), settings.whitening)
     return meanings

@@ -1,42 +1,109 @@
-"""What texts mean, by Google's multilingual Universal Sentence Encoder (Yang et al. 2019)."""
+"""What texts mean, by a Sentence Transformers model (Reimers and Gurevych 2020) from Hugging Face or a folder."""
 
+import hashlib
 import importlib.util
+import logging
 from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 
 from kagan.arrays import Arrays, Floats, unit_rows
 from kagan.cache import Cache, digest
 from kagan.errors import InputError
-from kagan.threads import thread_count
 
-INSTALL_ADVICE = "Install the extra: pip install '.[multilingual]' in kagan's folder."
-_ALGORITHM_VERSION = 1
-_BATCH, _LONGEST = 256, 300
+INSTALL_ADVICE = "Install the extra: sh install.sh multilingual, or pip install '.[multilingual]', in kagan's folder."
+_MODEL = "sentence-transformers/paraphrase-multilingual-MiniLM-L12-v2"
+# Pinned, so that a stored search goes on with the weights that it began with.
+_REVISION = "e8f8c211226b894fcb81acc59f3b34ba3efd5f42"
+_FILES = (
+    "1_Pooling/config.json",
+    "config.json",
+    "config_sentence_transformers.json",
+    "model.safetensors",
+    "modules.json",
+    "sentence_bert_config.json",
+    "special_tokens_map.json",
+    "tokenizer.json",
+    "tokenizer_config.json",
+)
+_ALGORITHM_VERSION = 2
+_BATCH, _LONGEST = 128, 300
+_log = logging.getLogger(__name__)
 
 
 def is_installed() -> bool:
-    return importlib.util.find_spec("usem3") is not None
+    return importlib.util.find_spec("sentence_transformers") is not None
 
 
-def require_encoder() -> None:
+def encoder_folder(encoder: str = "multilingual") -> Path:
+    """Where the weights of `values.encoder` are. Those of `multilingual` are downloaded if this machine lacks them."""
+    if encoder != "multilingual" and not (Path(encoder) / "modules.json").is_file():
+        raise InputError(
+            f"values.encoder is none, multilingual or the folder of a Sentence Transformers model, not {encoder!r}."
+        )
     if not is_installed():
-        raise InputError(f"values.encoder=multilingual needs a package that is missing. {INSTALL_ADVICE}")
+        raise InputError(f"values.encoder={encoder} needs a package that is missing. {INSTALL_ADVICE}")
+    return _downloaded() if encoder == "multilingual" else Path(encoder)
 
 
-def encode(texts: Sequence[str], cache: Cache) -> Floats:
-    """(texts, 512) unit vectors. They are centred, which takes out what all texts of one language share."""
+def encode(texts: Sequence[str], encoder: str, cache: Cache) -> Floats:
+    """(texts, d) unit vectors. They are centred, which takes out what all texts of one language share."""
 
     def compute() -> Arrays:
-        require_encoder()
-        from usem3 import USE
+        from sentence_transformers import SentenceTransformer
+        from transformers.utils.logging import disable_progress_bar
 
-        model = USE(threads=thread_count())
-        batches = (
-            [text[:_LONGEST] for text in texts[start : start + _BATCH]] for start in range(0, len(texts), _BATCH)
-        )
-        return {"vectors": np.concatenate([model.encode(batch).astype(np.float16) for batch in batches])}
+        disable_progress_bar()
+        folder = encoder_folder(encoder)
+        try:
+            model = SentenceTransformer(str(folder), local_files_only=True, model_kwargs={"use_safetensors": True})
+        except Exception as error:  # Each of the model's parts has a reader with errors of its own.
+            raise InputError(f"The encoder in {folder} cannot be loaded: {error}") from error
+        shortened = [text[:_LONGEST] for text in texts]
+        vectors = model.encode(shortened, batch_size=_BATCH, normalize_embeddings=True, show_progress_bar=False)
+        return {"vectors": np.asarray(vectors, np.float16)}
 
-    vectors = cache.fetch(f"encoded-{digest(_ALGORITHM_VERSION, texts)}", compute)["vectors"].astype(np.float32)
+    key = digest(_ALGORITHM_VERSION, encoder_identity(encoder), texts)
+    vectors = cache.fetch(f"encoded-{key}", compute)["vectors"].astype(np.float32)
     # Of a handful of texts, the mean is mostly what they mean.
     return unit_rows(vectors - vectors.sum(axis=0) / (len(vectors) + 20))
+
+
+def whitened(vectors: Floats, power: float) -> Floats:
+    """Unit vectors with the common directions turned down. Those say "a person's name"; the rare ones say whose."""
+    variances, axes = np.linalg.eigh((vectors.T @ vectors).astype(np.float64))
+    # The 1 is as many texts as there are directions, spread evenly: a few real ones cannot show which are common.
+    return unit_rows(vectors @ (axes * (variances + 1) ** (-power / 2)).astype(np.float32))
+
+
+def encoder_identity(encoder: str) -> str:
+    """Changes with the weights, as those in a user's folder may."""
+    if encoder in ("none", "multilingual"):
+        return _REVISION if encoder == "multilingual" else ""
+    hashes = []
+    for path in sorted(encoder_folder(encoder).rglob("*")):
+        if path.suffix in (".json", ".safetensors"):
+            with path.open("rb") as file:
+                hashes.append(hashlib.file_digest(file, "sha256").hexdigest())
+    return digest(hashes)
+
+
+def _downloaded() -> Path:
+    from huggingface_hub import hf_hub_download
+
+    def fetch(offline: bool) -> Path:
+        paths = [hf_hub_download(_MODEL, name, revision=_REVISION, local_files_only=offline) for name in _FILES]
+        return Path(paths[-1]).parent
+
+    with suppress(OSError):
+        return fetch(offline=True)
+    _log.info("Downloading %s (480 MB), once.", _MODEL)
+    try:
+        return fetch(offline=False)
+    except Exception as error:  # The hub's client passes on those of its HTTP library.
+        raise InputError(
+            f"{_MODEL} could not be downloaded from Hugging Face ({type(error).__name__}). On a machine with no "
+            "network, copy the model there and use --set values.encoder=FOLDER."
+        ) from error

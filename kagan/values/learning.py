@@ -65,7 +65,7 @@ class Learner:
         corpus, settings, examples = self.corpus, self.settings, examples[: self.settings.examples]
         bags = self.bags(path_weights(corpus, channels, pairs))
         nominees, translations = bags.nominees, sparse.csr_array(bags.source.shape, dtype=np.float32)
-        if channels.excess.max() < settings.dictionary_below:
+        if channels.excess.max() < settings.dictionary_below or corpus.meanings.shape[1]:
             translations = translated(bags.source, bags.target, pairs, settings)
             found = nearest_sparse(translations, bags.target, -(-settings.candidates // 2), settings.lookups)
             nominees = merged(nominees, found)

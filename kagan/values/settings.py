@@ -1,6 +1,6 @@
 """Settings of the comparison of names and values."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import Field
 
@@ -20,15 +20,17 @@ class FirstWeights(Settings):
     """Against stated types that clash."""
     translated: Annotated[float, Range(0.1, 0.8)] = Field(default=0.3, ge=0)
     """Of their likeness through the learnt dictionary."""
-    meaning: Annotated[float, Range(0.2, 1.0)] = Field(default=0.5, ge=0)
+    meaning: Annotated[float, Range(0.3, 1.2)] = Field(default=0.8, ge=0)
     """Of the encoder's cosine."""
     vote: Annotated[float, Range(0.3, 2.0, log=True)] = Field(default=0.8, ge=0)
     """Of the neighbours' vote."""
 
 
 class ValuesSettings(Settings):
-    encoder: Literal["none", "multilingual"] = "none"
-    """Also compare what texts mean, across 16 languages. It needs the extra `multilingual`."""
+    encoder: str = "none"
+    """Also compare what texts mean: `multilingual`, or a model's folder. It needs the extra `multilingual`."""
+    whitening: Annotated[float, Range(0.4, 1.0)] = Field(default=0.7, ge=0, le=1)
+    """How far the encoder's vectors are whitened: 0 only centres them, 1 gives equal variances."""
     candidates: Annotated[int, Range(8, 64, log=True)] = Field(default=16, ge=1, le=256)
     """Targets that the values put forward for each source."""
     lookups: Annotated[int, Range(500, 20_000, log=True)] = Field(default=2000, ge=1, le=1_000_000)
@@ -65,7 +67,7 @@ class ValuesSettings(Settings):
     kind_caution: Annotated[float, Range(0.5, 20.0, log=True)] = Field(default=3.0, gt=0)
     """So many pairs' worth of doubt in each trait, or a rare one would fit the few pairs that have it."""
     dictionary_below: Annotated[float, Range(0.3, 1.0)] = Field(default=0.6, ge=0, le=1)
-    """A dictionary is learnt when even the best attributes are less alike than this."""
+    """A dictionary is learnt when even the best attributes are less alike than this, and beside an encoder."""
     translations: Annotated[int, Range(4, 32, log=True)] = Field(default=12, ge=1)
     """Translations of a feature in that dictionary."""
     least_translation: Annotated[float, Range(0.01, 0.2, log=True)] = Field(default=0.05, ge=0)

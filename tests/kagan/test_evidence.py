@@ -1,6 +1,8 @@
 """Aligning with names and values: what each kind of evidence may see, what earns trust, and when kagan says no."""
 
+import os
 import random
+import shutil
 import uuid
 
 import numpy as np
@@ -262,6 +264,26 @@ def test_the_encoder_matches_by_meaning_and_is_suggested_when_scripts_differ():
 def test_a_missing_encoder_is_named_before_any_work(monkeypatch):
     monkeypatch.setattr(encoder, "is_installed", lambda: False)
     with pytest.raises(kagan.InputError, match=r"pip install '\.\[multilingual\]'"):
+        records(*animals(), settings={"values.encoder": "multilingual"})
+
+
+def test_an_encoder_in_a_folder_is_used_and_a_change_to_it_is_noticed(tmp_path):
+    folder, same = tmp_path / "model", {str(key): str(key) for key in range(len(ANIMALS))}
+    shutil.copytree(encoder.encoder_folder(), folder, copy_function=os.symlink)
+    settings = {"values.encoder": str(folder)}
+    assert hits(kagan.align(*animals(), options=BY_KEY, settings=settings).model, same) > 0.85
+    (folder / "model.safetensors").unlink()
+    (folder / "model.safetensors").write_bytes(b"cut short")
+    with pytest.raises(kagan.InputError, match="cannot be loaded"):
+        kagan.align(*animals(), options=BY_KEY, settings=settings)
+    with pytest.raises(kagan.InputError, match="none, multilingual or the folder"):
+        kagan.align(*animals(), options=BY_KEY, settings={"values.encoder": "multilinguel"})
+
+
+def test_weights_that_cannot_be_had_are_named_with_a_way_round(tmp_path, monkeypatch):
+    monkeypatch.setattr("huggingface_hub.constants.HF_HUB_CACHE", str(tmp_path))
+    monkeypatch.setattr("huggingface_hub.constants.HF_HUB_OFFLINE", True)
+    with pytest.raises(kagan.InputError, match=r"could not be downloaded.*values\.encoder=FOLDER"):
         records(*animals(), settings={"values.encoder": "multilingual"})
 
 
