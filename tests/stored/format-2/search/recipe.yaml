@@ -5,18 +5,19 @@ embedding.lr: 0.1
 embedding.entity_damping: 0.4
 embedding.relation_damping: 0.2
 embedding.margin: 0.33
-embedding.negatives: 4
+embedding.negatives: 8
 embedding.typed_share: 0.5
 embedding.uniform_share: 0.1
 embedding.first_length: 0.01
 embedding.draw: 0
-embedding.whitening: 0.7
+embedding.whitening: 0.6
 mapping.csls: true
 mapping.taken_penalty: 0.15
 mapping.rounds: 4
 mapping.pool: 8000
 mapping.last_pool: 30000
 values.encoder: none
+values.whitening: 0.7
 values.candidates: 16
 values.lookups: 2000
 values.word_share: 0.2
@@ -35,7 +36,7 @@ values.first.name: 0.4
 values.first.kind: 0.15
 values.first.clash: 0.7
 values.first.translated: 0.3
-values.first.meaning: 0.5
+values.first.meaning: 0.8
 values.first.vote: 0.8
 values.weight: 1.0
 values.typical_score: 1.3
@@ -63,9 +64,3 @@ adversarial.shortlist: 8
 adversarial.rounds: 3
 adversarial.steps_per_round: 5
 adversarial.patience: 3
-members:
-- weight: 0.75
-- weight: 0.25
-  settings:
-    adversarial.eta: 19.595770164590093
-    adversarial.reward: x
