@@ -4,8 +4,9 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from itertools import pairwise
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -17,6 +18,9 @@ os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
 
 T = TypeVar("T")
 R = TypeVar("R")
+# Several parts for each thread, so that none is left with much to do after the others end.
+_PARTS_A_THREAD = 4
+_MOST_HELPERS = 1024
 _threads = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -34,22 +38,55 @@ def limit_threads(count: int) -> None:
         sys.modules["torch"].set_num_threads(_threads)
 
 
+@cache
+def _helpers(process: int) -> ThreadPoolExecutor:
+    """Threads are started when all are busy, and then kept. A forked process has none of its parent's."""
+    return ThreadPoolExecutor(_MOST_HELPERS, "kagan")
+
+
 def in_threads(work: Callable[[T], R], items: Iterable[T], threads: int | None = None) -> list[R]:
-    """`work` on each item, side by side. Kernels release the GIL, and no result depends on the count."""
-    if (threads or _threads) == 1:
-        return list(map(work, items))
-    pool = ThreadPoolExecutor(threads or _threads)
-    try:
-        return list(pool.map(work, items))
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+    """`work` on each item, side by side. Kernels release the GIL, and no result depends on the count.
+
+    The caller works too, and waits only for items that are under way, so `work` may itself call this.
+    """
+    waiting = list(enumerate(items))[::-1]
+    results: list[Any] = [None] * len(waiting)
+
+    def take_turns() -> None:
+        try:
+            while True:
+                try:
+                    place, item = waiting.pop()
+                except IndexError:
+                    return
+                results[place] = work(item)
+        finally:
+            waiting.clear()
+
+    count = min(threads or _threads, len(waiting)) - 1
+    helpers = [_helpers(os.getpid()).submit(take_turns) for _ in range(count)]
+    take_turns()
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+    return results
 
 
-def even_parts(starts: Ints) -> list[tuple[int, int]]:
-    """Runs of rows with about equal work, a few for each thread. Row i has the work `starts[i]:starts[i + 1]`."""
-    cuts = np.searchsorted(starts, np.linspace(0, starts[-1], 4 * _threads + 1)[1:-1])
-    bounds = [0, *cuts.tolist(), len(starts) - 1]
-    return list(pairwise(bounds))
+def together(*jobs: Callable[[], Any]) -> list[Any]:
+    """Unlike jobs, side by side."""
+    return in_threads(lambda job: job(), jobs)
+
+
+def slices(count: int, least: int = 1024, per_thread: int = _PARTS_A_THREAD) -> list[slice]:
+    """`range(count)` in equal parts to share among the threads, none much under `least` long. Never none."""
+    parts = max(1, min(count // least, per_thread * _threads))
+    return [slice(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
+
+
+def even_parts(starts: Ints, least: int = 1 << 14) -> list[tuple[int, int]]:
+    """Runs of rows with about equal work, as for `slices`. Row i has the work `starts[i]:starts[i + 1]`."""
+    cuts = np.searchsorted(starts, [part.start for part in slices(int(starts[-1]), least)[1:]])
+    return list(pairwise([0, *cuts.tolist(), len(starts) - 1]))
 
 
 def ahead(items: Iterator[T]) -> Iterator[T]:

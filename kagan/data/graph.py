@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from kagan.arrays import Ints, distinct_rows
 from kagan.cache import digest
+from kagan.data.adjacency import Adjacency
 from kagan.data.labels import Labels
 from kagan.data.values import NO_VALUES, Values, in_order
 from kagan.files.labels import Texts, clean_label, numbered, places_in, texts_of
@@ -40,6 +41,10 @@ class Structure:
     def degrees(self) -> Ints:
         """(entities,) the number of triple ends at each entity."""
         return np.bincount(self.triples[:, [0, 2]].ravel(), minlength=self.n_entities)
+
+    @cached_property
+    def adjacency(self) -> Adjacency:
+        return Adjacency.of(self.triples, self.n_entities, self.n_relations)
 
     @cached_property
     def named(self) -> Ints:

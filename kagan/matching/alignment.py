@@ -10,7 +10,6 @@ from kagan.data.dataset import NO_ONE, NO_PAIRS, Task
 from kagan.matching.calibration import CANDIDATES, Calibration
 from kagan.similarity.scorer import BARRED, Scorer, pair_matrix, sparse_from_arrays, sparse_to_arrays
 from kagan.values.witness import ValueWitness
-from kagan.voting.edges import Edges
 from kagan.voting.relations import relation_matches
 
 _CALIBRATION_SAMPLE = 3000
@@ -41,7 +40,7 @@ class Alignment:
         targets, scores = entities.top(sources, CANDIDATES)
         pairs = np.concatenate([task.labelled, np.stack([sources, targets[:, 0]], axis=1)])
         confidence = np.concatenate([np.ones(len(task.labelled)), calibration.chances(scores)[:, 0]])
-        relations = relation_matches(Edges.of(task.source), Edges.of(task.target), pairs, confidence)
+        relations = relation_matches(task.source.adjacency, task.target.adjacency, pairs, confidence)
         return cls(entities, relations, calibration, task.labelled, values and values.for_explaining(), task.ruled_out)
 
     def top(self, sources: Ints, k: int) -> tuple[Ints, Floats]:

@@ -48,7 +48,7 @@ def balanced(chances: sparse.csr_array) -> sparse.csr_array:
     targets[filled], logits[filled] = chances.indices, np.log(chances.data) + _BALANCE_LIFT
     places, logits = top_of_rows(logits, _KEPT)
     targets = np.take_along_axis(targets, places, axis=1)
-    shares = soft_matching(targets, logits, chances.shape[1], _BALANCE_PASSES, by_beliefs=True)
+    shares = soft_matching(targets, logits.astype(np.float64), chances.shape[1], _BALANCE_PASSES, by_beliefs=True)
     shares *= (chances.sum(axis=1) / np.maximum(shares.sum(axis=1), 1e-300))[:, None]
     return _matrix(targets, shares, chances.shape)
 

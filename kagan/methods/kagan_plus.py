@@ -25,7 +25,7 @@ from kagan.similarity.neighbours import nearest
 from kagan.similarity.scorer import Scorer, no_vectors
 from kagan.values.settings import ValuesSettings
 from kagan.values.witness import ValueWitness
-from kagan.voting.rounds import Panel, Similarity
+from kagan.voting.panel import Panel, Similarity
 from kagan.voting.settings import VotingSettings
 from kagan.voting.tally import Tally
 
@@ -182,7 +182,7 @@ class KaganPlus(Method[KaganPlusSettings]):
             return panel
         mapped, target = self._vectors(arrays)
         weight = arrays["weight"] * np.float32(panel.vote_weight * arrays.get("trust", 1))
-        return replace(panel, embeddings=Similarity(weight * mapped, target, arrays["nominees"]))
+        return replace(panel, embeddings=Similarity(mapped, target, float(weight), arrays["nominees"]))
 
     def _settled(self, arrays: Arrays, seeds: Ints) -> Arrays:
         """`arrays` with its tally brought up to date with its map and with `seeds`."""

@@ -8,11 +8,11 @@ import numpy as np
 from llvmlite.binding import get_host_cpu_features
 
 from kagan.arrays import Floats, Ints
-from kagan.compiled import inlined, kernel
+from kagan.compiled import inlined, kernel, prefetch_row
 from kagan.threads import thread_count
 
 _BLOCK_CELLS = 1 << 23
-_RUN = 64
+_RUN, _AHEAD = 64, 4
 # From this size on, candidates are found in half precision where the processor has it, then scored exactly.
 _COARSE_FROM = 4000
 # From this size on, the square cost of exact search would outweigh all other work.
@@ -161,3 +161,17 @@ def pair_products(source: Floats, target: Floats, rows: Ints, columns: Ints) -> 
             total += source[row, j] * target[column, j]
         products[i] = total
     return products
+
+
+@kernel
+def candidate_products(source: Floats, target: Floats, rows: Ints, candidates: Ints) -> Floats:
+    """(n, k) source[rows[i]] · target[candidates[i, j]], and 0 for a candidate -1."""
+    products, wanted = np.zeros(candidates.size, np.float32), candidates.ravel()
+    cells = np.flatnonzero(wanted >= 0)
+    for i, cell in enumerate(cells):
+        prefetch_row(target, wanted[cells[min(i + _AHEAD, len(cells) - 1)]])
+        ours, theirs, total = source[rows[cell // candidates.shape[1]]], target[wanted[cell]], np.float32(0)
+        for j in range(len(ours)):
+            total += ours[j] * theirs[j]
+        products[cell] = total
+    return products.reshape(candidates.shape)

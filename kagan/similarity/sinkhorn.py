@@ -1,47 +1,153 @@
 """Making sources compete for the targets on a shortlist, by Sinkhorn scaling or by belief propagation."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from kagan.arrays import Floats, Ints
-from kagan.compiled import inlined, kernel
+from kagan.compiled import inlined, kernel, prefetch_item
+from kagan.grouping import grouped
+from kagan.threads import even_parts, in_threads, slices
 
 _MAX_EXPONENT = 300.0
+_ROWS_A_PART, _TARGETS_A_PART = 2048, 1 << 15
+_AHEAD = 4
+
+
+class _Bids(NamedTuple):
+    """The filled places of some `rows`, one after another."""
+
+    rows: Ints
+    starts: Ints
+    targets: Ints
+    affinity: Floats
 
 
 def soft_matching(
-    candidates: Ints, logits: Floats, n_targets: int, passes: int = 20, *, by_beliefs: bool = False
+    candidates: Ints,
+    scores: Floats,
+    n_targets: int,
+    passes: int = 20,
+    *,
+    temperature: float = 1.0,
+    by_beliefs: bool = False,
+    rows: Ints | None = None,
 ) -> Floats:
-    """(sources, k) shares, from (sources, k) candidate ids and logits; -inf marks an empty place.
+    """(sources, k) shares, from (sources, k) candidates and scores. A candidate -1 or a score -inf is an empty place.
 
-    Every row and column has a slack with logit 0, so rows sum to less than 1 and an entity can stay unmatched.
+    Every row and column has a slack with score 0, so rows sum to less than 1 and an entity can stay unmatched.
     Beliefs are the chances of the pairs among all one-to-one matchings, and are exact if the shortlists form no cycle.
+    Only the sources `rows` take part, if given.
     """
-    filled = logits > -np.inf
-    starts = np.concatenate([[0], np.cumsum(filled.sum(axis=1))]).astype(np.uint64)
-    affinity = np.exp(np.minimum(logits[filled], _MAX_EXPONENT), dtype=np.float64)
-    shares = np.where(np.isnan(logits), np.nan, 0.0)
-    compete = _propagate if by_beliefs else _scale
-    shares[filled] = compete(starts, candidates[filled].astype(np.uint32), affinity, n_targets, passes)
+    order = np.arange(len(candidates), dtype=np.int32) if rows is None else rows
+    shares, cooling = np.zeros(scores.shape, scores.dtype), scores.dtype.type(temperature)
+
+    def gather(part: slice) -> _Bids:
+        size = len(order[part]) * candidates.shape[1]
+        bids = _Bids(order[part], np.zeros(len(order[part]) + 1, np.uint64), np.empty(size, np.uint32), np.empty(size))
+        count = _gather(candidates, scores, cooling, bids)
+        return bids._replace(
+            targets=bids.targets[:count], affinity=np.exp(bids.affinity[:count], bids.affinity[:count])
+        )
+
+    # Each part has a sum for every target, so more parts than places in a row would only add work.
+    parts = in_threads(gather, slices(len(order), max(_ROWS_A_PART, len(order) // candidates.shape[1]), per_thread=1))
+    (_propagate if by_beliefs else _scale)(parts, n_targets, passes)
+    in_threads(lambda bids: _scatter(bids, candidates, scores, shares), parts)
     return shares
+
+
+@inlined
+def _is_filled(candidate: int, score: float) -> bool:
+    return (candidate >= 0) & (score > -np.inf)
 
 
 @kernel
-def _scale(starts: Ints, targets: Ints, affinity: Floats, n_targets: int, passes: int) -> Floats:
-    column_scale = np.ones(n_targets)
-    shares = np.empty_like(affinity)
+def _gather(candidates: Ints, scores: Floats, temperature: float, bids: _Bids) -> int:
+    """With logits for affinities."""
+    count = np.uint64(0)
+    for i, row in enumerate(bids.rows):
+        coming = np.int64(bids.rows[min(i + _AHEAD, len(bids.rows) - 1)]) * candidates.shape[1]
+        for place in range(0, candidates.shape[1], 16):
+            prefetch_item(candidates, coming + place)
+            prefetch_item(scores, coming + place)
+        for place in range(candidates.shape[1]):
+            bids.targets[count] = candidates[row, place]
+            bids.affinity[count] = min(scores[row, place] / temperature, _MAX_EXPONENT)
+            count += np.uint64(_is_filled(candidates[row, place], scores[row, place]))
+        bids.starts[i + 1] = count
+    return count
+
+
+@kernel
+def _scatter(bids: _Bids, candidates: Ints, scores: Floats, shares: Floats) -> None:
+    """The affinities have become shares. A NaN score gets a NaN share, so that divergence shows."""
+    count = 0
+    for row in bids.rows:
+        for place in range(candidates.shape[1]):
+            if _is_filled(candidates[row, place], scores[row, place]):
+                shares[row, place] = bids.affinity[count]
+                count += 1
+            elif candidates[row, place] >= 0 and np.isnan(scores[row, place]):
+                shares[row, place] = np.nan
+
+
+def _scale(parts: list[_Bids], n_targets: int, passes: int) -> None:
+    """Shares are summed as whole numbers, whose sum is the same however the rows are split among the threads."""
+    unit = 2.0 ** (62 - sum(len(part.rows) for part in parts).bit_length())
+    scale, claimed = np.ones(n_targets), np.zeros((len(parts), n_targets), np.int64)
+    for _ in range(passes - 1):
+        in_threads(lambda i: _claim(parts[i], scale, unit, claimed[i]), range(len(parts)))
+        in_threads(
+            lambda part: _rescale(part.start, part.stop, claimed, unit, scale), slices(n_targets, _TARGETS_A_PART, 1)
+        )
+    in_threads(lambda bids: _share_out(bids, scale), parts)
+
+
+@inlined
+def _row_total(bids: _Bids, row: int, scale: Floats) -> float:
+    total = 1.0
+    for i in range(bids.starts[row], bids.starts[row + 1]):
+        total += bids.affinity[i] * scale[bids.targets[i]]
+    return total
+
+
+@kernel
+def _claim(bids: _Bids, scale: Floats, unit: float, claimed: Ints) -> None:
+    for row in range(len(bids.rows)):
+        factor = unit / _row_total(bids, row, scale)
+        for i in range(bids.starts[row], bids.starts[row + 1]):
+            claimed[bids.targets[i]] += np.int64(bids.affinity[i] * scale[bids.targets[i]] * factor)
+
+
+@kernel
+def _rescale(first: int, last: int, claimed: Ints, unit: float, scale: Floats) -> None:
+    """Scales only fall, so the divisor is never under 1, and rounding the claims costs no precision."""
+    for target in range(np.uint64(first), np.uint64(last)):
+        total = 0
+        for part in range(len(claimed)):
+            total += claimed[part, target]
+            claimed[part, target] = 0
+        scale[target] /= scale[target] + total / unit
+
+
+@kernel
+def _share_out(bids: _Bids, scale: Floats) -> None:
+    for row in range(len(bids.rows)):
+        total = _row_total(bids, row, scale)
+        for i in range(bids.starts[row], bids.starts[row + 1]):
+            bids.affinity[i] *= scale[bids.targets[i]] / total
+
+
+def _propagate(parts: list[_Bids], n_targets: int, passes: int) -> None:
+    """Unlike in scaling, a source's own bid for a target does not raise the price that it has to pay."""
+    starts, by_target = grouped(np.concatenate([part.targets for part in parts]), n_targets)
+    offers, demand = np.zeros(len(by_target)), np.tile([0.0, 1.0], (n_targets, 1))
+    own = np.split(offers, np.cumsum([len(part.targets) for part in parts[:-1]], dtype=np.int64))
     for turn in range(passes):
-        demand = np.ones(n_targets)
-        for row in range(len(starts) - 1):
-            total = 1.0
-            for i in range(starts[row], starts[row + 1]):
-                total += affinity[i] * column_scale[targets[i]]
-            for i in range(starts[row], starts[row + 1]):
-                demand[targets[i]] += affinity[i] / total
-            if turn == passes - 1:
-                for i in range(starts[row], starts[row + 1]):
-                    shares[i] = affinity[i] / total * column_scale[targets[i]]
-        column_scale = 1 / demand
-    return shares
+        is_first, is_last = turn == 0, turn == passes - 1
+        in_threads(lambda i: _offer(parts[i], demand, own[i], is_first, is_last), range(len(parts)))  # noqa: B023
+        in_threads(lambda part: _sum_offers(*part, starts, by_target, offers, demand), even_parts(starts))
 
 
 @inlined
@@ -56,22 +162,27 @@ def _without(largest: float, rest: float, term: float) -> float:
 
 
 @kernel
-def _propagate(starts: Ints, targets: Ints, affinity: Floats, n_targets: int, passes: int) -> Floats:
-    """Unlike in scaling, a source's own bid for a target does not raise the price that it has to pay."""
-    bids, shares, demand = np.zeros_like(affinity), np.empty_like(affinity), np.zeros((n_targets, 2))
-    demand[:, 1] = 1
-    for turn in range(passes):
-        before, demand = demand, np.zeros((n_targets, 2))
-        demand[:, 1] = 1
-        for row in range(len(starts) - 1):
-            largest, rest = 0.0, 1.0
-            for i in range(starts[row], starts[row + 1]):
-                shares[i] = affinity[i] / _without(before[targets[i], 0], before[targets[i], 1], bids[i])
-                largest, rest = _add(largest, rest, shares[i])
-            for i in range(starts[row], starts[row + 1]):
-                bid, target = affinity[i] / _without(largest, rest, shares[i]), targets[i]
-                # Undamped bids would swing back and forth.
-                bids[i] = np.sqrt(bid * bids[i]) if turn else bid
-                demand[target, 0], demand[target, 1] = _add(demand[target, 0], demand[target, 1], bids[i])
-                shares[i] /= largest + rest
-    return shares
+def _offer(bids: _Bids, demand: Floats, offers: Floats, is_first: bool, is_last: bool) -> None:
+    worth = np.empty(np.int64(np.diff(bids.starts).max()) if len(bids.rows) else 0)
+    for row in range(len(bids.rows)):
+        first, last = bids.starts[row], bids.starts[row + 1]
+        largest, rest = 0.0, 1.0
+        for i in range(first, last):
+            target = bids.targets[i]
+            worth[i - first] = bids.affinity[i] / _without(demand[target, 0], demand[target, 1], offers[i])
+            largest, rest = _add(largest, rest, worth[i - first])
+        for i in range(first, last):
+            offer = bids.affinity[i] / _without(largest, rest, worth[i - first])
+            # Undamped offers would swing back and forth.
+            offers[i] = offer if is_first else np.sqrt(offer * offers[i])
+            if is_last:
+                bids.affinity[i] = worth[i - first] / (largest + rest)
+
+
+@kernel
+def _sum_offers(first: int, last: int, starts: Ints, by_target: Ints, offers: Floats, demand: Floats) -> None:
+    for target in range(first, last):
+        largest, rest = 0.0, 1.0
+        for i in range(starts[target], starts[target + 1]):
+            largest, rest = _add(largest, rest, offers[by_target[i]])
+        demand[target, 0], demand[target, 1] = largest, rest

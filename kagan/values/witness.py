@@ -1,13 +1,14 @@
 """What has been learnt of the values, as it joins a vote and is kept in a model."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from kagan.arrays import Arrays, Floats, Ints, nest, pack_texts, unnest, unpack_texts
-from kagan.compiled import kernel
+from kagan.similarity.recall import Recall
 from kagan.values.comparison import BAG, BEST_NAME, MEASURES, OVERALL, Comparer
 from kagan.values.views import NO_ROWS
 
@@ -46,7 +47,7 @@ class ValueWitness:
     channels: Channels
     texts: pa.LargeStringArray
     is_disputed: bool = False
-    _last_round: list[tuple[Ints, Floats]] = field(default_factory=list, init=False)
+    _recall: Recall = field(default_factory=Recall, init=False)
 
     @property
     def vote_weight(self) -> float:
@@ -59,15 +60,14 @@ class ValueWitness:
         in_bag = self.channels.excess / self.channels.excess.sum()
         return own + self.weights[BEST_NAME] * self.comparer.names + self.weights[BAG] * in_bag
 
+    def add_scores(self, rows: Ints, candidates: Ints, totals: Floats) -> None:
+        """Add to the (sources, k) `totals` of the candidates that are not -1, in `rows`."""
+        self._recall.add(partial(self.comparer.scores, weights=self.weights[:-1]), rows, candidates, totals)
+
     def scores(self, candidates: Ints) -> Floats:
-        """(sources, k), with 0 where a candidate is -1. Most were in the last round too, and are not compared again."""
-        candidates = np.ascontiguousarray(candidates, np.int32)
-        if self._last_round:
-            scores, unknown = _recall(*self._last_round.pop(), candidates)
-        else:
-            scores, unknown = np.zeros(candidates.shape, np.float32), candidates
-        scores += self.comparer.scores(np.arange(len(candidates)), unknown, self.weights[:-1])
-        self._last_round.append((candidates.copy(), scores.copy()))
+        """(sources, k), with 0 where a candidate is -1."""
+        scores = np.zeros(candidates.shape, np.float32)
+        self.add_scores(np.arange(len(candidates), dtype=np.int32), np.ascontiguousarray(candidates, np.int32), scores)
         return scores
 
     def for_explaining(self) -> "ValueWitness":
@@ -101,18 +101,3 @@ class ValueWitness:
             unpack_texts(unnest("texts", arrays)),
             bool(arrays["is_disputed"]),
         )
-
-
-@kernel
-def _recall(known: Ints, known_scores: Floats, candidates: Ints) -> tuple[Floats, Ints]:
-    """The scores that are known, and the candidates that are left."""
-    scores, unknown = np.zeros(candidates.shape, np.float32), candidates.copy()
-    place_of = np.zeros(max(candidates.max(), known.max()) + 2, np.int32)
-    for row in range(len(candidates)):
-        for place in range(known.shape[1]):
-            place_of[known[row, place]] = place
-        for place in range(candidates.shape[1]):
-            found = place_of[candidates[row, place]]
-            if known[row, found] == candidates[row, place]:
-                scores[row, place], unknown[row, place] = known_scores[row, found], -1
-    return scores, unknown

@@ -1,62 +1,71 @@
-"""A graph as weighted edges in both directions, indexed for voting."""
+"""What each edge weighs in a vote, and the vote that an entity could get."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from kagan.arrays import Floats, Ints, pair_keys
-from kagan.data.graph import Structure
+from kagan.arrays import Floats, Ints
+from kagan.compiled import inlined, kernel
+from kagan.data.adjacency import Adjacency
+from kagan.grouping import count_alike, grouped
+from kagan.threads import even_parts, in_threads
 from kagan.voting.settings import VotingSettings
 
-_DEFAULTS = VotingSettings()
 
+class Edges(NamedTuple):
+    """An `Adjacency` with weights. `fan_size` counts the edges that have the same neighbour and relation."""
 
-@dataclass(frozen=True, eq=False)
-class Edges:
-    """Edges (entity, relation, neighbour), sorted by entity and then neighbour.
-
-    Relation r + R is the inverse of r. A self-loop points at an extra, last node, which stands for
-    "itself" and is matched from the start; otherwise a wrong match would vote for itself.
-    """
-
-    n_nodes: int
-    n_relations: int
-    entity: Ints
+    starts: Ints
     relation: Ints
     neighbour: Ints
     weight: Floats
-    starts: Ints
+    fan_size: Ints
 
     @classmethod
-    def of(cls, graph: Structure, settings: VotingSettings = _DEFAULTS) -> "Edges":
-        is_loop = graph.triples[:, 0] == graph.triples[:, 2]
-        (heads, links, tails), loops = graph.triples[~is_loop].T, graph.triples[is_loop]
-        entity = np.concatenate([heads, tails, loops[:, 0]])
-        relation = np.concatenate([links, links + graph.n_relations, loops[:, 1]])
-        neighbour = np.concatenate([tails, heads, np.full(len(loops), graph.n_entities, np.int32)])
-        # An edge says less about its entity the more edges it resembles.
-        weight = (
-            count_alike(relation, neighbour) ** -settings.same_relation_at_neighbour
-            * count_alike(entity, relation) ** -settings.same_relation_at_entity
-            * count_alike(entity, neighbour) ** -settings.same_two_ends
-            * np.bincount(neighbour)[neighbour] ** -settings.same_neighbour
-        ).astype(np.float32)
-        order = np.argsort(pair_keys(entity, neighbour), kind="stable")
-        entity, n_nodes = entity[order], graph.n_entities + 1
-        starts = np.searchsorted(entity, np.arange(n_nodes + 1))
-        return cls(n_nodes, 2 * graph.n_relations, entity, relation[order], neighbour[order], weight[order], starts)
+    def of(cls, graph: Adjacency, settings: VotingSettings) -> "Edges":
+        """An edge says less about its entity the more edges it resembles."""
+        arriving, order = grouped(graph.neighbour, graph.n_nodes)
+        fan_size, degrees = np.empty_like(order), np.diff(arriving)
+        fan_size[order] = count_alike(arriving, graph.relation.take(order), graph.n_relations)
+        counts = np.arange(max(degrees.max(), np.diff(graph.starts).max()) + 1).clip(1)
+        weight = (counts**-settings.same_relation_at_neighbour).take(fan_size)
+        for power, alike in (
+            (settings.same_relation_at_entity, count_alike(graph.starts, graph.relation, graph.n_relations)),
+            (settings.same_two_ends, count_alike(graph.starts, graph.neighbour, graph.n_nodes)),
+            (settings.same_neighbour, degrees.astype(np.int32).take(graph.neighbour)),
+        ):
+            weight *= (counts**-power).take(alike)
+        return cls(graph.starts, graph.relation, graph.neighbour, weight.astype(np.float32), fan_size)
 
-    @cached_property
-    def by_relation(self) -> tuple[Ints, Ints, Ints]:
-        """Where each relation's edges start, and their entities and neighbours. Inverses are left out."""
-        forward = np.flatnonzero(self.relation < self.n_relations // 2)
-        order = forward[np.argsort(self.relation[forward], kind="stable")]
-        starts = np.searchsorted(self.relation[order], np.arange(self.n_relations // 2 + 1))
-        return starts, self.entity[order], self.neighbour[order]
+    def inverse_norms(self, matched: Floats, best_agreement: Floats, settings: VotingSettings) -> Floats:
+        """(nodes,) one over the vote that each could get. An edge counts less if little matches its two parts."""
+        unmatched = np.float32(settings.unmatched_weight)
+        factors = unmatched + (1 - unmatched) * np.minimum(matched, 1), np.sqrt(best_agreement)
+        prior, power = np.float32(settings.norm_prior), np.float32(settings.norm_power)
+        norms = np.empty(len(matched), np.float32)
+        in_threads(lambda part: _inverse_norms(*part, self, *factors, prior, power, norms), even_parts(self.starts))
+        return norms
 
 
-def count_alike(first: Ints, second: Ints) -> Ints:
-    """For each place, how many have the same two ids."""
-    _, group, sizes = np.unique(pair_keys(first, second), return_inverse=True, return_counts=True)
-    return sizes[group]
+@inlined
+def _possible_vote(node: int, edges: Edges, by_neighbour: Floats, by_relation: Floats) -> np.float32:
+    total = np.float32(0)
+    for edge in range(np.uint64(edges.starts[node]), np.uint64(edges.starts[node + 1])):
+        neighbour, relation = np.uint32(edges.neighbour[edge]), np.uint32(edges.relation[edge])
+        total += edges.weight[edge] ** 2 * by_neighbour[neighbour] * by_relation[relation]
+    return total
+
+
+@kernel
+def _inverse_norms(
+    first: int,
+    last: int,
+    edges: Edges,
+    by_neighbour: Floats,
+    by_relation: Floats,
+    prior: float,
+    power: float,
+    norms: Floats,
+) -> None:
+    for node in range(first, last):
+        norms[node] = (_possible_vote(node, edges, by_neighbour, by_relation) + prior) ** -power

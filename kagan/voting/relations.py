@@ -5,11 +5,11 @@ from scipy import sparse
 
 from kagan.arrays import Floats, Ints
 from kagan.compiled import inlined, kernel
-from kagan.threads import even_parts, in_threads
-from kagan.voting.edges import Edges
+from kagan.data.adjacency import Adjacency
+from kagan.threads import even_parts, in_threads, together
 
 
-def relation_overlap(source: Edges, target: Edges, partner: Ints, confidence: Floats) -> sparse.coo_array:
+def relation_overlap(source: Adjacency, target: Adjacency, partner: Ints, confidence: Floats) -> sparse.coo_array:
     """(2R, 2R') from 0 to 1: how many of their edges between matched entities two relations share.
 
     `partner` and `confidence` give each source node's match; confidence 0 means none.
@@ -17,17 +17,20 @@ def relation_overlap(source: Edges, target: Edges, partner: Ints, confidence: Fl
     target_confidence = np.zeros(target.n_nodes, np.float32)
     np.maximum.at(target_confidence, partner, confidence)
     theirs = target.starts, target.relation, target.neighbour
-    parts = in_threads(
-        lambda part: _count_shared(*part, source.by_relation, theirs, target.n_relations, partner, confidence),
-        even_parts(source.by_relation[0]),
+    parts, *scales = together(
+        lambda: in_threads(
+            lambda part: _count_shared(*part, source.by_relation, theirs, target.n_relations, partner, confidence),
+            even_parts(source.by_relation[0], 1 << 12),
+        ),
+        lambda: _scale(source, confidence),
+        lambda: _scale(target, target_confidence),
     )
     rows, columns, shared = (np.concatenate(column) for column in zip(*parts, strict=True))
-    scales = in_threads(lambda side: _scale(*side), ((source, confidence), (target, target_confidence)))
     overlap = np.minimum(shared * scales[0][rows] * scales[1][columns], 1)
     return sparse.coo_array((overlap, (rows, columns)), shape=(source.n_relations, target.n_relations))
 
 
-def relation_matches(source: Edges, target: Edges, pairs: Ints, confidence: Floats) -> sparse.csr_array:
+def relation_matches(source: Adjacency, target: Adjacency, pairs: Ints, confidence: Floats) -> sparse.csr_array:
     """(R, R') overlaps given (n, 2) entity pairs. A relation also matches one that states it backwards."""
     partner, certainty = np.zeros(source.n_nodes, np.int32), np.zeros(source.n_nodes, np.float32)
     partner[pairs[:, 0]], certainty[pairs[:, 0]] = pairs[:, 1], confidence
@@ -36,7 +39,7 @@ def relation_matches(source: Edges, target: Edges, pairs: Ints, confidence: Floa
     return forward[:, : target.n_relations // 2].maximum(forward[:, target.n_relations // 2 :])
 
 
-def _scale(edges: Edges, confidence: Floats) -> Floats:
+def _scale(edges: Adjacency, confidence: Floats) -> Floats:
     return ((_count_matched(edges.by_relation, confidence) + 1) ** -0.5).astype(np.float32)
 
 

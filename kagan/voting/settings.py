@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from kagan.settings import Choice, Range, Settings
+from kagan.settings import Choice, Formerly, Range, Settings
 
 
 class VotingSettings(Settings):
@@ -24,6 +24,10 @@ class VotingSettings(Settings):
     """Passes of that in a round."""
     candidates: Annotated[int, Range(8, 64, log=True)] = Field(default=32, ge=1)
     """Targets kept for each source."""
+    settled_share: Annotated[float, Formerly(1.0)] = Field(default=0.95, ge=0.5, le=1)
+    """With 40,000 sources or more, one whose match has a larger share is not counted in the middle of a cycle."""
+    hub_edges: Annotated[int, Formerly(0)] = Field(default=50_000, ge=0)
+    """A target with more edges passes a vote along the one relation that agrees best. 0 is no limit."""
     least_vote: Annotated[float, Range(5e-5, 2e-3, log=True)] = Field(default=2e-4, ge=0)
     """A vote that would give each of its targets a smaller share than this is dropped."""
     least_share: Annotated[float, Range(0.02, 0.3, log=True)] = Field(default=0.05, gt=0, lt=1)

@@ -2,17 +2,22 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from kagan.arrays import Arrays, Floats, Ints
+from kagan.compiled import kernel
 from kagan.similarity.neighbours import top_of_rows
-from kagan.similarity.scorer import Scorer
+from kagan.similarity.scorer import Scorer, pair_matrix
 from kagan.similarity.sinkhorn import soft_matching
+from kagan.threads import in_threads, slices
+from kagan.voting.matching import Guesses
 from kagan.voting.settings import VotingSettings
 
 _KEPT = 16
+_ROWS_A_PART = 4096
 # A share says how a pair beat its rivals, and the vote how much evidence it has: leftovers win with little.
 _VOTE_WEIGHT = 5.0
 # Log shares are cut off at -_DEPTH and lifted above any cosine, so voted targets always rank first.
@@ -28,46 +33,83 @@ class Tally:
     shares: Floats
 
     @classmethod
-    def of(cls, candidates: Ints, votes: Floats, settings: VotingSettings, n_targets: int) -> "Tally":
-        """Let the sources compete for their (sources, k) `candidates`, in which -1 is no one."""
-        logits, ids = np.where(candidates >= 0, votes / settings.temperature, -np.inf), np.maximum(candidates, 0)
-        by_beliefs = settings.competition == "beliefs"
-        shares = soft_matching(ids, logits, n_targets, settings.scaling_passes, by_beliefs=by_beliefs)
-        return cls(ids, votes, shares.astype(np.float32))
+    def of(
+        cls, candidates: Ints, votes: Floats, settings: VotingSettings, n_targets: int, rows: Ints | None = None
+    ) -> "Tally":
+        """Let the sources, or just `rows`, compete for their `candidates`, in which -1 is no one. It keeps both arrays."""
+        shares = soft_matching(
+            candidates,
+            votes,
+            n_targets,
+            settings.scaling_passes,
+            temperature=settings.temperature,
+            by_beliefs=settings.competition == "beliefs",
+            rows=rows,
+        )
+        in_threads(lambda part: np.maximum(candidates[part], 0, out=candidates[part]), slices(len(votes), _ROWS_A_PART))
+        return cls(candidates, votes, shares)
 
     @classmethod
     def empty(cls, n_sources: int) -> "Tally":
         return cls(np.zeros((n_sources, 1), np.int32), *np.zeros((2, n_sources, 1), np.float32))
 
-    @property
+    @cached_property
     def support(self) -> float:
         """The votes behind the matching; it grows as matches spread and improve."""
-        return float((self.shares**2 * self.votes).sum())
+        by_source = in_threads(lambda part: _supports(self.shares[part], self.votes[part]), self._parts())
+        return float(np.concatenate(by_source).sum())
 
-    def pairs(self, least_share: float) -> tuple[Ints, Floats]:
+    def pairs(self, least_share: float) -> Guesses:
         """The (n, 2) pairs whose share is over `least_share`, and those shares."""
-        rows, places = np.nonzero(self.shares > least_share)
-        return np.stack([rows, self.candidates[rows, places]], axis=1), self.shares[rows, places]
+        return self._over(least_share)[:2]
 
-    def strongest(self, part: float) -> tuple[Ints, Floats]:
+    def strongest(self, part: float) -> Guesses:
         """Of the pairs with most of their source's share, the `part` with the most votes."""
-        (pairs, shares), votes = self.pairs(0.5), self.votes[self.shares > 0.5]
-        strong = np.argsort(-votes, kind="stable")[: math.ceil(part * len(votes))]
-        return pairs[strong], shares[strong]
+        pairs, shares, votes = self._over(0.5)
+        if not (count := math.ceil(part * len(votes))):
+            return pairs, shares
+        bar = np.partition(votes, -count)[-count]
+        is_strong = votes > bar
+        is_strong[np.flatnonzero(votes == bar)[: count - is_strong.sum()]] = True
+        return pairs[is_strong], shares[is_strong]
+
+    def _parts(self) -> list[slice]:
+        return slices(len(self.shares), _ROWS_A_PART)
+
+    def _over(self, least_share: float) -> tuple[Ints, Floats, Floats]:
+        columns = self.candidates, self.shares, self.votes, np.float32(least_share)
+        found = in_threads(lambda part: _pairs_over(part.start, part.stop, *columns), self._parts())
+        pairs, shares, votes = map(np.concatenate, zip(*found, strict=True))
+        return pairs, shares, votes
 
     def scorer(self, seeds: Ints, source: Floats, target: Floats) -> Scorer:
         """Seeds, then voted targets, then all others by the inner product of `source` and `target`."""
-        rows, places = np.nonzero(self.shares)
-        voted = strength(self.shares[rows, places], self.votes[rows, places])
-        values = np.concatenate([voted, np.full(len(seeds), 2 * LIFT)]).astype(np.float32)
-        cells = (np.concatenate([rows, seeds[:, 0]]), np.concatenate([self.candidates[rows, places], seeds[:, 1]]))
-        bonus = sparse.csr_array((values, cells), shape=(len(source), len(target)))
+
+        def rows_of(part: slice) -> sparse.csr_array:
+            filled = self.shares[part] != 0
+            voted = strength(self.shares[part][filled], self.votes[part][filled]).astype(np.float32, copy=False)
+            starts = np.append(0, np.cumsum(np.count_nonzero(filled, axis=1))).astype(np.int32)
+            rows = sparse.csr_array((voted, self.candidates[part][filled], starts), shape=(len(filled), len(target)))
+            rows.sum_duplicates()
+            own = seeds[(seeds[:, 0] >= part.start) & (seeds[:, 0] < part.stop)] - np.int32([part.start, 0])
+            return rows + np.float32(2 * LIFT) * pair_matrix(own, rows.shape)
+
+        bonus = sparse.vstack(in_threads(rows_of, self._parts()), format="csr")
         return Scorer(source, target, np.zeros(len(target), np.float32), bonus)
 
     def to_arrays(self) -> Arrays:
         """Each source's few best candidates, which is all that later rounds and rankings use."""
-        places, _ = top_of_rows(self.shares, min(_KEPT, self.shares.shape[1]))
-        return {name: np.take_along_axis(array, places, axis=1) for name, array in vars(self).items()}
+        whole = {"candidates": self.candidates, "votes": self.votes, "shares": self.shares}
+        shape = len(self.shares), min(_KEPT, self.shares.shape[1])
+        kept = {name: np.empty(shape, array.dtype) for name, array in whole.items()}
+
+        def keep(part: slice) -> None:
+            places, _ = top_of_rows(self.shares[part], shape[1])
+            for name, array in whole.items():
+                kept[name][part] = np.take_along_axis(array[part], places, axis=1)
+
+        in_threads(keep, self._parts())
+        return kept
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Tally":
@@ -77,3 +119,34 @@ class Tally:
 def strength(shares: Floats, votes: Floats) -> Floats:
     """The scores by which voted pairs are ranked."""
     return LIFT + np.maximum(np.log(np.maximum(shares, 1e-45)) + _VOTE_WEIGHT * votes, -_DEPTH)
+
+
+@kernel
+def _supports(shares: Floats, votes: Floats) -> Floats:
+    supports = np.empty(len(shares))
+    for row in range(len(shares)):
+        total = np.float32(0)
+        for place in range(shares.shape[1]):
+            total += shares[row, place] ** 2 * votes[row, place]
+        supports[row] = total
+    return supports
+
+
+@kernel
+def _pairs_over(
+    first: int, last: int, candidates: Ints, shares: Floats, votes: Floats, least: float
+) -> tuple[Ints, Floats, Floats]:
+    count = 0
+    for share in shares[first:last].ravel():
+        count += share > least
+    pairs, places = np.empty((count + 1, 2), np.int32), np.empty(count + 1, np.uint32)
+    count = 0
+    for row in range(first, last):
+        for place in range(shares.shape[1]):
+            pairs[np.uint64(count), 0], places[np.uint64(count)] = row, place
+            count += shares[np.uint64(row), place] > least
+    own_shares, own_votes = np.empty(count, np.float32), np.empty(count, np.float32)
+    for i in range(count):
+        cell = pairs[i, 0], places[i]
+        pairs[i, 1], own_shares[i], own_votes[i] = candidates[cell], shares[cell], votes[cell]
+    return pairs[:count], own_shares, own_votes

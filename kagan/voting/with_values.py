@@ -13,7 +13,8 @@ from kagan.values.learning import Ballot, Learner
 from kagan.values.settings import ValuesSettings
 from kagan.values.start import first_pairs
 from kagan.values.witness import ValueWitness
-from kagan.voting.rounds import Panel, Voting
+from kagan.voting.panel import Panel
+from kagan.voting.rounds import Voting
 from kagan.voting.settings import VotingSettings
 from kagan.voting.tally import Tally
 
@@ -75,8 +76,8 @@ def spread_with_values(
     """Vote from the values' sure matches. After each cycle the weights are learnt again, while more edges are kept."""
     seeds, panel = task.seeds, Panel(witness, witness.vote_weight)
     guesses = sure_pairs(task, by_values(witness, task, seeds, voting.settings), learner.settings)
-    tally = voting.vote(seeds, (guesses, np.ones(len(guesses), np.float32)), panel)
-    tally, kept = voting.refine(seeds, tally, panel, voting.settings.rounds - 1), 0
+    tally = voting.vote(seeds, (guesses, np.ones(len(guesses), np.float32)), panel, voting.settings.rounds)
+    kept = 0
     for _ in range(voting.settings.cycles - 1):
         before, kept = kept, KeptEdges.of(task, np.concatenate([seeds, tally.pairs(0.5)[0]])).excess
         if before and kept <= _GROWTH * before:
