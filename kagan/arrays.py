@@ -22,10 +22,23 @@ def unnest(prefix: str, arrays: Arrays) -> Arrays:
     return {name.removeprefix(start): array for name, array in arrays.items() if name.startswith(start)}
 
 
-def unit_rows(vectors: Floats) -> Floats:
-    """Rows scaled to length 1, as float32. A zero row stays zero."""
-    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
-    return (vectors / np.maximum(lengths, 1e-12)).astype(np.float32, copy=False)
+def unit_rows(vectors: Floats, out: Floats | None = None) -> Floats:
+    """Rows scaled to length 1, as float32, in `out` if given; that may be `vectors`. A zero row stays zero."""
+    out = np.empty(vectors.shape, np.float32) if out is None else out
+    for rows in cached_rows(*vectors.shape):
+        out[rows] = vectors[rows] / np.maximum(np.linalg.norm(vectors[rows], axis=1, keepdims=True), 1e-12)
+    return out
+
+
+def mapped_rows(vectors: Floats, matrix: Floats) -> Floats:
+    """`unit_rows(vectors @ matrix)`, with no second copy."""
+    return unit_rows(mapped := vectors @ matrix, mapped if mapped.dtype == np.float32 else None)
+
+
+def cached_rows(rows: int, columns: int, cells: int = 1 << 17) -> list[slice]:
+    """Runs of rows with about `cells` each. By default, what is made from one stays in the processor's cache."""
+    size = max(1, cells // max(columns, 1))
+    return [slice(start, min(start + size, rows)) for start in range(0, rows, size)]
 
 
 def pair_keys(first: Ints, second: Ints) -> Ints:

@@ -4,10 +4,10 @@ import hashlib
 import logging
 from collections.abc import Callable
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
-from filelock import FileLock
+from filelock import BaseFileLock, FileLock
 from pydantic import BaseModel
 
 from kagan.arrays import Arrays
@@ -16,7 +16,7 @@ from kagan.errors import DamagedFileError
 from kagan.storage import ArrayFormat
 
 __all__ = ["Cache", "DiskCache", "cache_folder", "digest"]  # Released model packages take `cache_folder` from here.
-_FORMAT = ArrayFormat("cached stage", 1)
+_FORMAT = ArrayFormat("cached stage", 1, mapped_from=1 << 26)
 _log = logging.getLogger(__name__)
 
 
@@ -25,11 +25,20 @@ def digest(*parts: object) -> str:
     hasher = hashlib.sha256()
     for part in parts:
         if isinstance(part, np.ndarray):
-            content = f"{part.dtype.str}{part.shape}".encode() + part.tobytes()
+            heading, content = f"{part.dtype.str}{part.shape}".encode(), part.ravel().view(np.uint8).data
         else:
-            content = (part.model_dump_json() if isinstance(part, BaseModel) else repr(part)).encode()
-        hasher.update(len(content).to_bytes(8, "little") + content)
+            text = part.model_dump_json() if isinstance(part, BaseModel) else repr(part)
+            heading, content = b"", memoryview(text.encode())
+        hasher.update((len(heading) + len(content)).to_bytes(8, "little") + heading)
+        hasher.update(content)
     return hasher.hexdigest()[:24]
+
+
+class Job(NamedTuple):
+    """A stage that may not have been computed yet: the arguments of `Cache.fetch`."""
+
+    key: str
+    compute: Callable[[], Arrays]
 
 
 class Cache(Protocol):
@@ -40,24 +49,36 @@ class Cache(Protocol):
 
 
 class DiskCache:
-    """A folder that any number of processes can share. A damaged entry is computed again."""
+    """A folder that any number of processes can share. A damaged entry is computed again.
+
+    Large arrays are mapped from their files, so processes share them and the system can take their memory back.
+    """
 
     def __init__(self, folder: Path | None = None) -> None:
         self.folder = folder or cache_folder() / "stages"
 
     def fetch(self, key: str, compute: Callable[[], Arrays]) -> Arrays:
-        self.folder.mkdir(parents=True, exist_ok=True)
-        # The system releases the lock of a killed process, so a waiter then takes over the work.
-        with FileLock(self.folder / f"{key}.lock"):
+        with self.lock(key):
             arrays = self.load(key)
             if arrays is None:
                 self.store(key, arrays := compute())
+                if any(array.nbytes >= _FORMAT.mapped_from for array in arrays.values()):
+                    return self.load(key) or arrays
             return arrays
+
+    def lock(self, key: str) -> BaseFileLock:
+        """The system releases the lock of a killed process, so a waiter then takes over the work."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        return FileLock(self.folder / f"{key}.lock")
+
+    def path(self, key: str) -> Path:
+        """Where the entry is or will be. It is not trimmed away while this process lives."""
+        note_use(path := self.folder / f"{key}.npz", self.folder.parent)
+        return path
 
     def load(self, key: str) -> Arrays | None:
         """The entry, or None if it is missing or damaged."""
-        path = self.folder / f"{key}.npz"
-        note_use(path, self.folder.parent)
+        path = self.path(key)
         try:
             return _FORMAT.read(path)[0] if path.exists() else None
         except DamagedFileError:

@@ -30,6 +30,7 @@ from kagan.values.witness import ValueWitness
 
 _FORMAT = ArrayFormat("model", 2)
 MODEL_FILE = "model.npz"
+_MOST_COMPARED, _FEW = 20_000, 2000
 _SCHEMA = pa.schema({"source": pa.string(), "target": pa.string(), "score": pa.float64(), "rank": pa.int64()})
 
 
@@ -64,7 +65,7 @@ class Model:
         if one_to_one:
             if top_k != 1:
                 raise InputError("One-to-one matching gives one target per source, so top-k must be 1.")
-            assigned, chances = assign(*self._alignment.top(named, CANDIDATES))
+            assigned, chances = assign(*self._alignment.top(named, CANDIDATES, needed=1))
             places = np.searchsorted(named, sources)
             targets, scores = assigned[places, None], chances[places, None]
         else:
@@ -103,7 +104,7 @@ class Model:
     def __contains__(self, label: str) -> bool:
         """Whether `label` is an entity of the source graph. A blank node is none."""
         found = self._source.find(label)
-        return found is not None and found not in self._source.structure.blank
+        return found is not None and bool(self._source.structure.is_named[found])
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write `model.npz` into `folder`."""
@@ -140,8 +141,7 @@ class Model:
             labels = [labels]
         for label in labels:
             if label not in self:
-                named = self._source.entities.texts.take(self._source.structure.named).to_pylist()
-                nearest = "".join(f" Did you mean {near!r}?" for near in difflib.get_close_matches(label, named, 1))
+                nearest = "".join(f" Did you mean {near!r}?" for near in _spelt_like(label, self._source))
                 raise InputError(f"The source graph has no entity {label!r}.{nearest}")
         return np.array(list(map(self._source.find, labels)), np.int32)
 
@@ -189,6 +189,18 @@ def _check_limits(top_k: int, min_score: float) -> None:
         raise InputError(f"top-k must be at least 1, not {top_k}.")
     if not 0 <= min_score <= 1:
         raise InputError(f"The minimum score must be from 0 to 1, not {min_score}.")
+
+
+def _spelt_like(label: str, graph: Graph) -> list[str]:
+    """The most alike label, if any is. Of very many, those are compared that start or end as it does for longest."""
+    labels = graph.entities.texts.take(graph.structure.named)
+    if len(labels) <= _MOST_COMPARED:
+        return difflib.get_close_matches(label, labels.to_pylist(), 1)
+    starting = ending = labels
+    for length in range(1, len(label) + 1):
+        starting = more if len(more := starting.filter(pc.starts_with(starting, label[:length]))) else starting[:_FEW]
+        ending = more if len(more := ending.filter(pc.ends_with(ending, label[-length:]))) else ending[:_FEW]
+    return difflib.get_close_matches(label, starting[:_FEW].to_pylist() + ending[:_FEW].to_pylist(), 1)
 
 
 def _in_label_order(labels: Labels, ids: Ints) -> Ints:

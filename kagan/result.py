@@ -14,6 +14,7 @@ from kagan.methods.base import Method, Stage
 from kagan.methods.joined import Joined
 from kagan.methods.recipe import Recipe, runs_of
 from kagan.model import Model, attributes_of, model_of
+from kagan.progress import working
 from kagan.settings import Settings
 from kagan.values.encoder import encoder_folder
 from kagan.values.scripts import encoder_advice
@@ -61,6 +62,7 @@ def start(name: str, dataset: Dataset, settings: Settings, seed: int) -> Method[
     return method_class(name)(dataset.task, settings, seed=seed, cache=DiskCache())
 
 
+@working("Finishing the model")
 def conclude(name: str, method: Method[Any], dataset: Dataset) -> Result:
     """Finish a trained (or restored) run of the method `name` and score it on the test pairs."""
     alignment, valid = method.finish(), method.best.valid

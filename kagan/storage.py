@@ -1,6 +1,7 @@
 """Atomic writes, and the versioned, pickle-free file that holds models, checkpoints and cached stages."""
 
 import json
+import math
 import os
 import uuid
 import zipfile
@@ -12,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from kagan.archive import read_archive, write_archive
 from kagan.arrays import Arrays
 from kagan.errors import DamagedFileError, InputError
 
@@ -40,23 +42,26 @@ def write_text(path: Path, text: str) -> None:
 
 @dataclass(frozen=True)
 class ArrayFormat:
-    """A kind of file: a NumPy `.npz` archive with a JSON header that names the kind and its version."""
+    """A kind of file: a NumPy `.npz` archive with a JSON header that names the kind and its version.
+
+    Arrays of `mapped_from` bytes stay in the file. That suits only files that no one writes over in place.
+    """
 
     kind: str
     version: int
+    mapped_from: float = math.inf
 
     def write(self, path: Path, arrays: Arrays, facts: dict[str, Any] | None = None) -> None:
         """Write `arrays` and the JSON-able `facts` atomically."""
         header = json.dumps({"kind": self.kind, "version": self.version, "facts": facts or {}})
-        members: dict[str, Any] = {**arrays, _HEADER: np.frombuffer(header.encode(), np.uint8)}
         with atomic_path(path) as scratch, scratch.open("wb") as file:
-            np.savez(file, allow_pickle=False, **members)
+            write_archive(file, {**arrays, _HEADER: np.frombuffer(header.encode(), np.uint8)})
 
     def read(self, path: Path) -> tuple[Arrays, dict[str, Any]]:
         """The arrays and facts. The archive's checksums turn any damage into a `DamagedFileError`."""
         try:
-            with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-                arrays = {name: archive[name] for name in archive.files}
+            with path.open("rb") as file:
+                arrays = read_archive(file, self.mapped_from)
             header = json.loads(arrays.pop(_HEADER).tobytes())
         except FileNotFoundError:
             raise InputError(f"There is no {self.kind} at {path}.") from None

@@ -20,6 +20,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 # Several parts for each thread, so that none is left with much to do after the others end.
 _PARTS_A_THREAD = 4
+_LONGEST_PART = 1 << 14
 _MOST_HELPERS = 1024
 _threads = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -81,6 +82,11 @@ def slices(count: int, least: int = 1024, per_thread: int = _PARTS_A_THREAD) -> 
     """`range(count)` in equal parts to share among the threads, none much under `least` long. Never none."""
     parts = max(1, min(count // least, per_thread * _threads))
     return [slice(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
+
+
+def bounded_slices(count: int, least: int = 1024) -> list[slice]:
+    """As `slices`, but each so short that what is made from it takes little memory."""
+    return slices(count, least, _PARTS_A_THREAD + count // _LONGEST_PART)
 
 
 def even_parts(starts: Ints, least: int = 1 << 14) -> list[tuple[int, int]]:

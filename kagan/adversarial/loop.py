@@ -34,7 +34,7 @@ class AdversarialLoop:
         device: str = "cpu",
     ) -> None:
         def tensor(array: np.ndarray) -> Tensor:
-            return torch.tensor(array, device=device)
+            return torch.as_tensor(array, device=device)
 
         self.settings = settings
         self.generator = torch.Generator(device).manual_seed(seed)
@@ -43,8 +43,7 @@ class AdversarialLoop:
         start = tensor(theta), settings.eta, settings.shortlist, cache
         self.entities = AlignmentFunction(tensor(source.entities), tensor(target.entities), *start)
         self.relations = AlignmentFunction(tensor(source.relations), tensor(target.relations), *start)
-        # T sees sources through the starting map, so that its hint compares like with like.
-        self.estimator_sources = tensor(source.entities @ theta)
+        self.first_theta = tensor(theta).clone()
         shape = settings.hidden, settings.hints, self.generator
         self.discriminator = critics.Discriminator(tensor(target.raw_entities), tensor(target.raw_relations), *shape)
         self.estimator = critics.Estimator(len(theta), *shape)
@@ -124,8 +123,10 @@ class AdversarialLoop:
 
     def _update_estimator(self, draw: Draw) -> tuple[Tensor, Tensor]:
         """One step up the bound. Returns T on the drawn pairs, and on their targets with other sources."""
-        sources = torch.cat([draw.sources, self._below(len(self.estimator_sources))])
-        source_vectors = self.estimator_sources.index_select(0, sources.repeat_interleave(draw.targets.shape[1]))
+        sources = torch.cat([draw.sources, self._below(len(self.entities.source))])
+        # T sees sources through the starting map, so that its hint compares like with like.
+        mapped = self.entities.source.index_select(0, sources) @ self.first_theta
+        source_vectors = mapped.repeat_interleave(draw.targets.shape[1], dim=0)
         target_vectors = self.entities.target.index_select(0, draw.targets.ravel().repeat(2))
         joint, independent = self.estimator(source_vectors, target_vectors).chunk(2)
         bound = critics.information_bound(joint, independent)

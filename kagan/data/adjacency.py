@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from kagan.arrays import Ints
+from kagan.compiled import inlined, kernel
 from kagan.grouping import grouped
 
 
@@ -44,3 +45,28 @@ class Adjacency:
         starts = starts[: self.n_relations // 2 + 1]
         forward = order[: starts[-1]]
         return starts, self.entity.take(forward), self.neighbour.take(forward)
+
+    def joins(self, first: Ints, second: Ints) -> np.ndarray:
+        """Whether each two entities are neighbours. None is its own, and -1 is no one's."""
+        return _joins(self.starts, self.neighbour, *(np.ascontiguousarray(ids, np.int32) for ids in (first, second)))
+
+
+@inlined
+def first_edge(starts: Ints, neighbour: Ints, entity: int, wanted: int) -> int:
+    """The entity's first edge whose neighbour is not below `wanted`."""
+    low, count = starts[entity], starts[entity + 1] - starts[entity]
+    while count > 0:
+        half = count >> 1
+        low += (count - half) * (neighbour[np.uint64(low + half)] < wanted)
+        count = half
+    return low
+
+
+@kernel
+def _joins(starts: Ints, neighbour: Ints, first: Ints, second: Ints) -> np.ndarray:
+    are_joined = np.zeros(len(first), np.bool_)
+    for i in range(len(first)):
+        if first[i] >= 0:
+            edge = first_edge(starts, neighbour, first[i], second[i])
+            are_joined[i] = edge < starts[first[i] + 1] and neighbour[edge] == second[i]
+    return are_joined

@@ -40,7 +40,7 @@ class Structure:
     @cached_property
     def degrees(self) -> Ints:
         """(entities,) the number of triple ends at each entity."""
-        return np.bincount(self.triples[:, [0, 2]].ravel(), minlength=self.n_entities)
+        return np.add(*(np.bincount(self.triples[:, end], minlength=self.n_entities) for end in (0, 2)))
 
     @cached_property
     def adjacency(self) -> Adjacency:
@@ -50,6 +50,10 @@ class Structure:
     def named(self) -> Ints:
         """The entities that are not blank."""
         return np.delete(np.arange(self.n_entities, dtype=np.int32), self.blank)
+
+    @cached_property
+    def is_named(self) -> np.ndarray:
+        return np.bincount(self.blank, minlength=self.n_entities) == 0
 
 
 @dataclass(frozen=True, eq=False)

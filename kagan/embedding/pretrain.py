@@ -4,16 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kagan.arrays import Arrays, Floats, unit_rows
-from kagan.cache import Cache, digest
+from kagan.arrays import Arrays, Floats, cached_rows, unit_rows
+from kagan.cache import Cache, Job, digest
 from kagan.data.dataset import Task
 from kagan.data.graph import Structure
 from kagan.embedding.epochs import Epochs
 from kagan.embedding.settings import EmbeddingSettings
 from kagan.errors import RunError
+from kagan.progress import Ticker
 from kagan.threads import in_threads
 
 _ALGORITHM_VERSION = 1
+_CELLS_AT_ONCE = 1 << 23
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,19 +32,24 @@ def embed_both(task: Task, settings: EmbeddingSettings, seed: int, cache: Cache)
     """Standardised source and target embeddings, trained side by side or taken from the cache."""
 
     def embed(side: int) -> Embedding:
-        graph = (task.source, task.target)[side]
-
-        def compute() -> Arrays:
-            # The sides draw different numbers, or a graph aligned with itself would match by its random start.
-            entities, relations = train(graph, settings, np.random.default_rng([seed, side + 2 * settings.draw]))
-            return {"entities": entities, "relations": relations}
-
-        key = digest(_ALGORITHM_VERSION, graph.fingerprint, settings.model_dump(exclude={"whitening"}), seed, side)
-        raw = cache.fetch(f"embedding-{key}", compute)
+        raw = cache.fetch(*embedding_stage(task, settings, seed, side))
         return standardise(raw["entities"], raw["relations"], settings.whitening)
 
     source, target = in_threads(embed, (0, 1), threads=2)
     return source, target
+
+
+def embedding_stage(task: Task, settings: EmbeddingSettings, seed: int, side: int) -> Job:
+    """The raw vectors of the source, which is side 0, or of the target."""
+    graph = (task.source, task.target)[side]
+
+    def compute() -> Arrays:
+        # The sides draw different numbers, or a graph aligned with itself would match by its random start.
+        entities, relations = train(graph, settings, np.random.default_rng([seed, side + 2 * settings.draw]))
+        return {"entities": entities, "relations": relations}
+
+    key = digest(_ALGORITHM_VERSION, graph.fingerprint, settings.model_dump(exclude={"whitening"}), seed, side)
+    return Job(f"embedding-{key}", compute)
 
 
 def train(graph: Structure, settings: EmbeddingSettings, rng: np.random.Generator) -> tuple[Floats, Floats]:
@@ -55,9 +62,11 @@ def train(graph: Structure, settings: EmbeddingSettings, rng: np.random.Generato
     )
     normals = unit_rows(random_table(graph.n_relations, settings.dim, 1, rng))
     epochs = Epochs(graph.triples, range(graph.n_entities), settings)
+    ticker = Ticker(f"Embedding {graph.n_entities:,} entities")
     for epoch in range(settings.epochs):
         epochs.run(entities, relations, normals, settings.lr * (1 - epoch / settings.epochs), rng)
-    if not (np.isfinite(entities).all() and np.isfinite(relations).all()):
+        ticker.tick(epoch + 1, settings.epochs)
+    if not np.isfinite(entities.sum() + relations.sum()):
         raise RunError("The embeddings diverged to NaN. Lower embedding.lr.")
     return entities, relations
 
@@ -72,7 +81,9 @@ def standardise(raw_entities: Floats, raw_relations: Floats, whitening: float) -
     variances, axes = np.linalg.eigh((entities.T @ entities).astype(np.float64))
     scales = np.maximum(variances / max(variances[-1], 1e-12), 1e-4) ** (-whitening / 2)
     transform = ((axes * scales) @ axes.T).astype(np.float32)
-    return Embedding(unit_rows(entities @ transform), unit_rows(raw_relations @ transform), raw_entities, raw_relations)
+    for rows in cached_rows(*entities.shape, _CELLS_AT_ONCE):
+        unit_rows(entities[rows] @ transform, entities[rows])
+    return Embedding(entities, unit_rows(raw_relations @ transform), raw_entities, raw_relations)
 
 
 def random_table(rows: int, dim: int, length: float, rng: np.random.Generator) -> Floats:

@@ -9,7 +9,7 @@ from kagan.data.dataset import Task
 from kagan.data.graph import Structure
 from kagan.evaluation.ranking import Metrics
 from kagan.matching.alignment import Alignment
-from kagan.similarity.agreement import FREE_EDGES_PER_ENTITY, undirected
+from kagan.similarity.agreement import FREE_EDGES_PER_ENTITY
 from kagan.similarity.scorer import Scorer
 from kagan.values.comparison import BAG
 from kagan.values.witness import ValueWitness
@@ -43,14 +43,14 @@ def label_free_outcomes(task: Task, scorer: Scorer, judge: ValueWitness | None) 
 
 
 def _kept_edges(graph: Structure, other: Structure, partners: Callable[[Ints], Ints]) -> Floats:
-    ends = graph.triples[graph.triples[:, 0] != graph.triples[:, 2]][:, [0, 2]]
-    if not len(ends):
+    edges = np.flatnonzero(graph.triples[:, 0] != graph.triples[:, 2])
+    if not len(edges):
         return np.zeros(1)
-    ends = ends[np.random.default_rng(0).choice(len(ends), min(len(ends), _TRIPLE_SAMPLE), replace=False)]
+    sample = np.random.default_rng(0).choice(len(edges), min(len(edges), _TRIPLE_SAMPLE), replace=False)
+    ends = graph.triples[edges[sample]][:, [0, 2]]
     entities, position = np.unique(ends, return_inverse=True)
     heads, tails = partners(entities)[position].T
-    edges = undirected(other.triples[:, 0], other.triples[:, 2])
-    kept, by_chance = (np.isin(undirected(heads, t), edges) & (heads != t) for t in (tails, np.roll(tails, 1)))
+    kept, by_chance = (other.adjacency.joins(heads, ends) for ends in (tails, np.roll(tails, 1)))
     return (kept - by_chance.mean()) / max(1 - by_chance.mean(), 1e-9)
 
 

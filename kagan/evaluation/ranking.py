@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kagan.arrays import Floats, Ints, pair_keys
-from kagan.compiled import kernel
+from kagan.arrays import Floats, Ints
 from kagan.errors import RunError
+from kagan.evaluation.rivals import Rivals
 from kagan.similarity.scorer import Scorer, pair_matrix
+from kagan.threads import bounded_slices, in_threads
 
 
 @dataclass(frozen=True)
@@ -27,42 +28,25 @@ class Metrics:
 def rank_pairs(scorer: Scorer, pairs: Ints, among: Ints | None = None) -> Floats:
     """(n,) the rank of each pair's target for its source, among all targets or just the ids `among`.
 
-    Ties get their mean rank. A source's other targets in `pairs` do not count against it.
-    A NaN score raises `RunError`.
+    Ties get their mean rank. A source's other targets in `pairs` do not count against it. Among more than 131,072
+    targets, a rank over 100 may be estimated from a sample of them. A NaN score raises `RunError`.
     """
     require_finite(scorer)
-    correct = pair_matrix(pairs, scorer.bonus.shape)
-    competes = np.ones(len(scorer.target), bool) if among is None else np.isin(np.arange(len(scorer.target)), among)
+    competes = np.full(len(scorer.target), among is None)
+    competes[[] if among is None else among] = True
+    rivals = Rivals(scorer, pair_matrix(pairs, scorer.bonus.shape), competes)
+    parts = in_threads(lambda part: rivals.among_listed(pairs[part]), bounded_slices(len(pairs)))
+    own, ranks = map(np.concatenate, zip(*parts, strict=True))
     # A pair that scores above the ceiling has rivals only among the few targets with a bonus.
-    targets, scores = scorer.listed(pairs[:, 0])
-    own = np.where(targets == pairs[:, 1:], scores, -np.inf).max(axis=1)
-    is_correct = np.isin(pair_keys(pairs[:, :1], targets), pair_keys(*pairs.T))
-    ranks = _mean_rank(own, np.where(competes[targets] & ~is_correct, scores, np.nan))
     unsettled = np.flatnonzero(own <= scorer.ceiling)
-    for rows, scores in scorer.blocks(pairs[unsettled, 0]):
-        block = pairs[unsettled[rows]]
-        own = scores[np.arange(len(block)), block[:, 1]]
-        scores[correct[block[:, 0]].nonzero()] = np.nan
-        ranks[unsettled[rows]] = _mean_rank(own, scores if among is None else scores[:, among])
-    return ranks
+    ranks[unsettled] += rivals.among_others(pairs[unsettled], own[unsettled])
+    return ranks + 1
 
 
 def require_finite(scorer: Scorer) -> None:
     """Raise `RunError` if any score could be NaN or infinite."""
     if not np.isfinite(scorer.ceiling):
         raise RunError("The model gives NaN scores: training diverged. Lower the learning rates.")
-
-
-@kernel
-def _mean_rank(own: Floats, rivals: Floats) -> Floats:
-    """A NaN in `rivals` marks a place that does not compete: it is neither above nor equal to anything."""
-    ranks = np.empty(len(own))
-    for row in range(len(own)):
-        halves = 0
-        for column in range(rivals.shape[1]):
-            halves += (rivals[row, column] > own[row]) + (rivals[row, column] >= own[row])
-        ranks[row] = 1 + halves / 2
-    return ranks
 
 
 def evaluate(scorer: Scorer, pairs: Ints, *, among_own_targets: bool = False) -> Metrics | None:

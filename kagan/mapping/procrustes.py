@@ -5,12 +5,14 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from kagan.arrays import Floats, Ints
+from kagan.arrays import Floats, Ints, cached_rows
 from kagan.data.dataset import Task
 from kagan.data.graph import Structure
 from kagan.mapping.ranking import CSLS_NEIGHBOURS, RankingSettings
 from kagan.settings import Formerly, Range
 from kagan.similarity.neighbours import nearest_both_ways
+
+_CELLS_AT_ONCE = 1 << 24
 
 
 class MappingSettings(RankingSettings):
@@ -24,7 +26,10 @@ class MappingSettings(RankingSettings):
 
 def solve(source: Floats, target: Floats, pairs: Ints) -> Floats:
     """The (d, d) orthogonal θ that brings source[pairs[:, 0]] @ θ closest to target[pairs[:, 1]]."""
-    left, _, right = np.linalg.svd((source[pairs[:, 0]].T @ target[pairs[:, 1]]).astype(np.float64))
+    together = np.zeros((source.shape[1], target.shape[1]))
+    for rows in cached_rows(len(pairs), source.shape[1], _CELLS_AT_ONCE):
+        together += source[pairs[rows, 0]].T @ target[pairs[rows, 1]]
+    left, _, right = np.linalg.svd(together)
     return (left @ right).astype(np.float32)
 
 

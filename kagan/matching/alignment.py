@@ -1,6 +1,7 @@
 """What every method produces: calibrated matches of entities, and matches of relations."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +10,7 @@ from kagan.arrays import Arrays, Floats, Ints, nest, pair_keys, unnest
 from kagan.data.dataset import NO_ONE, NO_PAIRS, Task
 from kagan.matching.calibration import CANDIDATES, Calibration
 from kagan.similarity.scorer import BARRED, Scorer, pair_matrix, sparse_from_arrays, sparse_to_arrays
+from kagan.threads import bounded_slices, in_threads
 from kagan.values.witness import ValueWitness
 from kagan.voting.relations import relation_matches
 
@@ -36,30 +38,38 @@ class Alignment:
     ) -> "Alignment":
         """Match the relations by the entities that they join."""
         entities = entities.without_pairs(task.ruled_out[task.ruled_out[:, 1] != NO_ONE])
-        sources = np.setdiff1d(np.arange(task.source.n_entities), task.labelled[:, 0])
-        targets, scores = entities.top(sources, CANDIDATES)
-        pairs = np.concatenate([task.labelled, np.stack([sources, targets[:, 0]], axis=1)])
-        confidence = np.concatenate([np.ones(len(task.labelled)), calibration.chances(scores)[:, 0]])
+        sources = np.delete(np.arange(task.source.n_entities, dtype=np.int32), task.labelled[:, 0])
+        targets, chances = _answers(entities, calibration, sources, 1, 1)
+        found = targets[:, 0] >= 0
+        pairs = np.concatenate([task.labelled, np.stack([sources, targets[:, 0]], axis=1)[found]])
+        confidence = np.concatenate([np.ones(len(task.labelled)), chances[found, 0]])
         relations = relation_matches(task.source.adjacency, task.target.adjacency, pairs, confidence)
         return cls(entities, relations, calibration, task.labelled, values and values.for_explaining(), task.ruled_out)
 
-    def top(self, sources: Ints, k: int) -> tuple[Ints, Floats]:
+    def top(self, sources: Ints, k: int, needed: int | None = None) -> tuple[Ints, Floats]:
         """The best `k` targets of each source, and the chance that each is right: two (sources, k) arrays.
 
-        A source with known pairs gets those alone, and its other places hold -1.
+        A source with known pairs gets those alone, and its other places hold -1. `needed` is as for `Scorer.top`.
         """
         k = min(k, len(self.entities.target))
         targets, chances = np.full((len(sources), k), -1, np.int32), np.zeros((len(sources), k))
-        given = pair_matrix(self.known, self.entities.bonus.shape)[sources]
-        is_open = (np.diff(given.indptr) == 0) & ~np.isin(sources, self.ruled_out[self.ruled_out[:, 1] == NO_ONE, 0])
-        found, scores = self.entities.top(sources[is_open], max(k, CANDIDATES))
-        found = np.where(scores < BARRED / 2, -1, found)
-        targets[is_open], chances[is_open] = found[:, :k], self.calibration.chances(scores)[:, :k]
+        given, is_open = self._given[sources], self._is_open[sources]
+        targets[is_open], chances[is_open] = _answers(self.entities, self.calibration, sources[is_open], k, needed or k)
         rows, answers = given.nonzero()
         places = np.arange(len(rows)) - given.indptr[rows]
         fits = places < k
         targets[rows[fits], places[fits]], chances[rows[fits], places[fits]] = answers[fits], 1
         return targets, chances
+
+    @cached_property
+    def _given(self) -> sparse.csr_array:
+        return pair_matrix(self.known, self.entities.bonus.shape)
+
+    @cached_property
+    def _is_open(self) -> np.ndarray:
+        is_open = np.diff(self._given.indptr) == 0
+        is_open[self.ruled_out[self.ruled_out[:, 1] == NO_ONE, 0]] = False
+        return is_open
 
     def to_arrays(self) -> Arrays:
         return {
@@ -83,22 +93,28 @@ class Alignment:
         )
 
 
+def _answers(scorer: Scorer, calibration: Calibration, sources: Ints, k: int, needed: int) -> tuple[Ints, Floats]:
+    targets, scores = scorer.top(sources, max(k, CANDIDATES), needed)
+    chances = in_threads(lambda rows: calibration.chances(scores[rows])[:, :k], bounded_slices(len(sources)))
+    return np.where(scores[:, :k] < BARRED / 2, -1, targets[:, :k]), np.concatenate(chances)
+
+
 def calibrate(task: Task, scorer: Scorer, prior: Calibration) -> Calibration:
     """`prior` fitted to the validation pairs, which `scorer` must not have learnt from; without any, `prior`."""
     if not len(task.valid):
         return prior
     sources = np.unique(task.valid[:, 0])
-    targets, scores = scorer.top(sources, CANDIDATES)
+    targets, scores = scorer.top(sources, CANDIDATES, needed=1)
     correct = np.isin(pair_keys(sources[:, None], targets), pair_keys(*task.valid.T))
     # Ids are dealt by hash, so the first few are a fair sample.
-    others = np.setdiff1d(task.source.named, task.labelled[:, 0])[:_CALIBRATION_SAMPLE]
+    others = task.source.named[~np.isin(task.source.named, task.labelled[:, 0])][:_CALIBRATION_SAMPLE]
     return prior.fitted(scores, correct, scorer.top(others, 1)[1][:, 0])
 
 
 def checked(task: Task, scorer: Scorer, calibration: Calibration) -> Calibration:
     """`calibration` as it is, unless it expects more validation pairs to be found than are; then fitted to them."""
     sources = np.unique(task.valid[:, 0])
-    targets, scores = scorer.top(sources, CANDIDATES)
+    targets, scores = scorer.top(sources, CANDIDATES, needed=1)
     chances = calibration.chances(scores)[:, 0]
     found = np.isin(pair_keys(sources, targets[:, 0]), pair_keys(*task.valid.T)).sum()
     is_too_sure = chances.sum() - found > 2 * np.sqrt((chances * (1 - chances)).sum() + 1) + _TOLERANCE * len(sources)

@@ -54,8 +54,14 @@ def explain(source: Graph, target: Graph, alignment: Alignment, entity: int, k: 
 
 
 def _triples_by_neighbour(graph: Graph, entity: int) -> dict[int, list[list[int]]]:
-    triples, around = graph.structure.triples, defaultdict(list)
-    for triple in triples[(triples[:, 0] == entity) != (triples[:, 2] == entity)].tolist():
+    edges, forward, around = graph.structure.adjacency, graph.structure.n_relations, defaultdict(list)
+    own = slice(*edges.starts[entity : entity + 2])
+    triples = (
+        [entity, relation, neighbour] if relation < forward else [neighbour, relation - forward, entity]
+        for relation, neighbour in zip(edges.relation[own].tolist(), edges.neighbour[own].tolist(), strict=True)
+        if neighbour < graph.structure.n_entities
+    )
+    for triple in sorted(triples):
         around[triple[2] if triple[0] == entity else triple[0]].append(triple)
     return around
 

@@ -31,7 +31,7 @@ _BALANCE_PASSES, _BALANCE_LIFT = 30, 4.0
 
 def opinion(scorer: Scorer, calibration: Calibration) -> sparse.csr_array:
     """(sources, targets) the chances of each source's best few targets."""
-    targets, scores = scorer.top(np.arange(len(scorer.source)), _ASKED)
+    targets, scores = scorer.top(np.arange(len(scorer.source)), _ASKED, needed=1)
     return _matrix(targets, calibration.chances(scores), scorer.bonus.shape)
 
 

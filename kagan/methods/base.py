@@ -18,6 +18,7 @@ from kagan.evaluation.ranking import Metrics, evaluate, rank_pairs, require_fini
 from kagan.matching.alignment import Alignment, calibrate
 from kagan.matching.calibration import COSINE_CALIBRATION, Calibration
 from kagan.methods.recipe import MEMBERS, Recipe
+from kagan.progress import working
 from kagan.settings import Choice, Phase, Range, Settings
 from kagan.similarity.scorer import Scorer
 from kagan.storage import ArrayFormat
@@ -169,7 +170,12 @@ class Method(ABC, Generic[S]):
 
     def step(self) -> Progress:
         """Train a little and score the result. Raises `RunError` if training has diverged."""
-        candidate = self._advance()
+        with working(f"Step {self.steps + 1} of {self.max_steps}"):
+            candidate = self._advance()
+        with working(f"Scoring step {self.steps + 1}"):
+            return self._judged(candidate)
+
+    def _judged(self, candidate: Candidate) -> Progress:
         scorer = self._scorer(candidate.arrays).without(self.task.target.blank)
         require_finite(scorer)
         valid = evaluate(scorer, self.task.valid)

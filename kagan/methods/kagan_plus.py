@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from kagan.adversarial.settings import AdversarialSettings
-from kagan.arrays import Arrays, Floats, Ints, unit_rows
+from kagan.arrays import Arrays, Floats, Ints, mapped_rows
 from kagan.cache import digest
 from kagan.data.dataset import Task
 from kagan.embedding.pretrain import Embedding, embed_both
@@ -131,6 +131,11 @@ class KaganPlus(Method[KaganPlusSettings]):
         return embed_both(self.task, self.settings.embedding, self.seed, self.cache)
 
     @cached_property
+    def _mapped(self) -> dict[bytes, Floats]:
+        """The source's vectors under the map that was last asked for."""
+        return {}
+
+    @cached_property
     def _joined(self) -> Arrays:
         settings, seeds = self.settings, self.task.seeds
         voted, (source, target) = Tally.from_arrays(self._first.voted), self._embeddings
@@ -172,7 +177,10 @@ class KaganPlus(Method[KaganPlusSettings]):
         if "theta" not in arrays:
             return no_vectors(self.task.source.n_entities), no_vectors(self.task.target.n_entities)
         source, target = self._embeddings
-        return unit_rows(source.entities @ arrays["theta"]), target.entities
+        if (key := arrays["theta"].tobytes()) not in self._mapped:
+            self._mapped.clear()
+            self._mapped[key] = mapped_rows(source.entities, arrays["theta"])
+        return self._mapped[key], target.entities
 
     def _panel(self, arrays: Arrays) -> Panel:
         """Embeddings are made from the edges, so they share the votes' weight."""

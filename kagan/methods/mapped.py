@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TypeVar
 
-from kagan.arrays import Arrays, Floats, unit_rows
+from kagan.arrays import Arrays, Floats, mapped_rows
 from kagan.cache import digest
 from kagan.embedding.pretrain import Embedding, embed_both
 from kagan.embedding.settings import EmbeddingSettings
@@ -47,7 +47,7 @@ class MappedMethod(Method[M]):
     def _scorer(self, arrays: Arrays) -> Scorer:
         source, target = self._embeddings
         return cosine_scorer(
-            unit_rows(source.entities @ arrays["theta"]), target.entities, self.task.seeds, self.settings.mapping
+            mapped_rows(source.entities, arrays["theta"]), target.entities, self.task.seeds, self.settings.mapping
         )
 
 

@@ -9,7 +9,7 @@ from llvmlite.binding import get_host_cpu_features
 
 from kagan.arrays import Floats, Ints
 from kagan.compiled import inlined, kernel, prefetch_row
-from kagan.threads import thread_count
+from kagan.threads import bounded_slices, in_threads, thread_count
 
 _BLOCK_CELLS = 1 << 23
 _RUN, _AHEAD = 64, 4
@@ -59,10 +59,15 @@ def nearest_both_ways(source: Floats, target: Floats, k: int, k_back: int) -> tu
 
 def rescored(queries: Floats, keys: Floats, ids: Ints) -> Neighbours:
     """The (queries, k) candidates `ids` with their exact scores, sorted."""
-    rows = np.repeat(np.arange(len(ids)), ids.shape[1])
-    scores = pair_products(queries, keys, rows, ids.ravel()).reshape(ids.shape)
-    order = np.argsort(-scores, axis=1, kind="stable")
-    return Neighbours(np.take_along_axis(ids, order, 1), np.take_along_axis(scores, order, 1))
+    found = Neighbours.empty(*ids.shape)
+
+    def score(rows: slice) -> None:
+        scores = candidate_products(queries, keys, np.arange(rows.start, rows.stop), np.ascontiguousarray(ids[rows]))
+        order = np.argsort(-scores, axis=1, kind="stable")
+        found.ids[rows], found.scores[rows] = (np.take_along_axis(each, order, 1) for each in (ids[rows], scores))
+
+    in_threads(score, bounded_slices(len(ids)))
+    return found
 
 
 def _search(source: Floats, target: Floats, k: int, k_back: int) -> tuple[Neighbours, Neighbours]:

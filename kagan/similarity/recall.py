@@ -6,9 +6,7 @@ import numpy as np
 
 from kagan.arrays import Floats, Ints
 from kagan.compiled import kernel
-from kagan.threads import in_threads, slices
-
-_ROWS_AT_ONCE = 1 << 14
+from kagan.threads import bounded_slices, in_threads
 
 
 class Recall:
@@ -30,7 +28,7 @@ class Recall:
             known += scorer(rows[part], unknown)
             _note(self._ids, self._scores, rows[part], candidates, known, totals)
 
-        in_threads(add_part, slices(len(rows), 256, 4 + len(rows) // _ROWS_AT_ONCE))
+        in_threads(add_part, bounded_slices(len(rows), 256))
 
 
 @kernel

@@ -1,6 +1,5 @@
 """A score for every pair of entities, in a form that never holds them all."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,7 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from kagan.arrays import Arrays, Floats, Ints
-from kagan.similarity.neighbours import pair_products, row_blocks, top_of_rows
+from kagan.compiled import kernel
+from kagan.similarity.neighbours import APPROXIMATE_FROM, Neighbours, candidate_products, row_blocks, top_of_rows
+from kagan.threads import bounded_slices, in_threads
 
 BARRED = -1e4
 
@@ -55,35 +56,60 @@ class Scorer:
         lengths = (np.sqrt(np.einsum("ij,ij->i", side, side).max()) for side in (self.source, self.target))
         return float(1.001 * np.prod(list(lengths)) + self.bias.max() + 0 * self.bonus.data.sum())
 
+    @cached_property
+    def by_bias(self) -> Ints:
+        """The targets, the highest bias first. With no vectors, that is how those without a bonus rank."""
+        return np.argsort(-self.bias, kind="stable").astype(np.int32)
+
     def listed(self, sources: Ints) -> tuple[Ints, Floats]:
-        """The targets that have a bonus and their whole scores: two (sources, width) arrays, padded with -inf."""
-        bonus = self.bonus[sources]
-        counts = np.diff(bonus.indptr)
-        filled = np.arange(max(counts.max(initial=0), 1)) < counts[:, None]
-        targets, scores = np.zeros(filled.shape, np.int32), np.full(filled.shape, -np.inf, np.float32)
-        products = pair_products(self.source, self.target, np.repeat(sources, counts), bonus.indices)
-        targets[filled], scores[filled] = bonus.indices, products + self.bias[bonus.indices] + bonus.data
+        """The targets that have a bonus and their whole scores: two (sources, n) arrays, padded with -1 and -inf."""
+        bonus, rows = self.bonus, np.ascontiguousarray(sources, np.int64)
+        shape = len(rows), (bonus.indptr[rows + 1] - bonus.indptr[rows]).max(initial=1)
+        targets, scores = np.full(shape, -1, np.int32), np.full(shape, -np.inf, np.float32)
+        _copy_rows(bonus.indptr, bonus.indices, bonus.data, rows, targets, scores)
+        if self.source.shape[1]:
+            scores += candidate_products(self.source, self.target, rows, targets)
+        scores += self.bias[targets]
         return targets, scores
 
-    def blocks(self, sources: Ints) -> Iterator[tuple[slice, Floats]]:
-        """Slices of `sources`, each with its (rows, targets) scores."""
-        for rows in row_blocks(len(sources), len(self.target)):
-            scores = self.source[sources[rows]] @ self.target.T
-            scores += self.bias
-            bonus = self.bonus[sources[rows]].tocoo()
-            scores[bonus.row, bonus.col] += bonus.data
-            yield rows, scores
+    def block(self, sources: Ints, targets: slice = slice(None)) -> Floats:
+        """(sources, targets) scores."""
+        scores = self.source[sources] @ self.target[targets].T
+        scores += self.bias[targets]
+        bonus = self.bonus[sources][:, targets].tocoo()
+        scores[bonus.row, bonus.col] += bonus.data
+        return scores
 
-    def top(self, sources: Ints, k: int) -> tuple[Ints, Floats]:
-        """The best `k` targets of each source and their scores, best first: two (sources, k) arrays."""
-        k = min(k, len(self.target))
-        listed, listed_scores = self.listed(sources)
-        places, scores = top_of_rows(listed_scores, k)
-        targets = np.take_along_axis(listed, places, axis=1)
-        unsettled = np.flatnonzero(~(scores[:, -1] > self.ceiling))
-        for rows, block in self.blocks(sources[unsettled]):
-            targets[unsettled[rows]], scores[unsettled[rows]] = top_of_rows(block, k)
-        return targets, scores
+    def top(self, sources: Ints, k: int, needed: int | None = None) -> tuple[Ints, Floats]:
+        """The best `k` targets of each source and their scores, best first: two (sources, k) arrays.
+
+        Among very many targets, the places after the first `needed` are -1 and -inf unless a bonus settles them.
+        """
+        k, n_targets = min(k, len(self.target)), len(self.target)
+        last = min(needed or k, k) - 1 if n_targets >= APPROXIMATE_FROM else k - 1
+        best, has_vectors = Neighbours.empty(len(sources), k), bool(self.source.shape[1])
+
+        def from_bonus(rows: slice) -> None:
+            listed, scores = self.listed(sources[rows]) if has_vectors else self._listed_and_next(sources[rows], k)
+            places, best.scores[rows] = top_of_rows(scores, k)
+            best.ids[rows] = np.take_along_axis(listed, places, axis=1)
+
+        in_threads(from_bonus, bounded_slices(len(sources)))
+        if has_vectors:
+            is_open = ~(best.scores > self.ceiling)
+            best.ids[is_open], best.scores[is_open] = -1, -np.inf
+            unsettled = np.flatnonzero(is_open[:, last])
+            for rows in row_blocks(len(unsettled), n_targets):
+                places = unsettled[rows]
+                best.ids[places], best.scores[places] = top_of_rows(self.block(sources[places]), k)
+        return best.ids, best.scores
+
+    def _listed_and_next(self, sources: Ints, k: int) -> tuple[Ints, Floats]:
+        """With no vectors: as `listed`, and beside them the best `k` targets that have no bonus."""
+        targets, scores = self.listed(sources)
+        others = np.full((len(sources), k), -1, np.int32)
+        _first_others(self.by_bias, targets, others)
+        return np.hstack([targets, others]), np.hstack([scores, np.where(others < 0, -np.inf, self.bias[others])])
 
     def best(self, sources: Ints) -> tuple[Ints, Floats]:
         """Each source's best target and its score."""
@@ -96,6 +122,29 @@ class Scorer:
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Scorer":
         return cls(arrays["source"], arrays["target"], arrays["bias"], sparse_from_arrays(arrays))
+
+
+@kernel
+def _copy_rows(starts: Ints, columns: Ints, values: Floats, rows: Ints, ids: Ints, scores: Floats) -> None:
+    for i, row in enumerate(rows):
+        for place, cell in enumerate(range(starts[row], starts[row + 1])):
+            ids[i, place], scores[i, place] = columns[cell], values[cell]
+
+
+@kernel
+def _first_others(order: Ints, listed: Ints, others: Ints) -> None:
+    """Fill each row of `others` with the first of `order` that its row of `listed` lacks."""
+    for row in range(len(listed)):
+        count = 0
+        for target in order:
+            is_listed = False
+            for place in range(listed.shape[1]):
+                is_listed |= listed[row, place] == target
+            if not is_listed:
+                others[row, count] = target
+                count += 1
+                if count == others.shape[1]:
+                    break
 
 
 def sparse_to_arrays(matrix: sparse.csr_array) -> Arrays:

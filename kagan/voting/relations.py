@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from kagan.arrays import Floats, Ints
-from kagan.compiled import inlined, kernel
-from kagan.data.adjacency import Adjacency
+from kagan.compiled import kernel
+from kagan.data.adjacency import Adjacency, first_edge
 from kagan.threads import even_parts, in_threads, together
 
 
@@ -58,17 +58,6 @@ def _count_matched(edges: tuple[Ints, Ints, Ints], confidence: Floats) -> Floats
     return matched.ravel()
 
 
-@inlined
-def _first_edge(starts: Ints, neighbour: Ints, entity: int, wanted: int) -> int:
-    """The entity's first edge whose neighbour is not below `wanted`."""
-    low, count = starts[entity], starts[entity + 1] - starts[entity]
-    while count > 0:
-        half = count >> 1
-        low += (count - half) * (neighbour[np.uint64(low + half)] < wanted)
-        count = half
-    return low
-
-
 @kernel
 def _count_shared(
     first: int,
@@ -97,7 +86,7 @@ def _count_shared(
             is_turned = not is_loop and starts[far + 1] - starts[far] < starts[near + 1] - starts[near]
             if is_turned:
                 near, far = far, near
-            found = _first_edge(starts, target_neighbour, near, far)
+            found = first_edge(starts, target_neighbour, near, far)
             while found < starts[near + 1] and target_neighbour[found] == far:
                 column = (target_relation[found] + half * is_turned) % n_columns
                 touched[n_touched] = column

@@ -36,7 +36,7 @@ class Tally:
     def of(
         cls, candidates: Ints, votes: Floats, settings: VotingSettings, n_targets: int, rows: Ints | None = None
     ) -> "Tally":
-        """Let the sources, or just `rows`, compete for their `candidates`, in which -1 is no one. It keeps both arrays."""
+        """Let the sources, or just `rows`, compete for their `candidates`; -1 is no one. It keeps both arrays."""
         shares = soft_matching(
             candidates,
             votes,
