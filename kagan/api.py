@@ -9,7 +9,7 @@ from kagan.data.load import load_dataset
 from kagan.data.user_files import Options, read_dataset_files
 from kagan.files.read import Source
 from kagan.methods import DEFAULT_METHOD, method_class
-from kagan.result import Result, as_seen_by, conclude, start
+from kagan.result import Result, as_seen_by, conclude, planned_for, start
 from kagan.settings import Settings
 
 
@@ -35,7 +35,9 @@ def align(
     configured = method_class(method).configure(settings, preset)
     given = {"links": links, "source_values": source_values, "target_values": target_values}
     files = {"source": source, "target": target} | {role: file for role, file in given.items() if file is not None}
-    return run(method, read_dataset_files("graphs", files, options).with_evidence(evidence), configured, seed)
+    return run(
+        method, read_dataset_files("graphs", files, options).with_evidence(evidence), configured, seed, settings or {}
+    )
 
 
 def train(
@@ -56,12 +58,14 @@ def train(
     """
     configured = method_class(method).configure(settings, preset)
     loaded = load_dataset(dataset, fold=fold, options=options, evidence=evidence)
-    return run(method, loaded.with_labels(labels), configured, seed)
+    return run(method, loaded.with_labels(labels), configured, seed, settings or {})
 
 
-def run(name: str, dataset: Dataset, settings: Settings, seed: int) -> Result:
-    """The method `name` from start to end."""
+def run(name: str, dataset: Dataset, settings: Settings, seed: int, fixed: Mapping[str, Any] | None = None) -> Result:
+    """The method `name` from start to end. If only some settings are `fixed`, the others may change to fit memory."""
     dataset = as_seen_by(name, dataset, settings)
+    if fixed is not None:
+        dataset, settings = planned_for(dataset, settings, fixed)
     method = start(name, dataset, settings, seed)
     while not method.done:
         method.step()

@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 
 Ints = NDArray[np.integer[Any]]
 Floats = NDArray[np.floating[Any]]
+# In a kernel, a number keeps the width that it is given, and an unsigned index needs no test for a minus sign.
+Whole = int | np.integer[Any]
+Real = float | np.floating[Any]
 Arrays = dict[str, NDArray[Any]]
 
 

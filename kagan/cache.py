@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from filelock import BaseFileLock, FileLock
+from filelock import FileLock
 from pydantic import BaseModel
 
 from kagan.arrays import Arrays
@@ -57,19 +57,17 @@ class DiskCache:
     def __init__(self, folder: Path | None = None) -> None:
         self.folder = folder or cache_folder() / "stages"
 
-    def fetch(self, key: str, compute: Callable[[], Arrays]) -> Arrays:
-        with self.lock(key):
+    def fetch(self, key: str, compute: Callable[[], Arrays], *, wait: bool = True) -> Arrays:
+        """Unless it may `wait`, it raises `filelock.Timeout` while another process is computing the entry."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        # The system releases the lock of a killed process, so a waiter then takes over the work.
+        with FileLock(self.folder / f"{key}.lock", timeout=-1 if wait else 0):
             arrays = self.load(key)
             if arrays is None:
                 self.store(key, arrays := compute())
                 if any(array.nbytes >= _FORMAT.mapped_from for array in arrays.values()):
                     return self.load(key) or arrays
             return arrays
-
-    def lock(self, key: str) -> BaseFileLock:
-        """The system releases the lock of a killed process, so a waiter then takes over the work."""
-        self.folder.mkdir(parents=True, exist_ok=True)
-        return FileLock(self.folder / f"{key}.lock")
 
     def path(self, key: str) -> Path:
         """Where the entry is or will be. It is not trimmed away while this process lives."""

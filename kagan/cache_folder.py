@@ -21,7 +21,7 @@ from kagan.errors import InputError
 
 # Only what kagan wrote is listed, in case `KAGAN_CACHE` names a folder that holds other things too.
 _CONTENTS = {
-    "stages": (f"*-{'[0-9a-f]' * 24}.npz", ".*.partial"),
+    "stages": (f"*-{'[0-9a-f]' * 24}.npz", ".*.partial", ".*.offer"),
     "datasets": ("*-v[0-9]*.parquet", ".*.partial"),
     "downloads": (f"*/*/{'[0-9a-f]' * 40}/**/*", "wk3l/*"),
     "kernels": ("**/*.nb[ic]",),

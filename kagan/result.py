@@ -1,21 +1,23 @@
 """Running a method to its end: the one place where a model meets the test pairs."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from kagan.cache import DiskCache
 from kagan.data.dataset import Dataset
 from kagan.errors import InputError
+from kagan.evaluation.estimate import Estimate, estimate_for_all
 from kagan.evaluation.label_free import failure_warnings
 from kagan.evaluation.ranking import Metrics, evaluate
-from kagan.memory import check_memory
+from kagan.memory import bytes_available, plan_memory, runs_that_fit
 from kagan.methods import method_class
 from kagan.methods.base import Method, Stage
 from kagan.methods.joined import Joined
 from kagan.methods.recipe import Recipe, runs_of
 from kagan.model import Model, attributes_of, model_of
 from kagan.progress import working
-from kagan.settings import Settings
+from kagan.settings import Settings, flatten
 from kagan.values.encoder import encoder_folder
 from kagan.values.scripts import encoder_advice
 
@@ -24,7 +26,10 @@ MAX_SEED = 2**32 - 1
 
 @dataclass(frozen=True)
 class Result:
-    """A model and its scores, each None where there are no such pairs. `notes` say what was found in the input."""
+    """A model and its scores, each None where there are no such pairs. `notes` say what was found in the input.
+
+    There is an `estimate` for all sources if the known ones have many more edges than the others, or many fewer.
+    """
 
     model: Model
     stages: tuple[Stage, ...]
@@ -32,6 +37,7 @@ class Result:
     test: Metrics | None
     test_among_test_targets: Metrics | None
     notes: tuple[str, ...]
+    estimate: Estimate | None = None
 
 
 def as_seen_by(name: str, dataset: Dataset, settings: Settings) -> Dataset:
@@ -51,12 +57,27 @@ def as_seen_by(name: str, dataset: Dataset, settings: Settings) -> Dataset:
     return replace(dataset, notes=dataset.notes + notes)
 
 
+def planned_for(
+    dataset: Dataset, settings: Settings, fixed: Mapping[str, Any], available: float | None = None
+) -> tuple[Dataset, Settings]:
+    """The settings that suit these graphs and this machine's memory, and the dataset with a note on any change.
+
+    What the user has `fixed` stays as it is, and so does a recipe.
+    """
+    if isinstance(settings, Recipe):
+        return dataset, settings
+    changes, notes = plan_memory(dataset.task, settings.flat(), flatten(fixed), available or bytes_available())
+    return (
+        (replace(dataset, notes=dataset.notes + notes), settings.updated(changes)) if changes else (dataset, settings)
+    )
+
+
 def start(name: str, dataset: Dataset, settings: Settings, seed: int) -> Method[Any]:
     """A run of the method `name` on this machine, checked but not yet begun."""
     if not 0 <= seed <= MAX_SEED:
         raise InputError(f"The seed must be from 0 to {MAX_SEED}, not {seed}.")
     for run in runs_of(settings):
-        check_memory(dataset.task, run.flat())
+        runs_that_fit(dataset.task, run.flat())
     if isinstance(settings, Recipe):
         return Joined(method_class(name), dataset.task, settings, seed=seed, cache=DiskCache())
     return method_class(name)(dataset.task, settings, seed=seed, cache=DiskCache())
@@ -74,6 +95,7 @@ def conclude(name: str, method: Method[Any], dataset: Dataset) -> Result:
         evaluate(alignment.entities, dataset.test),
         evaluate(alignment.entities, dataset.test, among_own_targets=True),
         dataset.notes,
+        estimate_for_all(dataset.task, method.outcomes() >= 1) if valid else None,
     )
 
 
@@ -83,6 +105,7 @@ def summarise(result: Result) -> dict[str, Any]:
     return {
         "score": next(stage.score for stage in reversed(result.stages) if stage.kept),
         **{name: metrics and asdict(metrics) for name, metrics in splits.items()},
+        "estimate": result.estimate and asdict(result.estimate),
         "stages": [asdict(stage) for stage in result.stages],
         **describe_model(result.model),
     }

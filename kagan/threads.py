@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -23,10 +24,18 @@ _PARTS_A_THREAD = 4
 _LONGEST_PART = 1 << 14
 _MOST_HELPERS = 1024
 _threads = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+_borrowed, _borrowing = 0, threading.Lock()
 
 
 def thread_count() -> int:
-    return _threads
+    return _threads + _borrowed
+
+
+def borrow_threads(count: int) -> None:
+    """Use `count` more cores, which another process has left idle. A negative count gives them back."""
+    global _borrowed
+    with _borrowing:
+        _borrowed += count
 
 
 def limit_threads(count: int) -> None:
@@ -64,7 +73,7 @@ def in_threads(work: Callable[[T], R], items: Iterable[T], threads: int | None =
         finally:
             waiting.clear()
 
-    count = min(threads or _threads, len(waiting)) - 1
+    count = min(threads or thread_count(), len(waiting)) - 1
     helpers = [_helpers(os.getpid()).submit(take_turns) for _ in range(count)]
     take_turns()
     for helper in helpers:
@@ -80,7 +89,7 @@ def together(*jobs: Callable[[], Any]) -> list[Any]:
 
 def slices(count: int, least: int = 1024, per_thread: int = _PARTS_A_THREAD) -> list[slice]:
     """`range(count)` in equal parts to share among the threads, none much under `least` long. Never none."""
-    parts = max(1, min(count // least, per_thread * _threads))
+    parts = max(1, min(count // least, per_thread * thread_count()))
     return [slice(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
 
 

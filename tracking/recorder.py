@@ -112,6 +112,8 @@ class Recorder:
             prefix = "best_valid" if split == "valid" else split
             values |= {f"{prefix}_{name}": value for name, value in (summary[split] or {}).items()}
         values |= {f"stage_{stage['name']}": stage["score"] for stage in summary["stages"]}
+        if estimate := summary.get("estimate"):
+            values["estimated_hits_at_1"] = estimate["hits_at_1"]
         if gain := summary.get("gain"):
             values |= {"gain": gain["gain"], "gain_low": gain["low"], "gain_high": gain["high"]}
         now = int(time.time() * 1000)

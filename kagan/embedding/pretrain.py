@@ -31,18 +31,20 @@ class Embedding:
 def embed_both(task: Task, settings: EmbeddingSettings, seed: int, cache: Cache) -> tuple[Embedding, Embedding]:
     """Standardised source and target embeddings, trained side by side or taken from the cache."""
 
-    def embed(side: int) -> Embedding:
-        raw = cache.fetch(*embedding_stage(task, settings, seed, side))
+    def embed(job: Job) -> Embedding:
+        raw = cache.fetch(*job)
         return standardise(raw["entities"], raw["relations"], settings.whitening)
 
-    source, target = in_threads(embed, (0, 1), threads=2)
+    source, target = in_threads(embed, embedding_stages(task, settings, seed))
     return source, target
 
 
-def embedding_stage(task: Task, settings: EmbeddingSettings, seed: int, side: int) -> Job:
-    """The raw vectors of the source, which is side 0, or of the target."""
-    graph = (task.source, task.target)[side]
+def embedding_stages(task: Task, settings: EmbeddingSettings, seed: int) -> list[Job]:
+    """The raw vectors of the source and of the target."""
+    return [_stage(graph, side, settings, seed) for side, graph in enumerate((task.source, task.target))]
 
+
+def _stage(graph: Structure, side: int, settings: EmbeddingSettings, seed: int) -> Job:
     def compute() -> Arrays:
         # The sides draw different numbers, or a graph aligned with itself would match by its random start.
         entities, relations = train(graph, settings, np.random.default_rng([seed, side + 2 * settings.draw]))
@@ -81,7 +83,7 @@ def standardise(raw_entities: Floats, raw_relations: Floats, whitening: float) -
     variances, axes = np.linalg.eigh((entities.T @ entities).astype(np.float64))
     scales = np.maximum(variances / max(variances[-1], 1e-12), 1e-4) ** (-whitening / 2)
     transform = ((axes * scales) @ axes.T).astype(np.float32)
-    for rows in cached_rows(*entities.shape, _CELLS_AT_ONCE):
+    for rows in cached_rows(len(entities), entities.shape[1], _CELLS_AT_ONCE):
         unit_rows(entities[rows] @ transform, entities[rows])
     return Embedding(entities, unit_rows(raw_relations @ transform), raw_entities, raw_relations)
 

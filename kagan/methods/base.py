@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
 from kagan.arrays import Arrays, Floats, nest, unnest
-from kagan.cache import Cache, digest
+from kagan.cache import Cache, Job, digest
 from kagan.data.dataset import Task
 from kagan.errors import InputError, unknown_name
 from kagan.evaluation.label_free import collapse, label_free_outcomes
-from kagan.evaluation.ranking import Metrics, evaluate, rank_pairs, require_finite
+from kagan.evaluation.ranking import Metrics, rank_pairs, require_finite
 from kagan.matching.alignment import Alignment, calibrate
 from kagan.matching.calibration import COSINE_CALIBRATION, Calibration
 from kagan.methods.recipe import MEMBERS, Recipe
@@ -86,6 +86,7 @@ class Method(ABC, Generic[S]):
         self.done = False
         self.stages: list[Stage] = []
         self._best_arrays: Arrays = {}
+        self._best_outcomes: Floats | None = None
         self._steps_since_gain = 0
 
     @classmethod
@@ -152,6 +153,10 @@ class Method(ABC, Generic[S]):
         """The values by which matches are judged when there are no validation pairs."""
         return None
 
+    def independent_stages(self) -> list[Job]:
+        """The costly cached stages that need no other, and so can be computed ahead by anyone."""
+        return []
+
     def _state(self) -> Arrays:
         """Whatever the next step needs that the cache cannot give: weights, optimisers, random state."""
         return {}
@@ -178,9 +183,10 @@ class Method(ABC, Generic[S]):
     def _judged(self, candidate: Candidate) -> Progress:
         scorer = self._scorer(candidate.arrays).without(self.task.target.blank)
         require_finite(scorer)
-        valid = evaluate(scorer, self.task.valid)
-        score = valid.mrr if valid else float(label_free_outcomes(self.task, scorer, self.judge).mean())
-        self._record(Stage(candidate.stage, score, valid, kept=False), candidate)
+        outcomes, valid = self._measured(scorer)
+        score = float(outcomes.mean())
+        if self._record(Stage(candidate.stage, score, valid, kept=False), candidate):
+            self._best_arrays, self._best_outcomes = candidate.arrays, outcomes
         curves = {f"valid_{name}": value for name, value in asdict(valid).items()} if valid else {"agreement": score}
         curves |= {"collapse": collapse(scorer), **candidate.curves}
         when_and_where = time.time(), socket.gethostname()
@@ -194,9 +200,15 @@ class Method(ABC, Generic[S]):
 
     def outcomes(self) -> Floats:
         """What the best score is the mean of: a reciprocal rank for each validation pair, if there are any."""
-        if len(self.task.valid):
-            return 1 / rank_pairs(self.scorer(), self.task.valid)
-        return label_free_outcomes(self.task, self.scorer(), self.judge)
+        if self._best_outcomes is None:
+            self._best_outcomes = self._measured(self.scorer())[0]
+        return self._best_outcomes
+
+    def _measured(self, scorer: Scorer) -> tuple[Floats, Metrics | None]:
+        if not len(self.task.valid):
+            return label_free_outcomes(self.task, scorer, self.judge), None
+        ranks = rank_pairs(scorer, self.task.valid)
+        return 1 / ranks, Metrics.of(ranks)
 
     def calibration(self, scorer: Scorer) -> Calibration:
         """For the best model, whose `scorer` this is."""
@@ -220,9 +232,9 @@ class Method(ABC, Generic[S]):
             return True
         return allowance is not None and score >= (1 - allowance) * max(stage.score for stage in self.stages)
 
-    def _record(self, result: Stage, candidate: Candidate) -> None:
-        if not self.stages or self._is_preferred(result.score, candidate.allowance):
-            result, self._best_arrays = replace(result, kept=True), candidate.arrays
+    def _record(self, result: Stage, candidate: Candidate) -> bool:
+        """Returns whether it is kept."""
+        result = replace(result, kept=not self.stages or self._is_preferred(result.score, candidate.allowance))
         self._steps_since_gain += 1
         if not self.stages or self.stages[-1].name != result.name:
             self.stages.append(result)
@@ -230,6 +242,7 @@ class Method(ABC, Generic[S]):
         elif result.score > self.stages[-1].score:
             self.stages[-1] = result
             self._steps_since_gain = 0
+        return result.kept
 
     def save(self, path: Path) -> None:
         """Write one checkpoint file, atomically."""
@@ -261,7 +274,7 @@ class Method(ABC, Generic[S]):
         self.stages = [
             Stage(**{**stage, "valid": stage["valid"] and Metrics(**stage["valid"])}) for stage in facts["stages"]
         ]
-        self._best_arrays = unnest("best", arrays)
+        self._best_arrays, self._best_outcomes = unnest("best", arrays), None
         self._load_state(unnest("state", arrays))
 
     def _identity(self) -> str:

@@ -4,6 +4,7 @@ from functools import cached_property
 
 from kagan.arrays import Arrays, Ints, nest, unnest
 from kagan.cache import Cache, digest
+from kagan.data.bias import degree_bias
 from kagan.data.dataset import Task
 from kagan.mapping.hubs import needs_guesses, seeds_and_guesses
 from kagan.values.corpus import Corpus
@@ -16,7 +17,7 @@ from kagan.voting.settings import VotingSettings
 from kagan.voting.tally import Tally
 from kagan.voting.with_values import by_values, first_witness, spread_with_values, sure_pairs
 
-_VOTING_VERSION, _VALUES_VERSION = 1, 1
+_VOTING_VERSION, _VALUES_VERSION = 2, 1
 _HUB_COUNTS = (100, 200, 400)
 
 
@@ -28,7 +29,8 @@ class FirstMatches:
 
     @cached_property
     def voting(self) -> Voting:
-        return Voting(self._task.source, self._task.target, self._settings)
+        task = self._task
+        return Voting(task.source, task.target, self._settings.for_seeds(degree_bias(task.source, task.seeds[:, 0])))
 
     @cached_property
     def key(self) -> str:

@@ -9,9 +9,9 @@ from pydantic import Field
 
 from kagan.adversarial.settings import AdversarialSettings
 from kagan.arrays import Arrays, Floats, Ints, mapped_rows
-from kagan.cache import digest
+from kagan.cache import Job, digest
 from kagan.data.dataset import Task
-from kagan.embedding.pretrain import Embedding, embed_both
+from kagan.embedding.pretrain import Embedding, embed_both, embedding_stages
 from kagan.embedding.settings import EmbeddingSettings
 from kagan.mapping.procrustes import generality, solve
 from kagan.matching.alignment import calibrate, checked
@@ -108,6 +108,10 @@ class KaganPlus(Method[KaganPlusSettings]):
     @property
     def witness(self) -> ValueWitness | None:
         return self._first.first_witness if "values_alone" in self._best_arrays else self._first.witness
+
+    def independent_stages(self) -> list[Job]:
+        has_embeddings = "procrustes" in self._stage_names
+        return embedding_stages(self.task, self.settings.embedding, self.seed) if has_embeddings else []
 
     def calibration(self, scorer: Scorer) -> Calibration:
         if self.witness is None:

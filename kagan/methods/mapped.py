@@ -5,8 +5,8 @@ from functools import cached_property
 from typing import TypeVar
 
 from kagan.arrays import Arrays, Floats, mapped_rows
-from kagan.cache import digest
-from kagan.embedding.pretrain import Embedding, embed_both
+from kagan.cache import Job, digest
+from kagan.embedding.pretrain import Embedding, embed_both, embedding_stages
 from kagan.embedding.settings import EmbeddingSettings
 from kagan.mapping.hubs import needs_guesses, seeds_and_guesses
 from kagan.mapping.procrustes import MappingSettings, refine, solve
@@ -43,6 +43,9 @@ class MappedMethod(Method[M]):
     @cached_property
     def _embeddings(self) -> tuple[Embedding, Embedding]:
         return embed_both(self.task, self.settings.embedding, self.seed, self.cache)
+
+    def independent_stages(self) -> list[Job]:
+        return embedding_stages(self.task, self.settings.embedding, self.seed)
 
     def _scorer(self, arrays: Arrays) -> Scorer:
         source, target = self._embeddings

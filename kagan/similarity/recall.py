@@ -13,7 +13,8 @@ class Recall:
     """Each source's last candidates and their scores."""
 
     def __init__(self) -> None:
-        self._ids, self._scores = np.empty((0, 0), np.int32), np.empty((0, 0), np.float32)
+        self._ids: Ints = np.empty((0, 0), np.int32)
+        self._scores: Floats = np.empty((0, 0), np.float32)
 
     def add(self, scorer: Callable[[Ints, Ints], Floats], rows: Ints, candidates: Ints, totals: Floats) -> None:
         """Add the scores of the (sources, k) `candidates` to `totals`, in `rows`. A candidate -1 scores 0.
@@ -44,7 +45,7 @@ def _look_up(ids: Ints, scores: Floats, rows: Ints, candidates: Ints) -> tuple[I
                 found = max(found, np.int32((other + 1) * (before[other] == wanted)))
             is_known = (found > 0) & (wanted >= 0)
             unknown[i, place] = -1 if is_known else wanted
-            known[i, place] = scores[row, max(found - 1, 0)] if is_known else 0
+            known[i, place] = scores[row, found - 1] if is_known else 0
     return unknown, known
 
 

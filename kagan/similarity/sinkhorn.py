@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kagan.arrays import Floats, Ints
+from kagan.arrays import Floats, Ints, Real, Whole
 from kagan.compiled import inlined, kernel, prefetch_item
 from kagan.grouping import grouped
 from kagan.threads import even_parts, in_threads, slices
@@ -63,7 +63,7 @@ def _is_filled(candidate: int, score: float) -> bool:
 
 
 @kernel
-def _gather(candidates: Ints, scores: Floats, temperature: float, bids: _Bids) -> int:
+def _gather(candidates: Ints, scores: Floats, temperature: Real, bids: _Bids) -> Whole:
     """With logits for affinities."""
     count = np.uint64(0)
     for i, row in enumerate(bids.rows):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kagan.arrays import Floats, Ints
+from kagan.arrays import Floats, Ints, Whole
 from kagan.compiled import inlined, kernel, prefetch_item
 from kagan.voting.agreement import Agreement
 from kagan.voting.edges import Edges
@@ -68,7 +68,7 @@ def _add(totals: Floats, touched: Ints, count: int, place: int, vote: np.float32
 
 
 @inlined
-def _first_entry(fans: Fans, low: int, high: int, relation: int) -> np.uint64:
+def _first_entry(fans: Fans, low: Whole, high: Whole, relation: int) -> np.uint64:
     """The first entry from `low` to `high` whose relation is not below `relation`."""
     first, last = np.int64(low), np.int64(high)
     while first < last:

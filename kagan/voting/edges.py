@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kagan.arrays import Floats, Ints
+from kagan.arrays import Floats, Ints, Real
 from kagan.compiled import inlined, kernel
 from kagan.data.adjacency import Adjacency
 from kagan.grouping import count_alike, grouped
@@ -63,8 +63,8 @@ def _inverse_norms(
     edges: Edges,
     by_neighbour: Floats,
     by_relation: Floats,
-    prior: float,
-    power: float,
+    prior: Real,
+    power: Real,
     norms: Floats,
 ) -> None:
     for node in range(first, last):

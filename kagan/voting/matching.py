@@ -53,12 +53,12 @@ def _fill(matching: Matching, fixed: Ints, pairs: Ints, shares: Floats) -> None:
     for source, target in fixed:
         partner[starts[source + 1]], share[starts[source + 1]] = target, 1
         starts[source + 1] += 1
-    for i in np.flatnonzero(is_free):
-        source, target = pairs[i, 0], pairs[i, 1]
-        partner[starts[source + 1]], share[starts[source + 1]] = target, shares[i]
+    for free in np.flatnonzero(is_free):
+        source, target = pairs[free, 0], pairs[free, 1]
+        partner[starts[source + 1]], share[starts[source + 1]] = target, shares[free]
         starts[source + 1] += 1
-        source_sums[source] += shares[i]
-        target_sums[target] += shares[i]
+        source_sums[source] += shares[free]
+        target_sums[target] += shares[free]
     # In the order of their ids, so that the order of the guesses changes nothing.
     for node in range(len(source_sums)):
         for i in range(np.int64(starts[node]) + 1, np.int64(starts[node + 1])):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kagan.arrays import Floats, Ints
+from kagan.arrays import Floats, Ints, Whole
 from kagan.compiled import inlined
 
 # Eight levels for each power of two, from 2 ** -24 on.
@@ -59,7 +59,7 @@ def _bar(picker: Picker, first: int, count: int, wanted: int) -> int:
 
 
 @inlined
-def _offer(picker: Picker, count: int, bits: int, place: int, bar: int) -> int:
+def _offer(picker: Picker, count: int, bits: int, place: Whole, bar: int) -> int:
     """Keep a score that reaches the bar, under a key that puts the earlier `place` first among equals."""
     picker.keys[np.uint64(count)] = np.int64(bits) << 32 | (_LOW - np.int64(place))
     return count + (bits >= bar)
@@ -138,6 +138,6 @@ def pick_from_all(picker: Picker, scale: Floats, ids: Ints, bits: Ints) -> int:
         for i in range(n_lanes):
             target = np.uint64(first + picker.touched[i])
             count = _offer(picker, count, total_bits[target], target, bar)
-    for target in range(len(totals)):
-        totals[target] = 0
+    for place in range(len(totals)):
+        totals[place] = 0
     return _write_best(picker, count, ids, bits)

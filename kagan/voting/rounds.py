@@ -103,7 +103,7 @@ class Voting:
         poll = self._poll(seeds, guesses, open_targets, panel.vote_weight)
         counted = rows if settled is None else rows[self._all_but(self._source.n_entities, settled.rows)[rows]]
         witnesses = panel.values, panel.embeddings
-        candidates, scores = self._count(poll, counted, *(witness and witness.nominees for witness in witnesses))
+        candidates, scores = self._count(poll, counted, *(each.nominees if each else None for each in witnesses))
         for witness in filter(None, witnesses):
             witness.add_scores(counted, candidates, scores)
         if settled is not None:
@@ -147,14 +147,14 @@ class Voting:
     def _count(self, poll: Poll, rows: Ints, *nominees: Ints | None) -> tuple[Ints, Floats]:
         """Two (sources, k) arrays, filled in for `rows`: see `count_votes`."""
         n_sources, n_voted = self._source.n_entities, self.settings.candidates
-        standing = tuple(
+        first, second = (
             np.empty((n_sources, 0), np.int32) if ids is None else np.ascontiguousarray(ids, np.int32)
             for ids in nominees
         )
-        shape = n_sources, n_voted + sum(ids.shape[1] for ids in standing)
+        shape = n_sources, n_voted + first.shape[1] + second.shape[1]
         candidates, scores = np.zeros(shape, np.int32), np.zeros(shape, np.float32)
         in_threads(
-            lambda part: count_votes(rows[part], poll, Desk.of(poll, n_voted), standing, candidates, scores),
+            lambda part: count_votes(rows[part], poll, Desk.of(poll, n_voted), (first, second), candidates, scores),
             slices(len(rows), 128, 16),
         )
         return candidates, scores

@@ -44,6 +44,10 @@ class VotingSettings(Settings):
     """Votes are divided by (Σ weight² + this) to `norm_power`, so one edge is never a perfect match."""
     norm_power: Annotated[float, Range(0.28, 0.5)] = Field(default=0.43, ge=0, le=1)
     """Under a cosine's 0.5, more evidence scores higher."""
+    tail_prior: Annotated[float, Range(0.0, 3.0), Formerly(0.0)] = Field(default=0.8, ge=0)
+    """Added to `norm_prior` as far as the seeds are well connected: many of the others then have no counterpart."""
+    tail_power: Annotated[float, Range(0.0, 0.15), Formerly(0.0)] = Field(default=0.08, ge=0, le=1)
+    """Taken from `norm_power` in the same case."""
     vote_power: Annotated[float, Range(0.55, 1.1)] = Field(default=0.8, gt=0, le=2)
     """A pair's score is its vote to this power."""
     same_two_ends: Annotated[float, Range(0.25, 0.85)] = Field(default=0.45, ge=0, le=2)
@@ -54,3 +58,11 @@ class VotingSettings(Settings):
     """The same for the neighbour's edges of that relation."""
     same_relation_at_entity: Annotated[float, Range(0.0, 0.3)] = Field(default=0.1, ge=0, le=2)
     """The same for the entity's own edges of that relation."""
+
+    def for_seeds(self, bias: float) -> "VotingSettings":
+        """For seeds with this `degree_bias`."""
+        prior, power = (
+            self.norm_prior + max(bias, 0) * self.tail_prior,
+            self.norm_power - max(bias, 0) * self.tail_power,
+        )
+        return self.model_copy(update={"norm_prior": prior, "norm_power": max(power, 0)})

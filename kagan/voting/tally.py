@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from kagan.arrays import Arrays, Floats, Ints
+from kagan.arrays import Arrays, Floats, Ints, Real
 from kagan.compiled import kernel
 from kagan.similarity.neighbours import top_of_rows
 from kagan.similarity.scorer import Scorer, pair_matrix
@@ -91,7 +91,7 @@ class Tally:
             starts = np.append(0, np.cumsum(np.count_nonzero(filled, axis=1))).astype(np.int32)
             rows = sparse.csr_array((voted, self.candidates[part][filled], starts), shape=(len(filled), len(target)))
             rows.sum_duplicates()
-            own = seeds[(seeds[:, 0] >= part.start) & (seeds[:, 0] < part.stop)] - np.int32([part.start, 0])
+            own = seeds[(seeds[:, 0] >= part.start) & (seeds[:, 0] < part.stop)] - np.array([part.start, 0], np.int32)
             return rows + np.float32(2 * LIFT) * pair_matrix(own, rows.shape)
 
         bonus = sparse.vstack(in_threads(rows_of, self._parts()), format="csr")
@@ -134,11 +134,11 @@ def _supports(shares: Floats, votes: Floats) -> Floats:
 
 @kernel
 def _pairs_over(
-    first: int, last: int, candidates: Ints, shares: Floats, votes: Floats, least: float
+    first: int, last: int, candidates: Ints, shares: Floats, votes: Floats, least: Real
 ) -> tuple[Ints, Floats, Floats]:
     count = 0
     for share in shares[first:last].ravel():
-        count += share > least
+        count += int(share > least)
     pairs, places = np.empty((count + 1, 2), np.int32), np.empty(count + 1, np.uint32)
     count = 0
     for row in range(first, last):

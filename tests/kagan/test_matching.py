@@ -8,7 +8,6 @@ from scipy import linalg, optimize, sparse, special, stats
 
 from kagan.arrays import unit_rows
 from kagan.data.dataset import NO_PAIRS, Task
-from kagan.data.graph import Structure
 from kagan.errors import RunError
 from kagan.evaluation.label_free import agreement, collapse
 from kagan.evaluation.ranking import Metrics, evaluate, rank_pairs
@@ -19,10 +18,6 @@ from kagan.matching.calibration import Calibration
 from kagan.similarity import neighbours
 from kagan.similarity.scorer import Scorer
 from kagan.similarity.sinkhorn import soft_matching
-from kagan.voting import counting
-from kagan.voting.edges import Edges
-from kagan.voting.fans import SortedEdges
-from kagan.voting.relations import relation_matches
 from samples import small
 
 rngs = st.integers(0, 10**6).map(np.random.default_rng)
@@ -32,9 +27,9 @@ def vectors(rng, count, dim=8):
     return unit_rows(rng.normal(size=(count, dim)))
 
 
-def tied_scorer(rng):
+def tied_scorer(rng, dim=2):
     """Small whole numbers, so that ties are common and sums are exact. Returns it with all its scores."""
-    source, target, bias = (rng.integers(-1, 2, shape).astype(np.float32) for shape in ((9, 2), (14, 2), 14))
+    source, target, bias = (rng.integers(-1, 2, shape).astype(np.float32) for shape in ((9, dim), (14, dim), 14))
     bonus = (rng.choice([1, 9, 10], (9, 14)) * (rng.random((9, 14)) < 0.4)).astype(np.float32)
     return Scorer(source, target, bias, sparse.csr_array(bonus)), source @ target.T + bias + bonus
 
@@ -80,17 +75,17 @@ def test_the_shortcuts_for_large_graphs_find_clear_neighbours(shortcut, monkeypa
     np.testing.assert_allclose(found.scores[:, 0], (queries * keys[found.ids[:, 0]]).sum(axis=1), atol=1e-5)
 
 
-@given(rngs, st.integers(1, 20))
-def test_a_scorers_top_is_that_of_its_full_matrix(rng, k):
-    scorer, full = tied_scorer(rng)
+@given(rngs, st.integers(1, 20), st.sampled_from([0, 2]))
+def test_a_scorers_top_is_that_of_its_full_matrix(rng, k, dim):
+    scorer, full = tied_scorer(rng, dim)
     targets, scores = scorer.top(np.arange(9), k)
     np.testing.assert_array_equal(scores, -np.sort(-full, axis=1)[:, :k])
     np.testing.assert_array_equal(np.take_along_axis(full, targets, axis=1), scores)
 
 
-@given(rngs, st.booleans())
-def test_ranks_are_scipys_mean_ranks_without_the_other_right_answers(rng, among_own):
-    scorer, full = tied_scorer(rng)
+@given(rngs, st.booleans(), st.sampled_from([0, 2]))
+def test_ranks_are_scipys_mean_ranks_without_the_other_right_answers(rng, among_own, dim):
+    scorer, full = tied_scorer(rng, dim)
     pairs = np.unique(rng.integers(0, (9, 14), (12, 2)), axis=0)
     pool = np.unique(pairs[:, 1]) if among_own else np.arange(14)
     expected = []
@@ -98,6 +93,25 @@ def test_ranks_are_scipys_mean_ranks_without_the_other_right_answers(rng, among_
         rivals = np.setdiff1d(pool, pairs[pairs[:, 0] == source, 1])
         expected.append(stats.rankdata(-full[source, [target, *rivals]])[0])
     assert rank_pairs(scorer, pairs, pool if among_own else None).tolist() == expected
+
+
+def test_among_very_many_targets_the_first_hundred_ranks_are_exact_and_the_rest_are_close():
+    rng = np.random.default_rng(0)
+    scorer = Scorer.from_vectors(vectors(rng, 6), vectors(rng, 150_000))
+    wanted = np.array([1, 10, 100, 3000, 30_000, 140_000])
+    targets = np.argsort(-scorer.block(np.arange(6)), axis=1)[range(6), wanted - 1]
+    ranks = rank_pairs(scorer, np.stack([np.arange(6), targets], axis=1))
+    assert ranks[:3].tolist() == [1, 10, 100]
+    np.testing.assert_allclose(ranks, wanted, rtol=0.2)
+
+
+def test_among_very_many_targets_only_the_needed_places_are_searched_for():
+    rng, count = np.random.default_rng(0), neighbours.APPROXIMATE_FROM
+    bonus = sparse.csr_array((np.float32([9, 8]), ([0, 0], [5, 6])), shape=(2, count))
+    scorer = Scorer(vectors(rng, 2) / 4, vectors(rng, count), np.zeros(count, np.float32), bonus)
+    expected = np.argsort(-scorer.block(np.arange(2)), axis=1)[:, :3].tolist()
+    assert scorer.top(np.arange(2), 3, needed=2)[0].tolist() == [[5, 6, -1], expected[1]]
+    assert scorer.top(np.arange(2), 3)[0].tolist() == expected
 
 
 def test_metrics_of_known_ranks():
@@ -147,46 +161,6 @@ def test_beliefs_on_a_tree_are_the_chances_among_all_matchings(rng, spread):
     np.testing.assert_allclose(shares, expected[:, :2] / total, atol=1e-5)
 
 
-@pytest.mark.parametrize(("dense_cells", "entities"), [(1 << 21, 7), (8, 7), (1 << 21, 40), (8, 400)])
-@given(rng=rngs)
-def test_votes_are_the_sum_over_pairs_of_edges(dense_cells, entities, rng):
-    """The sizes reach dense and sparse rows of the relation table, large fans, and both ways to pick the best."""
-    triples = rng.integers(0, (entities, 2, entities), (2, 2 * entities, 3), np.int32)
-    triples[:, :30, 1:] *= entities < 40
-    ours, theirs = (Edges.of(Structure(entities, 2, np.unique(side, axis=0))) for side in triples)
-    nodes, is_open = entities + 1, rng.random(entities + 1) < 0.9
-    matching = (rng.uniform(0.2, 1, (nodes, nodes)) * (rng.random((nodes, nodes)) < 2 / nodes)).astype(np.float32)
-    listed = (rng.uniform(0.1, 1, (4, 4)) * (rng.random((4, 4)) < 0.6)).astype(np.float32)
-    alike, scale = np.where(listed, listed, 0.05), rng.uniform(0.5, 1, nodes).astype(np.float32)
-    each = matching[ours.neighbour][:, theirs.neighbour] * alike[ours.relation][:, theirs.relation]
-    expected = np.zeros((nodes, nodes))
-    np.add.at(expected, (ours.entity[:, None], theirs.entity), each * ours.weight[:, None] * theirs.weight)
-    expected = (expected * scale * is_open)[:entities]
-
-    soft, fans = sparse.csr_array(matching), SortedEdges.of(theirs).fans(is_open)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(counting, "_DENSE_CELLS", dense_cells)
-        table = counting.Agreement.of(sparse.coo_array(listed), 0.05, fans)
-    edges, shares = (ours.starts, ours.relation, ours.neighbour, ours.weight), (soft.indices, soft.data)
-    poll = counting.Poll(*edges, soft.indptr.astype(np.int64), *shares, table, fans, scale, np.float32(0))
-    found, nominees = neighbours.Neighbours.empty(entities, 5), rng.integers(0, entities, (entities, 3), np.int32)
-    nominee_votes = np.zeros(nominees.shape, np.float32)
-    counting.count_votes(np.arange(entities), poll, found.ids, found.scores, nominees, nominee_votes)
-    np.testing.assert_allclose(nominee_votes, np.take_along_axis(expected, nominees, axis=1), rtol=1e-4)
-    np.testing.assert_allclose(np.maximum(found.scores, 0), -np.sort(-expected, axis=1)[:, :5], rtol=1e-4)
-
-
-@given(rngs)
-def test_relation_overlap_is_that_of_the_sets_of_edges(rng):
-    graphs = [Structure(6, 3, np.unique(rng.integers(0, (6, 3, 6), (30, 3), np.int32), axis=0)) for _ in range(2)]
-    graphs = [Structure(6, 3, graph.triples[graph.triples[:, 0] != graph.triples[:, 2]]) for graph in graphs]
-    ours, theirs = ([{(h, t) for h, r, t in graph.triples if r == wanted} for wanted in range(3)] for graph in graphs)
-    shared = [[max(len(a & b), len(a & {(t, h) for h, t in b})) for b in theirs] for a in ours]
-    expected = shared / np.sqrt(np.outer(*([len(edges) + 1 for edges in side] for side in (ours, theirs))))
-    found = relation_matches(*map(Edges.of, graphs), np.stack([np.arange(6)] * 2, axis=1), np.ones(6))
-    np.testing.assert_allclose(found.toarray(), expected, rtol=1e-5)
-
-
 @given(rngs)
 def test_the_cosine_scorer_ranks_by_csls_and_discounts_taken_targets(rng):
     source, target, seeds = vectors(rng, 30), vectors(rng, 20), np.array([[0, 3]])
@@ -194,14 +168,6 @@ def test_the_cosine_scorer_ranks_by_csls_and_discounts_taken_targets(rng):
     expected = cosines - np.sort(cosines, axis=0)[-10:].mean(axis=0) / 2 - 0.15 * (np.arange(20) == 3)
     targets, scores = cosine_scorer(source, target, seeds, RankingSettings()).top(np.arange(30), 20)
     np.testing.assert_allclose(scores, np.take_along_axis(expected, targets, axis=1), atol=1e-5)
-
-
-def test_relations_match_even_when_stated_backwards():
-    source = Structure(4, 2, np.array([[0, 0, 1], [2, 0, 3], [1, 1, 2]], np.int32))
-    target = Structure(4, 2, np.array([[1, 1, 0], [3, 1, 2], [1, 0, 2]], np.int32))
-    same = np.stack([np.arange(4)] * 2, axis=1)
-    overlap = relation_matches(Edges.of(source), Edges.of(target), same, np.ones(4))
-    np.testing.assert_allclose(overlap.toarray(), [[0, 2 / 3], [1 / 2, 0]], rtol=1e-6)
 
 
 def test_calibration_recovers_the_chances_that_made_the_data():

@@ -18,7 +18,9 @@ from kagan.files.write import LEAST_ASSERTED, beside, check_destination, write_m
 from kagan.matching.attributes import Comparison
 from kagan.methods import DEFAULT_METHOD, method_class
 from kagan.model import Model, answers_for, reads_edges_only
-from kagan.result import as_seen_by, conclude, describe_model, start, summarise
+from kagan.progress import working
+from kagan.result import as_seen_by, conclude, describe_model, planned_for, start, summarise
+from kagan.resuming import resumed
 from kagan.settings import Settings
 from tracking.records import short_attribute, short_text
 from tune.cli.console import decimal, say, show_scores, show_table
@@ -38,26 +40,30 @@ def align(flags: Namespace) -> dict[str, Any]:
     name, settings = _method_and_settings(flags, model)
     evidence = flags.evidence or (model.evidence if model else "all")
     edges_only = bool(model and reads_edges_only(model) and evidence == model.evidence)
-    dataset = read_dataset_files("graphs", files, read_options(flags), edges_only=edges_only)
-    dataset = as_seen_by(name, dataset.with_evidence(evidence).with_labels(flags.labels), settings)
+    with working("Reading the graphs"):
+        dataset = read_dataset_files("graphs", files, read_options(flags), edges_only=edges_only)
+        dataset = as_seen_by(name, dataset.with_evidence(evidence).with_labels(flags.labels), settings)
+    if model is None:
+        dataset, settings = planned_for(dataset, settings, setting_changes(flags))
     announce(dataset)
     if check_destination(flags.out) == ".xlsx" and len(dataset.source.structure.named) * flags.top_k >= MOST_ROWS:
         raise InputError(f"{flags.out} could not hold the matches: a sheet has {MOST_ROWS:,} rows. Use .csv.")
     is_unchanged = model and settings == method_class(name).stored(model.settings)
     if model and is_unchanged and flags.seed is None and flags.labels is None and answers_for(model, dataset):
         _log.info("The model was trained on these graphs, so it answers as it is.")
-        summary: dict[str, Any] = {"valid": None, "stages": [], **describe_model(model)}
+        summary: dict[str, Any] = {"valid": None, "estimate": None, "stages": [], **describe_model(model)}
         for warning in model.warnings:
             _log.warning("%s", warning)
     else:
         if model:
             _log.info("The graphs, links or flags are new to the model; training afresh from its method and settings.")
         model, summary = _train(name, dataset, settings, flags.seed or 0)
-    matches = model.match(top_k=flags.top_k, min_score=flags.min_score, one_to_one=flags.one_to_one)
-    relations = model.match_relations(top_k=flags.top_k, min_score=flags.min_score)
-    if flags.save_model:
-        model.save(flags.save_model)
-    written, notes = _write(matches, flags.out, relations=False)
+    with working("Writing the matches"):
+        matches = model.match(top_k=flags.top_k, min_score=flags.min_score, one_to_one=flags.one_to_one)
+        relations = model.match_relations(top_k=flags.top_k, min_score=flags.min_score)
+        if flags.save_model:
+            model.save(flags.save_model)
+        written, notes = _write(matches, flags.out, relations=False)
     sure = int((matches["score"].to_numpy() >= 0.9).sum())
     say(f"Wrote {written:,} entity matches to {flags.out} ({sure:,} score 0.9 or more).")
     written_relations, _ = _write(relations, relations_out, relations=True)
@@ -68,7 +74,7 @@ def align(flags: Namespace) -> dict[str, Any]:
         "relations_out": str(relations_out),
         "notes": [*dataset.notes, *notes],
     }
-    scores = {key: summary[key] for key in ("evidence", "valid", "stages", "attributes", "warnings")}
+    scores = {key: summary[key] for key in ("evidence", "valid", "estimate", "stages", "attributes", "warnings")}
     return {"method": name, **outputs, **scores, "seconds": time.monotonic() - began}
 
 
@@ -107,8 +113,9 @@ def _method_and_settings(flags: Namespace, model: Model | None) -> tuple[str, Se
 
 def _train(name: str, dataset: Dataset, settings: Settings, seed: int) -> tuple[Model, dict[str, Any]]:
     method = start(name, dataset, settings, seed)
-    train_with_progress(method)
-    result = conclude(name, method, dataset)
+    with resumed(name, method) as save_checkpoint:
+        train_with_progress(method, save_checkpoint)
+        result = conclude(name, method, dataset)
     show_scores(summary := summarise(result))
     return result.model, summary
 

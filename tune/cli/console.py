@@ -96,5 +96,9 @@ def show_scores(summary: dict[str, Any]) -> None:
                 for title, m in scored.items()
             ),
         )
+    if summary.get("estimate"):
+        from kagan.evaluation.estimate import Estimate
+
+        say(Estimate(**summary["estimate"]).describe() + "\n")
     for warning in summary["warnings"]:
         logging.getLogger(__name__).warning("%s", warning)

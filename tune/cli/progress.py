@@ -3,12 +3,13 @@
 import logging
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
+from kagan.progress import working
 from tracking.records import TrialRecord, short_settings
 from tune.cli.console import messages
 
@@ -61,15 +62,16 @@ def trial_progress(total: int, time_budget: float | None) -> Iterator[Callable[[
 
     with _bar() as bar:
         task = bar.add_task("starting", total=total if of_total else None)
-        yield listen
+        with nullcontext() if messages.is_terminal else working(lambda: f"Searching ({bar.tasks[0].description})"):
+            yield listen
 
 
 def train_with_progress(method: "Method[Any]", after_step: Callable[[], None] = lambda: None) -> None:
     with _bar() as bar:
-        task = bar.add_task("training", total=method.max_steps)
+        task = bar.add_task("training", total=method.max_steps, completed=method.steps)
         while not method.done:
             step = method.step()
             measure = "validation MRR" if len(method.task.valid) else "label-free agreement"
+            after_step()
             _log.info("[%d/%d] %s: %s %.4f", step.step, method.max_steps, step.stage, measure, step.current)
             bar.advance(task)
-            after_step()

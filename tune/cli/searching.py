@@ -1,17 +1,21 @@
 """`kagan search`."""
 
+import logging
+import math
 import time
 from argparse import Namespace
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 from kagan.data.dataset import Dataset
 from kagan.data.load import dataset_name, load_dataset
 from kagan.errors import InputError
 from kagan.files.yaml_files import read_mapping
+from kagan.memory import dim_setting
 from kagan.methods import DEFAULT_METHOD, method_class
 from kagan.methods.recipe import MEMBERS
-from kagan.result import as_seen_by
+from kagan.result import as_seen_by, planned_for
 from kagan.settings import Settings, flatten
 from tracking.records import TrialRecord
 from tracking.session import tracked
@@ -29,6 +33,8 @@ from tune.state.ledger import Ledger
 from tune.state.phases import PlannedPhase, planned
 from tune.state.plan import Plan, RunOptions, TrialSpec, fingerprints, require_storage
 from tune.state.space import Space, default_space, parse_space
+
+_log = logging.getLogger(__name__)
 
 
 def search(flags: Namespace) -> dict[str, Any]:
@@ -81,7 +87,7 @@ def _plan(flags: Namespace, name: str, dataset: Dataset, cluster: Cluster, saved
     before = saved.base if saved else None
     if saved and not before:
         raise InputError(f"{name} is an experiment's grid, not a search. Choose another --name.")
-    base, space = _base_and_space(flags, dataset, before, saved.space if saved else None)
+    base, space = _base_and_space(flags, dataset, before, saved.space if saved else None, cluster)
     method_class(base.method).check(dataset.with_labels(base.labels).task)
     storage = storage_location(flags, is_here=cluster.is_here) or (saved.storage if saved else None)
     trials = flags.trials or (saved.trials if saved else UNLIMITED_TRIALS if flags.time_budget else DEFAULT_TRIALS)
@@ -134,18 +140,33 @@ def _fixed(flags: Namespace, method: str) -> dict[str, Any]:
 
 
 def _base_and_space(
-    flags: Namespace, dataset: Dataset, before: TrialSpec | None, space: Space | None
+    flags: Namespace, dataset: Dataset, before: TrialSpec | None, space: Space | None, cluster: Cluster
 ) -> tuple[TrialSpec, Space]:
     (name, settings), changes = _method_and_settings(flags, before), setting_changes(flags)
-    if flags.space:
-        space = parse_space(read_mapping(flags.space), settings)
-    elif space is None:
+    given = parse_space(read_mapping(flags.space), settings) if flags.space else None
+    wanted, dim = settings.flat(), dim_setting(settings.flat())
+    if before is None:
+        # A distant cluster's memory is not known here.
+        available = None if cluster.is_here else math.inf
+        noted, settings = planned_for(dataset, settings, changes | dict.fromkeys(given or ()), available)
+        for note in noted.notes[len(dataset.notes) :]:
+            _warn_once(note)
+    if given or space:
+        space = given or space or {}
+    else:
         space = default_space(method_class(name), settings, _fixed(flags, name), dataset.task)
+        if dim in space and (planned_dim := settings.flat()[dim]) < wanted[dim]:
+            space[dim] = [choice for choice in space[dim] if choice < planned_dim] + [planned_dim]
     if clash := changes.keys() & space.keys():
         raise InputError(f"{', '.join(sorted(clash))} cannot be both fixed and searched.")
     seed = flags.seed if flags.seed is not None else before.seed if before else 0
     labels = flags.labels if flags.labels is not None else before.labels if before else None
     return TrialSpec(method=name, settings=settings.flat(), seed=seed, labels=labels, evidence=dataset.evidence), space
+
+
+@cache
+def _warn_once(note: str) -> None:
+    _log.warning("%s", note)
 
 
 def _track(

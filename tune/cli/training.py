@@ -13,7 +13,7 @@ from typing import Any
 from kagan.data.load import load_dataset
 from kagan.files.write import write_matches
 from kagan.methods import DEFAULT_METHOD, method_class
-from kagan.result import as_seen_by, conclude, start, summarise
+from kagan.result import as_seen_by, conclude, planned_for, start, summarise
 from kagan.storage import write_text
 from tracking.records import Heading, State, TrialRecord
 from tracking.registry import Validation, register
@@ -38,7 +38,7 @@ def train(flags: Namespace) -> dict[str, Any]:
         load_dataset(flags.dataset, fold=flags.fold, options=read_options(flags), evidence=flags.evidence),
         settings,
     )
-    dataset = whole.with_labels(flags.labels)
+    dataset, settings = planned_for(whole.with_labels(flags.labels), settings, setting_changes(flags))
     spec = TrialSpec(
         method=name, settings=settings.flat(), seed=flags.seed or 0, labels=flags.labels, evidence=dataset.evidence
     )

@@ -68,6 +68,7 @@ def publish(recorder: Recorder, folder: SearchFolder, plan: Plan, *, and_promote
         "config": config,
         "recipe": str(folder.recipe),
         "gain": result.get("gain"),
+        "estimate": result.get("estimate"),
         "model_uri": uri,
         "report": str(folder.report),
         "promotion": decision and decision.reason,

@@ -58,7 +58,7 @@ def _score_cells(folder: SearchFolder, plan: Plan, numbers: list[int], dataset: 
 
 def _score(number: int, spec: TrialSpec, dataset: Dataset, workplace: Workplace) -> dict[str, Any]:
     limit_threads(workplace.cpus)
-    method = workplace.method(spec)
+    method = workplace.method(number, spec)
     workplace.storage().restore(number, method)
     while not method.done:  # Only if the last checkpoint was damaged.
         method.step()

@@ -93,6 +93,17 @@ class Plan(_Frozen):
             return self.cells[number].spec
         return self.base.model_copy(update={"settings": self.base.settings | drawn})
 
+    def foreseen(self, number: int) -> list[TrialSpec]:
+        """Trials after `number` whose own settings are known before they are drawn: the cells, or the portfolios."""
+        if self.base is None:
+            return [cell.spec for cell in self.cells[number + 1 :]]
+        specs = []
+        for later in range(number + 1, min(self.most_trials, sum(phase.trials for phase in self.phases))):
+            phase, _, first = self.turn(later)
+            place = later - max(first, 1)
+            specs += [self.spec(later, point) for point in phase.portfolio[place : place + 1]]
+        return specs
+
     def chosen(self, number: int, drawn: dict[str, Any]) -> dict[str, Any]:
         """What sets the trial apart from the others, in a steady order."""
         if self.base is None:

@@ -13,7 +13,7 @@ from kagan.cache import DiskCache
 from kagan.cache_folder import cache_folder, claim
 from kagan.data.dataset import Dataset
 from kagan.errors import InputError
-from kagan.memory import check_memory
+from kagan.memory import runs_that_fit
 from tune.state.ledger import Ledger
 from tune.state.plan import Plan, RunOptions, require_storage
 from tune.state.space import largest
@@ -40,12 +40,17 @@ def prepare(plan: Plan, dataset: Dataset, options: RunOptions, storage: tuple[st
         )
     specs = [plan.spec(0, largest(plan.space))] if plan.base else [cell.spec for cell in plan.cells]
     tasks = {spec.labels: dataset.with_labels(spec.labels).task for spec in specs}
-    for spec in specs if not spans_machines else []:
-        at_once = min(slots(options, nodes[0]["Resources"]), options.max_concurrent or plan.trials, plan.most_trials)
-        check_memory(tasks[spec.labels], spec.settings, at_once)
+    most_at_once = options.max_concurrent
+    if not spans_machines:
+        at_once = min(slots(options, nodes[0]["Resources"]), most_at_once or plan.trials, plan.most_trials)
+        fitting = min(runs_that_fit(tasks[spec.labels], spec.settings) for spec in specs)
+        if fitting < at_once:
+            _log.warning("There is memory for only %d of %d trials at once.", fitting, at_once)
+            most_at_once = fitting
     claim(cache_folder().absolute())  # The trials' own claims end with their processes.
     here, broker = ray.get_runtime_context().get_node_id(), start_broker() if spans_machines else None
     workplace = Workplace(
+        plan,
         tasks,
         *storage,
         credentials(),
@@ -54,6 +59,7 @@ def prepare(plan: Plan, dataset: Dataset, options: RunOptions, storage: tuple[st
         broker,
         options.cpus_per_trial,
         options.gpus_per_trial > 0,
+        most_at_once,
     )
     if plan.storage:
         _check_storage(workplace, [node for node in nodes if node["NodeID"] != here])
@@ -61,6 +67,7 @@ def prepare(plan: Plan, dataset: Dataset, options: RunOptions, storage: tuple[st
 
 
 def run_trials(ledger: Ledger, workplace: Workplace, options: RunOptions, listener: Listener) -> None:
+    options = options.model_copy(update={"max_concurrent": workplace.most_at_once})
     deadline = time.monotonic() + (options.time_budget or math.inf)
     # Tune's own snapshots would lag the ledger, so they are written where they will be thrown away.
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:

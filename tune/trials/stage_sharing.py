@@ -12,7 +12,6 @@ from kagan.arrays import Arrays
 from kagan.cache import DiskCache
 
 _LEASE_SECONDS = 30.0
-_POLL_SECONDS = 0.5
 
 
 class StageBroker:
@@ -31,6 +30,12 @@ class StageBroker:
         self.renew(key)
         return True
 
+    def has(self, key: str) -> bool:
+        return self._cache.path(key).exists()
+
+    def release(self, key: str) -> None:
+        self._claimed_until.pop(key, None)
+
     def renew(self, key: str) -> None:
         self._claimed_until[key] = time.monotonic() + _LEASE_SECONDS
 
@@ -43,31 +48,22 @@ def start_broker() -> Any:
     return ray.remote(StageBroker).options(num_cpus=0, scheduling_strategy=here, max_restarts=3).remote(DiskCache())
 
 
-class ClusterCache:
-    """The node's own disk first, then the broker."""
+def through_broker(broker: Any, key: str, compute: Callable[[], Arrays]) -> Arrays | None:
+    """The stage, computed here if no one has; None while another trial is computing it."""
+    if (answer := ray.get(broker.get_or_claim.remote(key))) is not True:
+        # Ray's arrays are read-only, for which the kernels would be compiled all over again.
+        return None if answer is False else {name: array.copy() for name, array in answer.items()}
+    finished = threading.Event()
 
-    def __init__(self, local: DiskCache, broker: Any) -> None:
-        self._local, self._broker = local, broker
+    def keep_claim() -> None:
+        while not finished.wait(_LEASE_SECONDS / 6):
+            broker.renew.remote(key)
 
-    def fetch(self, key: str, compute: Callable[[], Arrays]) -> Arrays:
-        return self._local.fetch(key, lambda: self._from_cluster(key, compute))
-
-    def _from_cluster(self, key: str, compute: Callable[[], Arrays]) -> Arrays:
-        while (answer := ray.get(self._broker.get_or_claim.remote(key))) is False:
-            time.sleep(_POLL_SECONDS)
-        if answer is not True:
-            # Ray's arrays are read-only, for which the kernels would be compiled all over again.
-            return {name: array.copy() for name, array in answer.items()}
-        finished = threading.Event()
-
-        def keep_claim() -> None:
-            while not finished.wait(_LEASE_SECONDS / 6):
-                self._broker.renew.remote(key)
-
-        threading.Thread(target=keep_claim, daemon=True).start()
-        try:
-            arrays = compute()
-            ray.get(self._broker.put.remote(key, arrays))
-        finally:
-            finished.set()
-        return arrays
+    threading.Thread(target=keep_claim, daemon=True).start()
+    try:
+        arrays = compute()
+        ray.get(broker.put.remote(key, arrays))
+    finally:
+        finished.set()
+        broker.release.remote(key)
+    return arrays

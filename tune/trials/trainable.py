@@ -2,6 +2,7 @@
 
 import copy
 import os
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,21 +10,22 @@ from typing import Any
 import ray
 from ray import tune
 
-from kagan.cache import Cache, DiskCache
+from kagan.cache import DiskCache, Job
 from kagan.data.dataset import Task
 from kagan.methods import method_class
 from kagan.methods.base import Method
 from kagan.threads import limit_threads
 from tune.process.failures import describe
-from tune.state.plan import TrialSpec
+from tune.state.plan import Plan, TrialSpec
 from tune.state.shared_storage import SharedStorage
-from tune.trials.stage_sharing import ClusterCache
+from tune.trials.trial_cache import TrialCache
 
 
 @dataclass(frozen=True)
 class Workplace:
     """What a trial gets from the driver. `tasks` is keyed by the number of labels, and has no test pairs."""
 
+    plan: Plan
     tasks: dict[int | None, Task]
     storage_location: str
     storage_prefix: str
@@ -33,21 +35,28 @@ class Workplace:
     broker: Any
     cpus: int
     use_gpu: bool
+    most_at_once: int | None
 
     def storage(self) -> SharedStorage:
         os.environ.update(self.credentials)
         return SharedStorage(self.storage_location, self.storage_prefix)
 
-    def method(self, spec: TrialSpec) -> Method[Any]:
-        """A fresh run of `spec` in this process."""
-        kind = method_class(spec.method)
+    def method(self, number: int, spec: TrialSpec) -> Method[Any]:
+        """A fresh run of the trial `number` in this process."""
         # The copy is writable, unlike Ray's arrays, for which the kernels would be compiled all over again.
         task = copy.deepcopy(self.tasks[spec.labels])
-        return kind(task, spec.configured(), seed=spec.seed, cache=self._cache(), device=self._device())
 
-    def _cache(self) -> Cache:
+        def run_of(spec: TrialSpec) -> Method[Any]:
+            kind = method_class(spec.method)
+            return kind(task, spec.configured(), seed=spec.seed, cache=cache, device=self._device())
+
+        def ahead() -> Iterator[Job]:
+            for each in (spec, *self.plan.foreseen(number)):
+                yield from run_of(each).independent_stages() if each.labels == spec.labels else ()
+
         local = DiskCache(self.driver_cache if ray.get_runtime_context().get_node_id() == self.driver_node else None)
-        return ClusterCache(local, self.broker) if self.broker else local
+        cache = TrialCache(local, self.broker, ahead, self.cpus)
+        return run_of(spec)
 
     def _device(self) -> str:
         return "cuda" if self.use_gpu and ray.get_gpu_ids() else "cpu"
@@ -74,7 +83,7 @@ class Trial(tune.Trainable):
     def step(self) -> dict[str, Any]:
         try:
             if self._method is None:
-                self._shared, self._method = self._workplace.storage(), self._workplace.method(self._spec)
+                self._shared, self._method = self._workplace.storage(), self._workplace.method(self._number, self._spec)
                 self._shared.restore(self._number, self._method)
             method = self._method
             if not method.done:
