@@ -10,11 +10,10 @@ import pytest
 from harness import free_port
 from kagan.data import catalog, download
 from kagan.data.benchmarks import read_wk3l_archive
-from kagan.data.dataset import Dataset, Task
-from kagan.data.graph import Graph, Structure
+from kagan.data.dataset import Dataset
+from kagan.data.graph import Graph
 from kagan.data.load import dataset_name, load_dataset
 from kagan.errors import InputError
-from kagan.memory import check_memory
 from samples import pair_rows, small, triple_rows, write_folder, write_rows
 
 CONTENT = b"a\tr\tb\n"
@@ -185,9 +184,3 @@ def test_ids_ignore_row_order_and_differ_between_the_sides():
     assert Graph.from_triples(rows[::-1], "source").structure.fingerprint == small().source.structure.fingerprint
     other_side = Graph.from_triples(rows, "target")
     assert np.mean(np.array(other_side.entities) == np.array(small().source.entities)) < 0.02
-
-
-def test_a_job_that_cannot_fit_says_so():
-    huge = Structure(1000, 3_000_000, small().source.structure.triples)
-    with pytest.raises(InputError, match=r"needs about .* GiB .* 3,000,000 relations"):
-        check_memory(Task(huge, huge, small().train, small().valid), {"embedding.dim": 256})

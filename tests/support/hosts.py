@@ -13,6 +13,8 @@ from harness import wait_until
 
 SERVICES = "10.77.0.1"
 ADDRESSES = {"head": "10.77.0.2", "worker": "10.77.0.3", "laptop": "10.77.0.4"}
+FOUR_NODES = {f"node{number}": f"10.77.0.{10 + number}" for number in range(4)}
+_ALL = ADDRESSES | FOUR_NODES
 HOME = "/home/node"
 # No index is in reach, so pip must find every dependency already there.
 VARIABLES = {
@@ -56,9 +58,7 @@ class Host:
             folder.mkdir(parents=True)
         users = Path("/etc/passwd").read_text().partition("\n")[2]
         (disk / "passwd").write_text(f"root:x:0:0::{HOME}:/bin/bash\n{users}")
-        (disk / "hosts").write_text(
-            "127.0.0.1 localhost\n" + "".join(f"{ip} {host}\n" for host, ip in ADDRESSES.items())
-        )
+        (disk / "hosts").write_text("127.0.0.1 localhost\n" + "".join(f"{ip} {host}\n" for host, ip in _ALL.items()))
         (self.home / ".bashrc").touch()
         boot = [f"hostname {name}", f"mount --bind {disk} /home", "ip link set lo up"]
         boot += [f"mount --bind /home/{file} /etc/{file}" for file in ("passwd", "hosts")]
@@ -80,9 +80,7 @@ class Host:
         self.prefix = ["nsenter", f"--target={self._init.pid}", "--net", "--uts", "--pid", "--mount", f"--wdns={HOME}"]
         shell(f"ip link add {name} type veth peer name eth0 netns {self._init.pid}")
         shell(f"ip link set {name} master bridge0 up")
-        shell(
-            shlex.join([*self.prefix, "sh", "-c", f"ip addr add {ADDRESSES[name]}/24 dev eth0 && ip link set eth0 up"])
-        )
+        shell(shlex.join([*self.prefix, "sh", "-c", f"ip addr add {_ALL[name]}/24 dev eth0 && ip link set eth0 up"]))
 
     def run(self, *command):
         return subprocess.run([*self.prefix, *command], capture_output=True, text=True, check=True).stdout

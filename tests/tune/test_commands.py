@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 import yaml
 
-from harness import ROOT
+from harness import ROOT, wait_until
 from samples import QUICK, pair_rows, set_flags, small, triple_rows, write_rows
 
 ALIGN = ["align", "small/source.tsv", "small/target.tsv"]
@@ -55,6 +55,19 @@ def test_a_diverged_training_exits_1_and_is_recorded_as_failed(workspace):
     assert "diverged to NaN" in done.stderr
     (run,) = workspace.client.search_runs(["1"])
     assert run.info.status == "FAILED" and not workspace.client.search_registered_models()
+
+
+def test_an_align_that_is_killed_goes_on_from_its_last_step_to_the_same_matches(workspace):
+    settings = QUICK | {"adversarial.rounds": 60, "adversarial.patience": 60}
+    command = [*ALIGN, "--links", "small/links.tsv", *set_flags(settings), "--out"]
+    process = workspace.start(*command, "resumed.tsv")
+    wait_until(lambda: "[4/62]" in workspace.output() or process.poll() is not None, pause=0.005)
+    process.kill()
+    assert process.wait() == -9 and not (workspace.path / "resumed.tsv").exists()
+    resumed, whole = (workspace.run(*command, name).stderr for name in ("resumed.tsv", "whole.tsv"))
+    assert "Going on after step" in resumed and "[4/62]" not in resumed and "[62/62]" in resumed
+    assert "Going on" not in whole and "[1/62]" in whole
+    assert (workspace.path / "resumed.tsv").read_text() == (workspace.path / "whole.tsv").read_text()
 
 
 def test_align_writes_the_users_labels_and_explain_prints_them_as_text(workspace):
