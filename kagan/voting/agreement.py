@@ -9,11 +9,11 @@ from kagan.arrays import Floats, Ints
 from kagan.compiled import kernel
 from kagan.grouping import grouped
 
-_DENSE_CELLS = 1 << 20
+_DENSE_CELLS = 1 << 19
 
 
 class Agreement(NamedTuple):
-    """A sparse table by rows, whose other cells are `floor`. Its fullest rows are also in `dense`, at `place[r]`.
+    """A sparse table by rows, whose other cells are `floor`. The rows that are read most are also in `dense`, at `place[r]`.
 
     `best_match[r]` is the target relation that agrees most with r, or -1.
     """
@@ -27,13 +27,13 @@ class Agreement(NamedTuple):
     best_match: Ints
 
     @classmethod
-    def of(cls, listed: sparse.coo_array, floor: float, column: Ints) -> "Agreement":
-        """With the target's relation r in `column[r]`."""
+    def of(cls, listed: sparse.coo_array, floor: float, column: Ints, uses: Ints) -> "Agreement":
+        """With the target's relation r in `column[r]`. `uses` counts the edges of each source relation."""
         n_rows, n_columns = listed.shape
         starts, order = grouped(listed.row, n_rows)
         n_dense = min(n_rows, _DENSE_CELLS // max(n_columns, 1))
         place = np.full(n_rows, -1, np.int32)
-        place[np.argsort(-np.diff(starts), kind="stable")[:n_dense]] = range(n_dense)
+        place[np.argsort(-np.diff(starts) * uses, kind="stable")[:n_dense]] = range(n_dense)
         relations, values = listed.col.take(order), listed.data.take(order).astype(np.float32)
         dense, best_match = np.full((n_dense, n_columns), floor, np.float32), np.full(n_rows, -1, np.int32)
         table = cls(starts.view(np.uint64), column.take(relations), values, np.float32(floor), place, dense, best_match)

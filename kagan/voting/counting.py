@@ -12,7 +12,7 @@ from kagan.arrays import Floats, Ints, Whole
 from kagan.compiled import inlined, kernel, prefetch_item
 from kagan.voting.agreement import Agreement
 from kagan.voting.edges import Edges
-from kagan.voting.fans import Fans
+from kagan.voting.fans import LARGE_FAN, Fans
 from kagan.voting.matching import Matching
 from kagan.voting.picking import Picker, pick_from_all, pick_from_list
 
@@ -59,7 +59,7 @@ class Desk(NamedTuple):
 
 @inlined
 def _add(totals: Floats, touched: Ints, count: int, place: int, vote: np.float32, keeps_list: bool) -> int:
-    """With `keeps_list`, the first `count` of `touched` are the places that are not 0. Returns the new count."""
+    """With `keeps_list`, each place that is not 0 is among the first `count` of `touched`. Returns the new count."""
     if keeps_list:
         touched[np.uint64(count)] = place
         count += (totals[place] == 0) & (vote > 0)
@@ -105,12 +105,13 @@ def _hear(
     n_touched, n_fans = counts
     for match in range(np.uint64(matching.starts[u]), np.uint64(matching.starts[u + 1])):
         share, bounds = matching.share[match], _entries_heard(poll, matching.partner[match], poll.edges.relation[edge])
+        lot = share * weight
         for i in range(bounds[0], bounds[1]):
             entry = poll.fans.entries[i]
-            vote = share * table[place, entry["relation"]]
-            vote *= np.float32(vote >= poll.least_vote * entry["size"]) * weight
-            vote *= entry["weight"]
-            n_touched = _add(picker.totals, picker.touched, n_touched, entry["where"], vote, keeps_list)
+            picker.totals[entry["where"]] += lot * entry["weight"] * table[place, entry["relation"]]
+            if keeps_list:  # Listed even if it is already: to look first would be to wait for its total.
+                picker.touched[np.uint64(n_touched)] = entry["where"]
+                n_touched += 1
         for i in range(bounds[2], bounds[3]):
             entry = poll.fans.entries[i]
             vote = share * table[place, entry["relation"]]
@@ -152,14 +153,14 @@ def _matches_of(edge: int, poll: Poll) -> tuple[np.uint64, np.uint64]:
 
 @inlined
 def _edges_to_read(x: int, poll: Poll) -> int:
-    """A hub is not read whole, and is left out."""
+    """Of a hub, only the one small fan that could be read is counted."""
     count = 0
     for edge in range(poll.edges.starts[x], poll.edges.starts[x + 1]):
         first, last = _matches_of(edge, poll)
         for match in range(first, last):
             v = poll.matching.partner[match]
             prefetch_item(poll.fans.entries, poll.fans.nodes[v, 0])
-            count += poll.fans.nodes[v, 3] * (poll.fans.nodes[v, 3] <= poll.hub_edges)
+            count += poll.fans.nodes[v, 3] if poll.fans.nodes[v, 3] <= poll.hub_edges else LARGE_FAN
     return count
 
 

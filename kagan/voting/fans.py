@@ -10,7 +10,7 @@ from kagan.data.adjacency import Adjacency
 from kagan.grouping import grouped
 from kagan.voting.edges import Edges
 
-_LARGE = 12
+LARGE_FAN = 12
 _ENTRY = np.dtype([("where", np.uint32), ("relation", np.uint32), ("weight", np.float32), ("size", np.float32)])
 _MEMBER = np.dtype([("entity", np.uint32), ("weight", np.float32)])
 
@@ -36,14 +36,14 @@ class Fans(NamedTuple):
         """With the edges of the open entities alone. A fan keeps its full `size`."""
         relation = np.argsort(-np.bincount(edges.relation, minlength=graph.n_relations), kind="stable")
         column = np.argsort(relation).astype(np.uint32)
-        is_large = edges.fan_size >= _LARGE
+        is_large = edges.fan_size >= LARGE_FAN
         by_fan = grouped(edges.relation + is_large * np.int32(len(column)), 2 * len(column))[1]
         starts, order = grouped(edges.neighbour, graph.n_nodes, by_fan)
         n_large = np.count_nonzero(is_large)
         fans = cls(
             np.empty((graph.n_nodes, 4), np.uint32),
-            np.empty(len(order) - n_large + n_large // _LARGE, _ENTRY),
-            np.empty(n_large // _LARGE + 1, np.uint64),
+            np.empty(len(order) - n_large + n_large // LARGE_FAN, _ENTRY),
+            np.empty(n_large // LARGE_FAN + 1, np.uint64),
             np.empty(n_large, _MEMBER),
             column,
             relation.astype(np.int32),
@@ -63,7 +63,7 @@ def _fill(fans: Fans, starts: Ints, edges: tuple[np.ndarray, ...], open_entities
         for edge in range(starts[node], starts[node + 1]):
             if not open_entities[entity[edge]]:
                 continue
-            is_large = size[edge] >= _LARGE
+            is_large = size[edge] >= LARGE_FAN
             if not is_large or relation[edge] != last_relation:
                 entry = fans.entries[n_entries]
                 entry["where"], entry["relation"] = n_fans if is_large else entity[edge], fans.column[relation[edge]]

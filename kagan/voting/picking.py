@@ -33,8 +33,8 @@ class Picker(NamedTuple):
     @classmethod
     def of(cls, n_targets: int) -> "Picker":
         size = -(-n_targets // _LANES) * _LANES
-        totals, scores = np.zeros(size, np.float32), np.empty(size + _BANDS, np.float32)
-        touched, keys = np.empty(size + 1, np.uint32), np.empty(size + _PADDING, np.int64)
+        totals, scores = np.zeros(size, np.float32), np.empty(2 * size, np.float32)
+        touched, keys = np.empty(2 * size, np.uint32), np.empty(size + _PADDING, np.int64)
         counters = np.empty(_LEVELS, np.int32)
         return cls(totals, totals.view(np.int32), touched, scores, scores.view(np.int32), keys, counters)
 
@@ -97,7 +97,10 @@ def _write_best(picker: Picker, count: int, ids: Ints, bits: Ints) -> int:
 
 @inlined
 def pick_from_list(picker: Picker, n_touched: int, scale: Floats, ids: Ints, bits: Ints) -> int:
-    """The best of the first `n_touched` of `touched` by total times `scale`, written as by `_write_best`."""
+    """The best of the first `n_touched` of `touched` by total times `scale`, written as by `_write_best`.
+
+    A target that is listed again scores 0 there.
+    """
     for i in range(n_touched):
         target = picker.touched[i]
         picker.scores[i], picker.totals[target] = picker.totals[target] * scale[target], 0
@@ -126,8 +129,9 @@ def pick_from_all(picker: Picker, scale: Floats, ids: Ints, bits: Ints) -> int:
     for first in range(0, len(totals), _LANES):
         run, factors = totals[first : first + _LANES], scale[first : first + _LANES]
         for lane in range(len(factors)):
-            run[lane] *= factors[lane]
-        _raise_to(best, 0, total_bits, first, _LANES)
+            run[lane] = score = run[lane] * factors[lane]
+            bits_of_score = np.float32(score).view(np.int32)
+            best[lane] = best[lane] if best[lane] > bits_of_score else bits_of_score
     for first in range(0, _LANES, _BANDS):
         _raise_to(best, _LANES, best, first, _BANDS)
     bar, n_lanes, count = _bar(picker, _LANES, _BANDS, len(ids) - 1), 0, 0

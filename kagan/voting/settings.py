@@ -29,7 +29,7 @@ class VotingSettings(Settings):
     hub_edges: Annotated[int, Formerly(0)] = Field(default=50_000, ge=0)
     """A target with more edges passes a vote along the one relation that agrees best. 0 is no limit."""
     least_vote: Annotated[float, Range(5e-5, 2e-3, log=True)] = Field(default=2e-4, ge=0)
-    """A vote that would give each of its targets a smaller share than this is dropped."""
+    """A vote for a dozen targets or more is dropped if it would give each a smaller share than this."""
     least_share: Annotated[float, Range(0.02, 0.3, log=True)] = Field(default=0.05, gt=0, lt=1)
     """Pairs with a smaller share of their source do not vote."""
     confident_share: Annotated[float, Range(0.1, 0.8)] = Field(default=0.3, ge=0, lt=1)
