@@ -9,9 +9,15 @@ import pyarrow.parquet as pq
 
 from kagan.data.dataset import Dataset
 from kagan.data.graph import Graph
+from kagan.data.synthetic import generate
 
 _SYLLABLES = [first + vowel + last for first in "bdfghklmnprstvz" for vowel in "aeiou" for last in ("", "n", "r", "l")]
 _WORDS = 200_000
+
+
+def generated_pair(entities: int, relations: int = 40) -> Dataset:
+    """With five triples for each entity."""
+    return generate("generated", entities, 5 * entities, relations=relations)
 
 
 def write_files(dataset: Dataset, folder: Path) -> None:

@@ -7,21 +7,17 @@ import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
-from statistics import fmean, median
+from statistics import median
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
 from common import kagan, part_parser, print_header, print_row
 
 from kagan.adversarial.loop import AdversarialLoop
 from kagan.adversarial.settings import AdversarialSettings
 from kagan.arrays import unit_rows
 from kagan.cache import DiskCache
-from kagan.data.dataset import Dataset
 from kagan.data.graph import Structure
 from kagan.data.load import load_dataset
-from kagan.data.synthetic import generate
 from kagan.embedding.pretrain import embed_both, train
 from kagan.embedding.settings import EmbeddingSettings
 from kagan.evaluation.ranking import rank_pairs
@@ -131,37 +127,6 @@ def fast(folder: Path) -> None:
         print_row([evidence, f"{seconds[evidence]:.1f}", f"{ratio:.2f}", f"{hits:.1f}"])
 
 
-def scale(folder: Path) -> None:
-    """`kagan align` with its defaults, from files to matches, on generated pairs of two sizes."""
-    print_header("Entities a side", "Triples a side", "Seconds", "Ratio", "Peak GB", "Hits@1")
-    first = None
-    for factor in (1, 10):
-        dataset, place = generate("scale", 15_000 * factor, 205_000 * factor), folder / str(factor)
-        write_files(dataset, place)
-        files = "source.parquet", "target.parquet", "--links", "links.parquet", "--out", "matches.parquet"
-        run = kagan(place, "align", *files, cache=place / "cache")
-        matches = pq.read_table(place / "matches.parquet").to_pydict()
-        found = dict(zip(matches["source"], matches["target"], strict=True))
-        hits = fmean(found[dataset.source.entities[s]] == dataset.target.entities[t] for s, t in dataset.test)
-        first = first or run["wall"]
-        sizes = f"{len(dataset.source.entities):,}", f"{len(dataset.source.structure.triples):,}"
-        print_row(
-            [*sizes, f"{run['wall']:.0f}", f"{run['wall'] / first:.1f}", f"{run['peak_gb']:.1f}", f"{100 * hits:.1f}"]
-        )
-
-
-def write_files(dataset: Dataset, folder: Path) -> None:
-    folder.mkdir()
-    source, target = dataset.source, dataset.target
-    for name, rows, labels in (
-        ("source", source.structure.triples, (source.entities, source.relations, source.entities)),
-        ("target", target.structure.triples, (target.entities, target.relations, target.entities)),
-        ("links", dataset.task.labelled, (source.entities, target.entities)),
-    ):
-        columns = {f"column{i}": pa.array(names).take(rows[:, i]) for i, names in enumerate(labels)}
-        pq.write_table(pa.table(columns), folder / f"{name}.parquet")
-
-
 def bookkeeping(folder: Path) -> None:
     """What the driver, the study and the store spend on a trial that does no work."""
     os.environ["MLFLOW_TRACKING_URI"] = sqlite_uri(folder / "mlflow.db")
@@ -212,7 +177,7 @@ def bookkeeping(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = kernel, adversarial_step, fast, scale, bookkeeping
+    parts = kernel, adversarial_step, fast, bookkeeping
     for part in part_parser(__doc__, parts).parse_args().parts or parts:
         with tempfile.TemporaryDirectory() as scratch:
             part(Path(scratch))

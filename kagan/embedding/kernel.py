@@ -7,7 +7,7 @@ entities of triples just seen, whose vectors are still in the processor's cache.
 import numpy as np
 
 from kagan.arrays import Floats, Ints
-from kagan.compiled import inlined, kernel, prefetch_row
+from kagan.compiled import inlined, kernel, prefetch_item, prefetch_row
 from kagan.embedding.scoring import TRANSE, TRANSH, Id, energy, gradient, move, move_in_ball, rescale
 
 RUN = 32
@@ -106,9 +106,12 @@ def train_epoch(
     fake = np.empty_like(real)
     loss = 0.0
     for i in range(len(triples)):
-        if i + _LOOK_AHEAD < len(triples):
-            prefetch_row(entities, triples[i + _LOOK_AHEAD, 0])
-            prefetch_row(entities, triples[i + _LOOK_AHEAD, 2])
+        coming = min(i + _LOOK_AHEAD, len(triples) - 1)
+        for end in range(0, 3, 2):
+            prefetch_row(entities, triples[coming, end])
+            prefetch_item(entity_pace, triples[coming, end])
+        for k in range(negatives.shape[1]):
+            prefetch_item(entities, np.int64(negatives[coming, k] >> 1) * entities.shape[1])
         h, r, t = np.int64(triples[i, 0]), np.int64(triples[i, 1]), np.int64(triples[i, 2])
         own = energy(model, entities, relations, normals, h, r, t)
         rival, fake_h, fake_t = own + margin, h, t

@@ -13,6 +13,7 @@ from kagan.settings import Formerly, Range
 from kagan.similarity.neighbours import nearest_both_ways
 
 _CELLS_AT_ONCE = 1 << 24
+_SAMPLE = 5000
 
 
 class MappingSettings(RankingSettings):
@@ -39,6 +40,15 @@ def generality(source: Floats, target: Floats, pairs: Ints, theta: Floats) -> fl
     ours, theirs = source[held_out[:, 0]], target[held_out[:, 1]]
     unseen = solve(source, target, np.delete(pairs, np.s_[::10], axis=0))
     return float(np.clip((ours @ unseen * theirs).sum() / max((ours @ theta * theirs).sum(), 1e-9), 0, 1))
+
+
+def closeness(source: Floats, target: Floats, pairs: Ints, theta: Floats, nearest: Ints) -> float:
+    """The cosine of the `pairs`, as a share of that of their sources with the first of their (sources, k) `nearest`."""
+    if not (len(pairs) and nearest.size):
+        return 1.0
+    sources, targets = pairs[:: 1 + len(pairs) // _SAMPLE].T
+    mapped = source[sources] @ theta
+    return float(max((mapped * target[targets]).sum(), 0) / max((mapped * target[nearest[sources, 0]]).sum(), 1e-9))
 
 
 def refine(task: Task, source: Floats, target: Floats, theta: Floats, settings: MappingSettings) -> Floats:

@@ -13,14 +13,14 @@ from kagan.cache import Job, digest
 from kagan.data.dataset import Task
 from kagan.embedding.pretrain import Embedding, embed_both, embedding_stages
 from kagan.embedding.settings import EmbeddingSettings
-from kagan.mapping.procrustes import generality, solve
+from kagan.mapping.procrustes import closeness, generality, solve
 from kagan.matching.alignment import calibrate, checked
 from kagan.matching.calibration import CANDIDATES, TALLY_CALIBRATION, Calibration
 from kagan.matching.decoys import calibrate_by_decoys
 from kagan.methods.base import Candidate, Method
 from kagan.methods.first_matches import FirstMatches
 from kagan.methods.kagan_plus_search import search_phases
-from kagan.settings import Phase, Range, Settings
+from kagan.settings import Formerly, Phase, Range, Settings
 from kagan.similarity.neighbours import nearest
 from kagan.similarity.scorer import Scorer, no_vectors
 from kagan.values.settings import ValuesSettings
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 
 _ALGORITHM_VERSION = 1
 _SETTLING_ROUNDS = 2
+_HOPELESS = 0.5
 
 
 class JoinSettings(Settings):
@@ -43,6 +44,8 @@ class JoinSettings(Settings):
     """Weight of the Procrustes cosine beside the votes."""
     adversarial_weight: Annotated[float, Range(0.3, 3.0, log=True)] = Field(default=1.2, ge=0)
     """Weight of the adversarial map's cosine beside the votes."""
+    least_closeness: Annotated[float, Formerly(0.0)] = Field(default=0.7, ge=0, le=1)
+    """Both weights fall if matches have under this share of the cosine of their sources' nearest targets."""
 
 
 class KaganPlusSettings(Settings):
@@ -86,7 +89,9 @@ class KaganPlus(Method[KaganPlusSettings]):
 
     @property
     def _patience(self) -> int:
-        return self.settings.adversarial.patience
+        """Fine-tuning moves a map little, and so cannot mend one that is blurred."""
+        has_mapped = self.history[-1].stage == "procrustes"
+        return 0 if has_mapped and self._joined.get("sharpness", 1) < _HOPELESS else self.settings.adversarial.patience
 
     def _advance(self) -> Candidate:
         stage = self._stage_names[self.steps]
@@ -145,7 +150,7 @@ class KaganPlus(Method[KaganPlusSettings]):
         voted, (source, target) = Tally.from_arrays(self._first.voted), self._embeddings
 
         def compute() -> Arrays:
-            pairs = np.concatenate([seeds, voted.pairs(0.5)[0]])
+            pairs = np.concatenate([seeds, found := voted.pairs(0.5)[0]])
             theta = solve(source.entities, target.entities, pairs)
             arrays = {
                 "theta": theta,
@@ -155,9 +160,13 @@ class KaganPlus(Method[KaganPlusSettings]):
             if self._first.witness is not None:
                 # On a small or sparse graph the map mostly repeats the pairs that it was given, wrong ones too.
                 arrays["trust"] = np.array(generality(source.entities, target.entities, pairs, theta) ** 2, np.float32)
+            near = closeness(source.entities, target.entities, found, theta, arrays["nominees"])
+            if near < settings.join.least_closeness:
+                # Short vectors cannot tell very many entities apart, and strangers would outscore the voted targets.
+                arrays["sharpness"] = np.array((near / settings.join.least_closeness) ** 2, np.float32)
             return arrays | self._first.voting.spread(seeds, voted, self._panel(arrays)).to_arrays()
 
-        inputs = (self._first.key, source.entities, target.entities, settings.join.weight)
+        inputs = (self._first.key, source.entities, target.entities, settings.join.weight, settings.join.least_closeness)
         return self.cache.fetch(f"joined-{digest(_ALGORITHM_VERSION, *inputs)}", compute)
 
     @cached_property
@@ -193,7 +202,7 @@ class KaganPlus(Method[KaganPlusSettings]):
         if "theta" not in arrays:
             return panel
         mapped, target = self._vectors(arrays)
-        weight = arrays["weight"] * np.float32(panel.vote_weight * arrays.get("trust", 1))
+        weight = arrays["weight"] * np.float32(panel.vote_weight * arrays.get("trust", 1) * arrays.get("sharpness", 1))
         return replace(panel, embeddings=Similarity(mapped, target, float(weight), arrays["nominees"]))
 
     def _settled(self, arrays: Arrays, seeds: Ints) -> Arrays:

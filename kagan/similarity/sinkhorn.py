@@ -11,7 +11,9 @@ from kagan.threads import even_parts, in_threads, slices
 
 _MAX_EXPONENT = 300.0
 _ROWS_A_PART, _TARGETS_A_PART = 2048, 1 << 15
-_AHEAD = 4
+_AHEAD, _BIDS_AHEAD, _PREFETCH_FROM = 4, 128, 1 << 18
+# Each part has its own copy of a target's scale beside what it claims, so that one cache line holds both.
+_ACCOUNT = np.dtype([("scale", np.float64), ("claimed", np.int64)])
 
 
 class _Bids(NamedTuple):
@@ -95,48 +97,52 @@ def _scatter(bids: _Bids, candidates: Ints, scores: Floats, shares: Floats) -> N
 def _scale(parts: list[_Bids], n_targets: int, passes: int) -> None:
     """Shares are summed as whole numbers, whose sum is the same however the rows are split among the threads."""
     unit = 2.0 ** (62 - sum(len(part.rows) for part in parts).bit_length())
-    scale, claimed = np.ones(n_targets), np.zeros((len(parts), n_targets), np.int64)
+    accounts = np.zeros((len(parts), n_targets), _ACCOUNT)
+    accounts["scale"] = 1
     for _ in range(passes - 1):
-        in_threads(lambda i: _claim(parts[i], scale, unit, claimed[i]), range(len(parts)))
-        in_threads(
-            lambda part: _rescale(part.start, part.stop, claimed, unit, scale), slices(n_targets, _TARGETS_A_PART, 1)
-        )
-    in_threads(lambda bids: _share_out(bids, scale), parts)
+        in_threads(lambda i: _claim(parts[i], unit, accounts[i]), range(len(parts)))
+        in_threads(lambda part: _rescale(part.start, part.stop, unit, accounts), slices(n_targets, _TARGETS_A_PART, 1))
+    in_threads(lambda i: _share_out(parts[i], accounts[i]), range(len(parts)))
 
 
 @inlined
-def _row_total(bids: _Bids, row: int, scale: Floats) -> float:
+def _row_total(bids: _Bids, row: int, accounts: np.ndarray) -> float:
     total = 1.0
     for i in range(bids.starts[row], bids.starts[row + 1]):
-        total += bids.affinity[i] * scale[bids.targets[i]]
+        total += bids.affinity[i] * accounts[bids.targets[i]]["scale"]
     return total
 
 
 @kernel
-def _claim(bids: _Bids, scale: Floats, unit: float, claimed: Ints) -> None:
+def _claim(bids: _Bids, unit: float, accounts: np.ndarray) -> None:
+    is_large = len(accounts) >= _PREFETCH_FROM
     for row in range(len(bids.rows)):
-        factor = unit / _row_total(bids, row, scale)
+        factor = unit / _row_total(bids, row, accounts)
         for i in range(bids.starts[row], bids.starts[row + 1]):
-            claimed[bids.targets[i]] += np.int64(bids.affinity[i] * scale[bids.targets[i]] * factor)
+            if is_large:
+                prefetch_item(accounts, bids.targets[min(i + np.uint64(_BIDS_AHEAD), np.uint64(len(bids.targets) - 1))])
+            account = accounts[bids.targets[i]]
+            account["claimed"] += np.int64(bids.affinity[i] * account["scale"] * factor)
 
 
 @kernel
-def _rescale(first: int, last: int, claimed: Ints, unit: float, scale: Floats) -> None:
+def _rescale(first: int, last: int, unit: float, accounts: np.ndarray) -> None:
     """Scales only fall, so the divisor is never under 1, and rounding the claims costs no precision."""
     for target in range(np.uint64(first), np.uint64(last)):
-        total = 0
-        for part in range(len(claimed)):
-            total += claimed[part, target]
-            claimed[part, target] = 0
-        scale[target] /= scale[target] + total / unit
+        total, scale = 0, accounts[0, target]["scale"]
+        for part in range(len(accounts)):
+            total += accounts[part, target]["claimed"]
+        scale /= scale + total / unit
+        for part in range(len(accounts)):
+            accounts[part, target]["scale"], accounts[part, target]["claimed"] = scale, 0
 
 
 @kernel
-def _share_out(bids: _Bids, scale: Floats) -> None:
+def _share_out(bids: _Bids, accounts: np.ndarray) -> None:
     for row in range(len(bids.rows)):
-        total = _row_total(bids, row, scale)
+        total = _row_total(bids, row, accounts)
         for i in range(bids.starts[row], bids.starts[row + 1]):
-            bids.affinity[i] *= scale[bids.targets[i]] / total
+            bids.affinity[i] *= accounts[bids.targets[i]]["scale"] / total
 
 
 def _propagate(parts: list[_Bids], n_targets: int, passes: int) -> None:

@@ -13,7 +13,7 @@ _DENSE_CELLS = 1 << 19
 
 
 class Agreement(NamedTuple):
-    """A sparse table by rows, whose other cells are `floor`. The rows that are read most are also in `dense`, at `place[r]`.
+    """A sparse table by rows, whose other cells are `floor`. The most-read rows are also in `dense`, at `place[r]`.
 
     `best_match[r]` is the target relation that agrees most with r, or -1.
     """

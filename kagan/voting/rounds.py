@@ -126,7 +126,9 @@ class Voting:
             return self._edges[side].inverse_norms(matched, best_agreement, settings)
 
         agreement, source_scale, target_scale = together(
-            lambda: Agreement.of(listed, settings.relation_floor, fans.column, np.tile(np.diff(source.by_relation[0]), 2)),
+            lambda: Agreement.of(
+                listed, settings.relation_floor, fans.column, np.tile(np.diff(source.by_relation[0]), 2)
+            ),
             lambda: inverse_norms(0, matching.source_sums),
             lambda: inverse_norms(1, matching.target_sums),
         )
