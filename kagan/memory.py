@@ -32,10 +32,11 @@ def bytes_needed(task: Task, settings: Mapping[str, Any]) -> int:
     dim = _dim(task, settings)
     places = settings.get("voting.candidates", 32) + 8 * bool(dim)
     places += settings.get("values.candidates", 0) if task.values else 0
-    each_value = 1000 if settings.get("values.encoder", "none") == "none" else 7000
-    values = sum(each_value * len(side.rows) + 60 * side.texts.nbytes for side in task.values or ())
+    each_value = 800 if settings.get("values.encoder", "none") == "none" else 7000
+    values = sum(each_value * len(side.rows) + 45 * side.texts.nbytes for side in task.values or ())
     graphs = 130 * triples + 250 * entities + 45 * places * task.source.n_entities
-    return _GIB // 2 + graphs + 16 * dim * (entities + relations) + values
+    # Half of what the values need is freed before the vectors are made.
+    return _GIB // 2 + graphs + max(values, values // 2 + 16 * dim * (entities + relations))
 
 
 def bytes_available() -> int:

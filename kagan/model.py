@@ -153,6 +153,12 @@ def model_of(
     return Model(method, settings, dataset.source, dataset.target, alignment, warnings, *origin)
 
 
+def make_ready(model: Model) -> None:
+    """Build now the indexes that the first answer would otherwise wait for."""
+    model.match([model._source.entities[model._source.structure.named[-1]]])
+    model._source.find("")
+
+
 def own_spelling(model: Model, label: str) -> str:
     """A source entity's label as the graph has it."""
     return model._source.entities[int(model._source_ids([label])[0])]

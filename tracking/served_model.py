@@ -17,9 +17,10 @@ class Matcher(PythonModel):
     """Source labels in, their best matches out. A label with no match gets one row that says why."""
 
     def load_context(self, context: PythonModelContext) -> None:
-        from kagan.model import Model
+        from kagan.model import Model, make_ready
 
         self.model = Model.load(context.artifacts["model"])
+        make_ready(self.model)
 
     def predict(
         self, context: PythonModelContext, model_input: pd.DataFrame, params: dict[str, Any] | None = None

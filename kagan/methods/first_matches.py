@@ -71,12 +71,12 @@ class FirstMatches:
     @cached_property
     def voted(self) -> Arrays:
         """The tally of the neighbours' votes and the values together."""
-        return self._by_edges if self.first_witness is None else unnest("tally", self._together)
+        return unnest("tally", self._together) or self._by_edges
 
     @cached_property
     def witness(self) -> ValueWitness | None:
         """What the values say beside the votes."""
-        return self.first_witness and ValueWitness.from_arrays(unnest("witness", self._together))
+        return ValueWitness.from_arrays(unnest("witness", self._together))
 
     @cached_property
     def _learner(self) -> Learner:
@@ -84,11 +84,16 @@ class FirstMatches:
 
     @cached_property
     def _together(self) -> Arrays:
+        """Empty if the values say nothing."""
+        if (first := self.first_witness) is None:
+            return {}
+
         def compute() -> Arrays:
-            assert self.first_witness is not None
-            tally, witness = spread_with_values(self._task, self.voting, self._learner, self.first_witness)
+            tally, witness = spread_with_values(self._task, self.voting, self._learner, first)
+            del self._learner
             return nest("tally", tally.to_arrays()) | nest("witness", witness.to_arrays())
 
+        del self.first_witness  # It and the learner are large, and the later stages need neither.
         return self._cache.fetch(f"together-{self.key}", compute)
 
     @cached_property

@@ -152,7 +152,7 @@ class KaganPlus(Method[KaganPlusSettings]):
         def compute() -> Arrays:
             pairs = np.concatenate([seeds, found := voted.pairs(0.5)[0]])
             theta = solve(source.entities, target.entities, pairs)
-            arrays = {
+            arrays: Arrays = {
                 "theta": theta,
                 "nominees": self._nominees(theta),
                 "weight": np.array(settings.join.weight, np.float32),
@@ -166,7 +166,13 @@ class KaganPlus(Method[KaganPlusSettings]):
                 arrays["sharpness"] = np.array((near / settings.join.least_closeness) ** 2, np.float32)
             return arrays | self._first.voting.spread(seeds, voted, self._panel(arrays)).to_arrays()
 
-        inputs = (self._first.key, source.entities, target.entities, settings.join.weight, settings.join.least_closeness)
+        inputs = (
+            self._first.key,
+            source.entities,
+            target.entities,
+            settings.join.weight,
+            settings.join.least_closeness,
+        )
         return self.cache.fetch(f"joined-{digest(_ALGORITHM_VERSION, *inputs)}", compute)
 
     @cached_property
@@ -197,8 +203,7 @@ class KaganPlus(Method[KaganPlusSettings]):
 
     def _panel(self, arrays: Arrays) -> Panel:
         """Embeddings are made from the edges, so they share the votes' weight."""
-        witness = self._first.witness
-        panel = Panel(witness, witness.vote_weight) if witness else Panel()
+        panel = Panel.of(self._first.witness)
         if "theta" not in arrays:
             return panel
         mapped, target = self._vectors(arrays)

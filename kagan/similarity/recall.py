@@ -13,6 +13,9 @@ class Recall:
     """Each source's last candidates and their scores."""
 
     def __init__(self) -> None:
+        self.clear()
+
+    def clear(self) -> None:
         self._ids: Ints = np.empty((0, 0), np.int32)
         self._scores: Floats = np.empty((0, 0), np.float32)
 

@@ -4,11 +4,14 @@ An entity's traits are its relations, its attributes, the common neighbours that
 common words. Canonical correlation on matched pairs finds which traits of one graph go with which of the other.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy import linalg, sparse
 
-from kagan.arrays import Floats, Ints, pair_keys, unit_rows
+from kagan.arrays import Floats, Ints, cached_rows, pair_keys, unit_rows
 from kagan.data.graph import Structure
+from kagan.threads import together
 from kagan.values.corpus import Corpus
 from kagan.values.profiles import Profiles
 from kagan.values.settings import ValuesSettings
@@ -16,6 +19,7 @@ from kagan.values.views import VIEWS, WORDS
 
 # Of each sort of trait.
 _MOST_TRAITS, _LEAST_HOLDERS = 200, 3
+_MOST_PAIRS, _CELLS_AT_ONCE = 100_000, 1 << 20
 
 
 def traits(graph: Structure, profiles: Profiles, corpus: Corpus) -> sparse.csr_array:
@@ -47,17 +51,29 @@ def learn_kinds(
     The odd sources' kinds are learnt from the even ones' pairs and the other way round, in separate columns.
     Otherwise a wrong pair would confirm itself.
     """
-    halves = [_correlate(source, target, pairs[pairs[:, 0] % 2 != half], settings) for half in range(2)]
-    for half, (ours, _) in enumerate(halves):
-        ours[1 - half :: 2] = 0
-    return np.hstack([ours for ours, _ in halves]), np.hstack([theirs for _, theirs in halves])
+    pairs = pairs[:: 1 + len(pairs) // _MOST_PAIRS]
+    halves = together(*(partial(_correlate, source, target, pairs[pairs[:, 0] % 2 != i], settings) for i in range(2)))
+    bounds = np.cumsum([0, *(maps[0].shape[1] for maps, _ in halves)])
+    kinds = [np.empty((side.shape[0], bounds[-1]), np.float32) for side in (source, target)]
+
+    def project(side: int, held: sparse.csr_array) -> None:
+        for half, (maps, centres) in enumerate(halves):
+            columns = slice(bounds[half], bounds[half + 1])
+            for rows in cached_rows(held.shape[0], bounds[-1], _CELLS_AT_ONCE):
+                unit_rows(held[rows] @ maps[side] - centres[side], kinds[side][rows, columns])
+            if side == 0:
+                kinds[side][1 - half :: 2, columns] = 0
+
+    together(partial(project, 0, source), partial(project, 1, target))
+    return kinds[0], kinds[1]
 
 
 def _correlate(
     source: sparse.csr_array, target: sparse.csr_array, pairs: Ints, settings: ValuesSettings
-) -> tuple[Floats, Floats]:
+) -> tuple[list[Floats], list[Floats]]:
+    """For each side, the (traits, d) map to the kinds, and the (d,) centre to take away after it."""
     if min(source.shape[1], target.shape[1], len(pairs)) == 0:
-        return np.zeros((source.shape[0], 0), np.float32), np.zeros((target.shape[0], 0), np.float32)
+        return [np.zeros((side.shape[1], 0), np.float32) for side in (source, target)], [np.zeros(0)] * 2
     matched = [side[pairs[:, column]].astype(np.float64) for column, side in enumerate((source, target))]
     means = [side.mean(axis=0) for side in matched]
 
@@ -74,7 +90,4 @@ def _correlate(
         linalg.solve_triangular(root, axes[:, : settings.kind_directions]) * scale
         for root, axes in zip(roots, (left, right.T), strict=True)
     ]
-    ours, theirs = (
-        (side @ to.astype(np.float32) - mean @ to) for side, to, mean in zip((source, target), maps, means, strict=True)
-    )
-    return unit_rows(ours), unit_rows(theirs)
+    return [to.astype(np.float32) for to in maps], [mean @ to for mean, to in zip(means, maps, strict=True)]

@@ -10,6 +10,7 @@ from kagan.arrays import Floats, Ints
 from kagan.data.dataset import Task
 from kagan.similarity.neighbours import top_of_rows
 from kagan.similarity.scorer import no_vectors
+from kagan.threads import in_threads
 from kagan.values.channels import find_channels, path_weights
 from kagan.values.classes import class_bits, memberships
 from kagan.values.comparison import Comparer, Held
@@ -91,7 +92,9 @@ class Learner:
     @cached_property
     def _traits(self) -> tuple[sparse.csr_array, sparse.csr_array]:
         corpus = self.corpus
-        return traits(self.task.source, corpus.source, corpus), traits(self.task.target, corpus.target, corpus)
+        sides = (self.task.source, corpus.source), (self.task.target, corpus.target)
+        source, target = in_threads(lambda side: traits(*side, corpus), sides)
+        return source, target
 
 
 def _with_rivals(

@@ -64,11 +64,13 @@ class ValueWitness:
         """Add to the (sources, k) `totals` of the candidates that are not -1, in `rows`."""
         self._recall.add(partial(self.comparer.scores, weights=self.weights[:-1]), rows, candidates, totals)
 
+    def forget(self) -> None:
+        """Free the scores that `add_scores` remembers, which are as large as a tally."""
+        self._recall.clear()
+
     def scores(self, candidates: Ints) -> Floats:
         """(sources, k), with 0 where a candidate is -1."""
-        scores = np.zeros(candidates.shape, np.float32)
-        self.add_scores(np.arange(len(candidates), dtype=np.int32), np.ascontiguousarray(candidates, np.int32), scores)
-        return scores
+        return self.comparer.scores(np.arange(len(candidates)), candidates, self.weights[:-1])
 
     def for_explaining(self) -> "ValueWitness":
         """Without the parts that only scoring needs, which are most of its size."""

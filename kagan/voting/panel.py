@@ -6,6 +6,7 @@ from typing import Protocol
 from kagan.arrays import Floats, Ints
 from kagan.similarity.neighbours import candidate_products
 from kagan.similarity.recall import Recall
+from kagan.values.witness import ValueWitness
 
 
 class Witness(Protocol):
@@ -43,6 +44,10 @@ class Panel:
     values: Witness | None = None
     vote_weight: float = 1.0
     embeddings: Witness | None = None
+
+    @classmethod
+    def of(cls, values: ValueWitness | None) -> "Panel":
+        return cls(values, values.vote_weight) if values else cls()
 
 
 NEIGHBOURS_ALONE = Panel()

@@ -74,20 +74,23 @@ def spread_with_values(
     task: Task, voting: Voting, learner: Learner, witness: ValueWitness
 ) -> tuple[Tally, ValueWitness]:
     """Vote from the values' sure matches. After each cycle the weights are learnt again, while more edges are kept."""
-    seeds, panel = task.seeds, Panel(witness, witness.vote_weight)
-    guesses = sure_pairs(task, by_values(witness, task, seeds, voting.settings), learner.settings)
-    tally = voting.vote(seeds, (guesses, np.ones(len(guesses), np.float32)), panel, voting.settings.rounds)
-    kept = 0
-    for _ in range(voting.settings.cycles - 1):
+    seeds, settings, kept = task.seeds, voting.settings, 0
+    sure = sure_pairs(task, by_values(witness, task, seeds, settings), learner.settings)
+    tally = voting.vote(seeds, (sure, np.ones(len(sure), np.float32)), Panel.of(witness), settings.rounds)
+    for _ in range(settings.cycles - 1):
         before, kept = kept, KeptEdges.of(task, np.concatenate([seeds, tally.pairs(0.5)[0]])).excess
         if before and kept <= _GROWTH * before:
             break
+        witness.forget()
         witness = _relearn(
             task, learner, sure_pairs(task, tally, learner.settings), witness, partial(voting.ballot, seeds, tally)
         )
-        panel = Panel(witness, witness.vote_weight)
-        tally = voting.restart(seeds, tally, panel)
-    return voting.refine(seeds, tally, panel, voting.settings.rounds), witness
+        guesses = tally.strongest(settings.restart_share)
+        del tally
+        tally = voting.vote(seeds, guesses, Panel.of(witness), settings.rounds)
+    guesses = tally.pairs(settings.least_share)
+    del tally
+    return voting.vote(seeds, guesses, Panel.of(witness), settings.rounds), witness
 
 
 def _relearn(
