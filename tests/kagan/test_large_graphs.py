@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import optimize, special, stats
 
 import kagan
 from harness import wait_until
@@ -16,6 +16,7 @@ from kagan.data.dataset import Dataset, Task
 from kagan.data.graph import Structure
 from kagan.data.synthetic import generate
 from kagan.evaluation.estimate import estimate_for_all
+from kagan.matching.assignment import assign
 from kagan.methods import method_class
 from kagan.result import conclude, start
 from samples import QUICK, small, trained, write_folder
@@ -136,7 +137,7 @@ def test_the_degree_bias_follows_scipys_mann_whitney_statistic():
 
 
 def test_a_result_has_an_estimate_only_if_the_known_pairs_are_unlike_the_rest():
-    fair = generate("sparse", 4000, 9000, coverage=0.6)
+    fair = generate("sparse", 20_000, 45_000, coverage=0.6)
     pairs = np.concatenate([fair.task.labelled, fair.test])
     is_known = np.random.default_rng(0).random(len(pairs)) < (fair.source.structure.degrees[pairs[:, 0]] / 8) ** 2
     biased = Dataset.build("biased", fair.source, fair.target, pairs[is_known], test=pairs[~is_known])
@@ -145,3 +146,28 @@ def test_a_result_has_an_estimate_only_if_the_known_pairs_are_unlike_the_rest():
     truth = result.test.hits_at_1
     assert unbiased.estimate is None
     assert abs(result.estimate.hits_at_1 - truth) < (result.valid.hits_at_1 - truth) / 2
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_one_to_one_matching_reaches_scipys_optimum(seed):
+    rng = np.random.default_rng(seed)
+    n_sources, n_targets = rng.integers(8, 300, 2)
+    candidates = np.array([rng.choice(n_targets, 5, replace=False) for _ in range(n_sources)])
+    chances = (rng.random(candidates.shape) ** 2).round(1 + seed % 3 * 4)
+    table = np.zeros((n_sources, n_targets))
+    np.put_along_axis(table, candidates, chances, axis=1)
+    targets, found = assign(candidates, chances)
+    assert found.sum() == pytest.approx(table[optimize.linear_sum_assignment(table, maximize=True)].sum())
+    assert np.bincount(targets[targets >= 0]).max() == 1
+    np.testing.assert_array_equal(found, table[np.arange(n_sources), targets] * (targets >= 0))
+
+
+def test_vectors_too_short_to_tell_the_entities_apart_weigh_less_and_are_not_fine_tuned():
+    dataset = generate("large", 10_000, 50_000)
+
+    def stages(**changes):
+        settings = method_class("kagan-plus").configure(QUICK | {"embedding.dim": 16} | changes)
+        return trained(start("kagan-plus", dataset, settings, 0)).stages
+
+    (voted, guarded), (_, unguarded, *tuned) = stages(), stages(**{"join.least_closeness": 0})
+    assert tuned and unguarded.score + 0.1 < voted.score < guarded.score + 0.02

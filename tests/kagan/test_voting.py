@@ -64,7 +64,7 @@ def test_votes_are_the_sum_over_pairs_of_edges(dense_cells, entities, hub_edges,
     fans = Fans.of(theirs, their_edges, is_open)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(agreement, "_DENSE_CELLS", dense_cells)
-        table = agreement.Agreement.of(sparse.coo_array(listed), 0.05, fans.column)
+        table = agreement.Agreement.of(sparse.coo_array(listed), 0.05, fans.column, np.ones(4))
     matching, numbers = Matching.of(np.empty((0, 2), int), guesses, (nodes, nodes)), np.float32([0, 0.5, 2])
     poll = Poll(our_edges, matching, table, fans, *scale, is_open, numbers[0], hub_edges, *numbers[1:])
     nominees = np.argsort(rng.random((entities, entities)))[:, :3].astype(np.int32), np.empty((entities, 0), np.int32)
