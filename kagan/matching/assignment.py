@@ -16,7 +16,7 @@ def assign(candidates: Ints, chances: Floats) -> tuple[Ints, Floats]:
 
     Returns each source's target and its chance, or -1 and 0 for a source left unmatched.
     """
-    offered = np.where(chances > 0, candidates, -1).astype(np.int32)
+    offered = np.where(chances > 0, candidates, -1).astype(np.int64)
     places = _choose(offered, chances.astype(np.float64), int(candidates.max()) + 1)
     cells = np.arange(len(places)), places
     return np.where(places < 0, -1, candidates[cells]), np.where(places < 0, 0, chances[cells])
@@ -35,7 +35,7 @@ def _choose(candidates: Ints, chances: Floats, n_targets: int) -> Ints:
         source, so_far = entering, 0.0
         while True:
             for place in range(candidates.shape[1]):
-                target = np.int64(candidates[source, place])
+                target = candidates[source, place]
                 if target < 0 or is_final[target]:
                     continue
                 cost = so_far - (chances[source, place] - price[target])
@@ -45,7 +45,7 @@ def _choose(candidates: Ints, chances: Floats, n_targets: int) -> Ints:
                     if owner[target] < 0:
                         least, last, end = cost, source, target
                     else:
-                        heapq.heappush(waiting, (cost, target))  # type: ignore[misc]
+                        heapq.heappush(waiting, (cost, target))
             while waiting and is_final[waiting[0][1]]:
                 heapq.heappop(waiting)
             if not waiting or waiting[0][0] >= least:
