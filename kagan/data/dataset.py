@@ -13,6 +13,7 @@ from kagan.data.values import Values
 from kagan.errors import InputError
 
 NO_PAIRS: Ints = np.empty((0, 2), np.int32)
+NO_IDS: Ints = np.empty(0, np.int32)
 NO_ONE = -1
 VALIDATION_SHARE = 0.1
 # Ten validation pairs is the least that says anything; below it a label-free criterion chooses better.
@@ -26,7 +27,8 @@ class Task:
     """A method's whole input: no labels and no test pairs. Pairs are (n, 2) source and target ids.
 
     `values` is what the evidence allows of each graph's values and identifiers, or None. `ruled_out` are known
-    non-pairs; with the target `NO_ONE`, the source has no counterpart.
+    non-pairs; with the target `NO_ONE`, the source has no counterpart. The sources that were `asked` about were
+    picked for their doubt, so their pairs are no fair sample.
     """
 
     source: Structure
@@ -35,6 +37,7 @@ class Task:
     valid: Ints
     values: tuple[Values, Values] | None = None
     ruled_out: Ints = field(default_factory=NO_PAIRS.copy)
+    asked: Ints = field(default_factory=NO_IDS.copy)
 
     @property
     def has_edges(self) -> bool:
@@ -46,11 +49,21 @@ class Task:
         return _distinct(np.concatenate([self.seeds, self.valid]))
 
     @cached_property
+    def lonely(self) -> Ints:
+        """The sources that are known to have no counterpart."""
+        return self.ruled_out[self.ruled_out[:, 1] == NO_ONE, 0]
+
+    def unasked(self, pairs: Ints) -> Ints:
+        """The sources of those `pairs` that are no answers to questions."""
+        return pairs[~np.isin(pairs[:, 0], self.asked), 0]
+
+    @cached_property
     def fingerprint(self) -> str:
         # Parts that are absent add nothing, so that stored checkpoints keep their identity.
         blanks = [self.source.blank, self.target.blank] if len(self.source.blank) + len(self.target.blank) else []
         values = [side.fingerprint for side in self.values or ()]
-        optional = *blanks, *values, *(["ruled out", self.ruled_out] if len(self.ruled_out) else [])
+        ruled_out = ["ruled out", self.ruled_out] if len(self.ruled_out) else []
+        optional = *blanks, *values, *ruled_out, *(["asked", self.asked] if len(self.asked) else [])
         return digest(self.source.fingerprint, self.target.fingerprint, self.seeds, self.valid, *optional)
 
 
@@ -72,6 +85,7 @@ class Dataset:
     visible: tuple[Values, Values] | None = None
     edges_only: bool = False
     ruled_out: Ints = field(default_factory=NO_PAIRS.copy)
+    asked: Ints = field(default_factory=NO_IDS.copy)
 
     @classmethod
     def build(
@@ -84,13 +98,14 @@ class Dataset:
         valid: Ints | None = None,
         test: Ints = NO_PAIRS,
         notes: tuple[str, ...] = (),
+        asked: Ints = NO_IDS,
     ) -> "Dataset":
-        """A dataset whose validation pairs are `valid`, or else a tenth of `labelled`."""
+        """A dataset whose validation pairs are `valid`, or else a tenth of the `labelled` that were not `asked`."""
         train = _distinct(labelled)
         if valid is None:
-            train, valid = _split(train)
-            notes += _split_notes(train, valid)
-        return cls(name, source, target, train, _distinct(valid), _distinct(test), notes)
+            train, valid = _split(train, asked)
+            notes += _split_notes(train, valid, asked)
+        return cls(name, source, target, train, _distinct(valid), _distinct(test), notes, asked=asked)
 
     def with_evidence(self, evidence: str) -> "Dataset":
         """The dataset whose task holds `structure`, `values` or `all`."""
@@ -108,12 +123,14 @@ class Dataset:
             return self
         if not 0 <= count <= len(labelled):
             raise InputError(f"Cannot use {count} labelled pairs: {self.name} has {len(labelled)}.")
-        train, valid = _split(_distinct(np.random.default_rng(_SPLIT_SEED + 1).permutation(labelled)[:count]))
-        return replace(self, train=train, valid=valid, notes=self.notes + _split_notes(train, valid))
+        kept = _distinct(np.random.default_rng(_SPLIT_SEED + 1).permutation(labelled)[:count])
+        train, valid = _split(kept, self.asked)
+        return replace(self, train=train, valid=valid, notes=self.notes + _split_notes(train, valid, self.asked))
 
     @cached_property
     def task(self) -> Task:
-        return Task(self.source.structure, self.target.structure, self.train, self.valid, self.visible, self.ruled_out)
+        graphs = self.source.structure, self.target.structure
+        return Task(*graphs, self.train, self.valid, self.visible, self.ruled_out, self.asked)
 
     @property
     def values_fingerprint(self) -> str:
@@ -135,19 +152,23 @@ def _distinct(pairs: Ints) -> Ints:
     return np.unique(np.asarray(pairs, np.int32).reshape(-1, 2), axis=0)
 
 
-def _split(pairs: Ints) -> tuple[Ints, Ints]:
-    """Hold out a tenth of the sources, each with all its pairs, so that no seed gives an answer away."""
-    if len(pairs) < MIN_PAIRS_TO_SPLIT:
+def _split(pairs: Ints, asked: Ints) -> tuple[Ints, Ints]:
+    """Hold out a tenth of the unasked sources, each with all its pairs, so that no seed gives an answer away."""
+    fair = pairs[~np.isin(pairs[:, 0], asked), 0]
+    if len(fair) < MIN_PAIRS_TO_SPLIT:
         return pairs, NO_PAIRS
-    sources = np.random.default_rng(_SPLIT_SEED).permutation(np.unique(pairs[:, 0]))
+    sources = np.random.default_rng(_SPLIT_SEED).permutation(np.unique(fair))
     held_out = np.isin(pairs[:, 0], sources[: round(len(sources) * VALIDATION_SHARE)])
     return pairs[~held_out], pairs[held_out]
 
 
-def _split_notes(train: Ints, valid: Ints) -> tuple[str, ...]:
-    if len(valid) or not len(train):
-        return ()
-    return (
-        f"Too few known pairs for a validation split ({len(train)}; it takes {MIN_PAIRS_TO_SPLIT}). "
-        "All are used as seeds, and a label-free criterion stands in for the validation score.",
-    )
+def _split_notes(train: Ints, valid: Ints, asked: Ints) -> tuple[str, ...]:
+    answers, notes = int(np.isin(train[:, 0], asked).sum()), []
+    if answers:
+        notes.append(f"{answers} known pairs answer questions. They are no fair sample, so none is a validation pair.")
+    if len(train) and not len(valid):
+        notes.append(
+            f"Too few known pairs for a validation split ({len(train) - answers}; it takes {MIN_PAIRS_TO_SPLIT}). "
+            "All are used as seeds, and a label-free criterion stands in for the validation score."
+        )
+    return tuple(notes)

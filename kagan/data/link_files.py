@@ -1,18 +1,21 @@
 """Known pairs, and known non-pairs, from a file of links. Whatever is left out is counted in the notes."""
 
 from collections import Counter
+from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from kagan.arrays import Ints, distinct_rows, pair_keys
+from kagan.data.dataset import NO_PAIRS
 from kagan.data.graph import Graph
 from kagan.errors import InputError
 from kagan.files.labels import texts_of
 from kagan.files.links import Link, Links
 from kagan.files.spellings import find
 
-_LOW_SCORE = 0.5
+_LOW_SCORE, _LISTED = 0.5, 10
 _LEFT_OUT = {
     "related": "say broader, narrower or only related",
     "unanswered": "are not answered",
@@ -22,10 +25,14 @@ _LEFT_OUT = {
 
 
 class Known(NamedTuple):
-    """Two (n, 2) arrays of distinct ids. A source that is `ruled_out` with `NO_ONE` has no counterpart."""
+    """Two (n, 2) arrays of distinct ids, and the sources that were `asked` about, whether or not they were answered.
+
+    A source that is `ruled_out` with `NO_ONE` has no counterpart.
+    """
 
     pairs: Ints
     ruled_out: Ints
+    asked: Ints
 
 
 def meaning(link: Link) -> str:
@@ -41,41 +48,85 @@ def left_out_notes(links: Links) -> list[str]:
     return [f"{links.origin}: {', and '.join(parts)}; they are no links, and are left out."] if parts else []
 
 
-def known_from(links: Links, source: Graph, target: Graph, role: str, notes: list[str]) -> Known:
-    notes += links.notes + left_out_notes(links)
-    if not links.rows:
-        raise InputError(f"{links.origin}, {links.unit} 1: it is empty, with no links.")
-    rows = [link for link in links.rows if meaning(link) in ("yes", "no")]
+def known_from(files: Sequence[Links], source: Graph, target: Graph, role: str, notes: list[str]) -> Known:
+    """From any number of files, which add up."""
+    rows: list[tuple[Links, Link]] = []
+    found, asked = [NO_PAIRS], [NO_PAIRS[:, 0]]
+    for links in files:
+        notes += links.notes + left_out_notes(links)
+        if not (links.rows or links.takes_answers):
+            raise InputError(f"{links.origin}, {links.unit} 1: it is empty, with no links.")
+        if questions := [link for link in links.rows if link.is_question]:
+            asked.append(ids_of(links, questions, source, target)[0][:, 0])
+        if answered := [link for link in links.rows if meaning(link) in ("yes", "no")]:
+            pairs, fits = _resolved(links, answered, source, target, role)
+            notes += _header_and_unknown_notes(links, answered, pairs, fits, role)
+            rows += [(links, link) for link in compress(answered, fits)]
+            found.append(pairs[fits])
+    pairs, is_yes = np.concatenate(found), np.array([link.verdict == "yes" for _, link in rows], bool)
+    is_used = ~_contradicted(rows, pairs, is_yes, notes)
+    yes, no = (distinct_rows(pairs[is_used & says]) for says in (is_yes, ~is_yes))
+    if rows:
+        notes += _use_notes(list(compress(rows, is_used)), pairs[is_used & is_yes], role)
+    return Known(yes, no, np.setdiff1d(np.concatenate(asked), [-1]).astype(np.int32))
+
+
+def _use_notes(rows: list[tuple[Links, Link]], pairs: Ints, role: str) -> list[str]:
+    """For the rows that are used, and the `pairs` of those that say yes."""
     if not rows:
-        return Known(*np.empty((2, 0, 2), np.int32))
-    pairs, fits = _resolved(links, rows, source, target, role)
-    notes += _header_and_unknown_notes(links, rows, pairs, fits, role)
-    is_yes = np.array([link.verdict == "yes" for link in rows])
-    fits &= ~_contradicted(links, rows, pairs, fits & is_yes, fits & ~is_yes, notes)
-    known = Known(distinct_rows(pairs[fits & is_yes]), distinct_rows(pairs[fits & ~is_yes]))
-    if denied := (fits & ~is_yes).sum():
+        return []
+    notes, origin, unit = [], " and ".join(dict.fromkeys(links.origin for links, _ in rows)), rows[0][0].unit
+    agreed, (distinct, firsts) = [row for row in rows if row[1].verdict == "yes"], _distinct(pairs)
+    if denied := len(rows) - len(agreed):
         fate = "and will never be output" if role != "test" else "and play no part"
-        notes.append(f"{links.origin}: {denied} {links.unit}s say no match. They are left out of the pairs, {fate}.")
-    if repeats := (fits & is_yes).sum() - len(known.pairs):
-        notes.append(f"{links.origin}: {repeats} duplicate links count once.")
-    if many := sum(int((np.bincount(column) > 1).sum()) for column in known.pairs.T):
-        notes.append(f"{links.origin}: {many} entities have one-to-many links; all are kept.")
-    if low := [link for link, is_used in zip(rows, fits & is_yes, strict=True) if is_used and link.score < _LOW_SCORE]:
+        notes.append(f"{origin}: {denied} {unit}s say no match. They are left out of the pairs, {fate}.")
+    if repeats := len(pairs) - len(distinct):
+        notes.append(f"{origin}: {repeats} duplicate links count once.")
+    if shared := [group for column in distinct.T for group in _twice(column, firsts)]:
+        listed = _listed([(agreed[first], agreed[second]) for first, second in sorted(shared)])
+        notes.append(f"{origin}: {len(shared)} entities have one-to-many links; all are kept. See {listed}.")
+    if low := [link for _, link in agreed if link.score < _LOW_SCORE]:
         notes.append(
-            f"{links.origin}: {len(low)} links have a low score, under {_LOW_SCORE}, and are taken as known all the "
-            f"same (first at {links.unit} {low[0].number}). Remove those that nobody has checked."
+            f"{origin}: {len(low)} links have a low score, under {_LOW_SCORE}, and are taken as known all the "
+            f"same (first at {unit} {low[0].number}). Remove those that nobody has checked."
         )
-    return known
+    return notes
 
 
-def _resolved(links: Links, rows: list[Link], source: Graph, target: Graph, role: str) -> tuple[Ints, np.ndarray]:
-    """(n, 2) ids with -1 for what is unknown, and which rows are of use."""
+def _distinct(pairs: Ints) -> tuple[Ints, Ints]:
+    """The distinct pairs, and where each first is."""
+    firsts = np.sort(np.unique(pair_keys(*pairs.T), return_index=True)[1])
+    return pairs[firsts], firsts
+
+
+def _twice(entities: Ints, places: Ints) -> list[tuple[int, int]]:
+    """The first two `places` of each entity that has several."""
+    order = np.argsort(entities, kind="stable")
+    _, starts, counts = np.unique(entities[order], return_index=True, return_counts=True)
+    return [(places[order[start]], places[order[start + 1]]) for start in starts[counts > 1]]
+
+
+def _listed(clashes: list[tuple[tuple[Links, Link], tuple[Links, Link]]]) -> str:
+    """Where the first few pairs of rows are."""
+    shown = clashes[:_LISTED]
+    if len({links.origin for clash in shown for links, _ in clash}) == 1:
+        return f"{shown[0][0][0].unit}s " + "; ".join(f"{a.number} and {b.number}" for (_, a), (_, b) in shown)
+    return "; ".join(" and ".join(links.place(link) for links, link in clash) for clash in shown)
+
+
+def ids_of(links: Links, rows: list[Link], source: Graph, target: Graph) -> tuple[Ints, Ints]:
+    """The rows' (n, 2) ids, with -1 for what is unknown: as they stand, and the other way round."""
     labels = texts_of([link.source for link in rows] + [link.target for link in rows])
     ours, theirs = (
         find(graph.entities.texts, {**other.prefixes, **graph.prefixes}, labels, links.prefixes).reshape(2, -1)
         for graph, other in ((source, target), (target, source))
     )
-    pairs, swapped = np.stack([ours[0], theirs[1]], axis=1), np.stack([ours[1], theirs[0]], axis=1)
+    return np.stack([ours[0], theirs[1]], axis=1), np.stack([ours[1], theirs[0]], axis=1)
+
+
+def _resolved(links: Links, rows: list[Link], source: Graph, target: Graph, role: str) -> tuple[Ints, np.ndarray]:
+    """(n, 2) ids with -1 for what is unknown, and which rows are of use."""
+    pairs, swapped = ids_of(links, rows, source, target)
     is_lonely = np.array([not link.target for link in rows])
     fits, fits_swapped = (pairs[:, 0] >= 0) & ((pairs[:, 1] >= 0) | is_lonely), (swapped >= 0).all(axis=1)
     is_backwards = fits_swapped.sum() > (fits & ~is_lonely).sum()
@@ -114,17 +165,13 @@ def _header_and_unknown_notes(links: Links, rows: list[Link], pairs: Ints, fits:
     return notes
 
 
-def _contradicted(
-    links: Links, rows: list[Link], pairs: Ints, says_yes: np.ndarray, says_no: np.ndarray, notes: list[str]
-) -> np.ndarray:
+def _contradicted(rows: list[tuple[Links, Link]], pairs: Ints, says_yes: np.ndarray, notes: list[str]) -> np.ndarray:
     """The rows that say the opposite of another."""
     keys, lonely = pair_keys(pairs[:, 0], pairs[:, 1] + 1), pair_keys(pairs[:, 0], np.zeros(len(pairs), np.int32))
-    denials = dict(zip(keys[says_no].tolist(), np.flatnonzero(says_no).tolist(), strict=True))
+    denials = dict(zip(keys[~says_yes].tolist(), np.flatnonzero(~says_yes).tolist(), strict=True))
     is_denied = says_yes & (np.isin(keys, list(denials)) | np.isin(lonely, list(denials)))
-    clashes = [(row, denials.get(keys[row], denials.get(lonely[row], 0))) for row in np.flatnonzero(is_denied)]
+    clashes = [(rows[i], rows[denials.get(keys[i], denials.get(lonely[i], 0))]) for i in np.flatnonzero(is_denied)]
     if clashes:
-        listed = "; ".join(f"{rows[yes].number} and {rows[no].number}" for yes, no in clashes[:10])
-        notes.append(
-            f"{links.origin}: {len(clashes)} answers contradict another, and neither is used: {links.unit}s {listed}."
-        )
-    return is_denied | (says_no & np.isin(keys, np.concatenate([keys[is_denied], lonely[is_denied]])))
+        origin = clashes[0][1][0].origin
+        notes.append(f"{origin}: {len(clashes)} answers contradict another, and neither is used: {_listed(clashes)}.")
+    return is_denied | (~says_yes & np.isin(keys, np.concatenate([keys[is_denied], lonely[is_denied]])))

@@ -3,18 +3,20 @@
 from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import chain
+from os import PathLike
 
 import numpy as np
 import pyarrow as pa
 
 from kagan.arrays import count_distinct, distinct_rows
-from kagan.data.dataset import NO_PAIRS, Dataset
+from kagan.data.dataset import NO_IDS, NO_PAIRS, Dataset
 from kagan.data.graph import Graph, Side
 from kagan.data.link_files import known_from
 from kagan.data.statements import Statements
 from kagan.data.value_files import read_records, read_values
 from kagan.errors import InputError, unknown_name
-from kagan.files.links import read_links
+from kagan.files.links import Links, read_links
 from kagan.files.options import ReadOptions
 from kagan.files.read import Source, checked, read_triples
 from kagan.files.records import find_column, grid_of, opened_wide
@@ -44,11 +46,26 @@ def read_dataset_files(
     by_role = options_by_role(options)
     reader = _Reader(files, by_role, edges_only)
     source, target, notes = reader.graph("source"), reader.graph("target"), reader.notes
-    links = {role: read_links(files[role], by_role[role], role) for role in ("links", "valid", "test") if role in files}
+    links = {
+        role: [read_links(file, by_role[role], role) for file in each_file(files[role])]
+        for role in ("links", "valid", "test")
+        if role in files
+    }
     declared = dict(
-        ChainMap(*map(dict, [source.prefixes, target.prefixes, *(each.prefixes for each in links.values())]))
+        ChainMap(*map(dict, [source.prefixes, target.prefixes, *(each.prefixes for each in chain(*links.values()))]))
     )
     source, target = reader.with_prefixes("source", source, declared), reader.with_prefixes("target", target, declared)
+    return replace(linked(name, source, target, links, notes), edges_only=edges_only)
+
+
+def each_file(given: Source) -> list[Source]:
+    """A list of paths is several files. Anything else is one."""
+    are_paths = isinstance(given, list | tuple) and given and all(isinstance(each, str | PathLike) for each in given)
+    return list(given) if are_paths else [given]  # type: ignore[arg-type]
+
+
+def linked(name: str, source: Graph, target: Graph, links: Mapping[str, list[Links]], notes: list[str]) -> Dataset:
+    """The dataset of two graphs and, by role, their files of links."""
     known = {role: known_from(each, source, target, role, notes) for role, each in links.items()}
     pairs = {role: each.pairs for role, each in known.items()}
     ruled_out = np.concatenate([NO_PAIRS, *(each.ruled_out for role, each in known.items() if role != "test")])
@@ -62,8 +79,11 @@ def read_dataset_files(
                 )
                 pairs[asked] = pairs[asked][~given_away]
     labelled, test = pairs.get("links", NO_PAIRS), pairs.get("test", NO_PAIRS)
-    dataset = Dataset.build(name, source, target, labelled, valid=pairs.get("valid"), test=test, notes=tuple(notes))
-    return replace(dataset, edges_only=edges_only, ruled_out=distinct_rows(ruled_out))
+    questions = known["links"].asked if "links" in known else NO_IDS
+    dataset = Dataset.build(
+        name, source, target, labelled, valid=pairs.get("valid"), test=test, notes=tuple(notes), asked=questions
+    )
+    return replace(dataset, ruled_out=distinct_rows(ruled_out))
 
 
 class _Reader:

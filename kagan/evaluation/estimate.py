@@ -39,9 +39,10 @@ def estimate_for_all(task: Task, found: np.ndarray) -> Estimate | None:
 
     A logistic curve in the log of the degree is fitted to the validation pairs, and averaged over the others.
     """
-    if not (len(found) and degree_bias(task.source, task.labelled[:, 0])):
+    sources = task.unasked(task.labelled)
+    if not (len(found) and degree_bias(task.source, sources)):
         return None
-    known, others = known_and_other_degrees(task.source, task.labelled[:, 0])
+    known, others = known_and_other_degrees(task.source, sources)
     degrees, counts = np.unique(others, return_counts=True)
     ours = task.source.degrees[task.valid[:, 0]]
     centre = float(np.log1p(ours).mean())

@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import islice, takewhile
 
@@ -47,7 +48,8 @@ def sheet_of_text(text: Text, options: ReadOptions, shape: Shape, detect: Callab
     if quoting and (len(delimiter) > 1 or delimiter in '"\r\n'):
         raise InputError(f"{text.origin}: --quoting needs a delimiter of one character, other than a quote.")
     batches = partial(_quoted_batches if quoting else _plain_batches, text, delimiter)
-    return Sheet(batches, text.skipped, options.header, delimiter, is_sparql, text.notes, comments)
+    sheet = Sheet(batches, text.skipped, options.header, delimiter, is_sparql, text.notes, comments)
+    return replace(sheet, encoding=text.encoding, is_quoted=quoting)
 
 
 def lines_of(block: bytes) -> Texts:

@@ -16,6 +16,7 @@ _NAMES = {
     "|(match|review)(status|result|label|flag)|clerical(match)?(score|label)?|answer|verdict|decision|judge?ment",
     "score": "(match|similarity|confidence)?(score|probability)|confidence|conf|similarity|sim|measure|prob",
     "rank": "rank",
+    "sample": "sampledfrom",
 }
 # These say whether a pair matches only if their cells do.
 _MAYBE_ANSWER = re.compile("label|gold|truth|y|class|status|result|outcome|review(ed)?|keep|value|annotation")

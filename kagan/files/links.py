@@ -23,7 +23,11 @@ _NO_TERM = "sssom:NoTermFound"
 
 
 class Link(NamedTuple):
-    """`no` with an empty `target` says that the source has no counterpart. An answer makes the score and rank 1."""
+    """`no` with an empty `target` says that the source has no counterpart. An answer makes the score and rank 1.
+
+    A link `is_question` if it was proposed to a person: it has a score, and a place for an answer. One that was drawn
+    at random has in `sampled_from` the least score of those that it was drawn from.
+    """
 
     number: int
     source: str
@@ -31,6 +35,8 @@ class Link(NamedTuple):
     verdict: Verdict = "yes"
     score: float = 1.0
     rank: float = 1.0
+    is_question: bool = False
+    sampled_from: float | None = None
 
 
 @dataclass
@@ -45,6 +51,7 @@ class Links:
     prefixes: Prefixes = field(default_factory=dict)
     may_start_with_header: bool = False
     columns: tuple[int, int] = (1, 2)
+    takes_answers: bool = False
 
     def place(self, link: Link) -> str:
         return f"{self.origin}, {self.unit} {link.number}"
@@ -53,7 +60,9 @@ class Links:
 def read_links(file: Source, options: ReadOptions, role: str) -> Links:
     """The rows may be none."""
     with opened(file, LINKS, options, role) as read:
-        return _of_triples(read, options) if isinstance(read, Triples) else _of_sheet(read, options, role)
+        if isinstance(read, Triples):
+            return _of_triples(read, options)
+        return links_of_sheet(read, layout_of(read, options, role))
 
 
 def _of_triples(triples: Triples, options: ReadOptions) -> Links:
@@ -74,35 +83,49 @@ def _of_triples(triples: Triples, options: ReadOptions) -> Links:
     return Links(triples.origin, triples.unit, rows, triples.notes, True, triples.prefixes)
 
 
-def _of_sheet(sheet: Sheet, options: ReadOptions, role: str) -> Links:
+def layout_of(sheet: Sheet, options: ReadOptions, role: str) -> LinkLayout:
     sheet.drop_titles(lambda row: options.header is not False and LINKS.is_header(row), len(LINKS.roles))
-    layout = link_layout(sheet, options, role)
-    rows = list(_links(sheet, layout))
+    return link_layout(sheet, options, role)
+
+
+def links_of_sheet(sheet: Sheet, layout: LinkLayout) -> Links:
+    rows, uses = list(_links(sheet, layout)), layout.columns
+    # Questions whose scores were deleted still show by the proposals that were turned down.
+    is_match = "answer" in uses and layout.has_header and sheet.head[0][1][uses["answer"] :][:1] == ["match"]
+    if is_match and "score" not in uses and any(link.verdict == "no" and link.target for link in rows):
+        rows = [link._replace(is_question=True) for link in rows]
     notes = sheet.notes + sheet.skipped.notes(len(rows))
-    is_symmetric, is_unsure = "predicate" in layout.columns, sheet.has_header is None and not layout.has_header
-    columns = layout.columns["source"] + 1, layout.columns["target"] + 1
-    return Links(sheet.origin, sheet.skipped.unit, rows, notes, is_symmetric, _curie_map(sheet), is_unsure, columns)
+    is_symmetric, is_unsure = "predicate" in uses, sheet.has_header is None and not layout.has_header
+    pair = uses["source"] + 1, uses["target"] + 1
+    origin = sheet.origin, sheet.skipped.unit
+    return Links(*origin, rows, notes, is_symmetric, _curie_map(sheet), is_unsure, pair, "answer" in uses)
 
 
 def _links(sheet: Sheet, layout: LinkLayout) -> Iterator[Link]:
     columns, judge = layout.columns, cache(_verdict)
-    uses = "source", "target", "predicate", "modifier", "answer", "score", "rank"
+    uses = "source", "target", "predicate", "modifier", "answer", "score", "rank", "sample"
     places = [columns.get(use) for use in uses]
     for batch in sheet.body(layout.has_header):
         sheet.require_text(columns.values())
         for number, row in batch.records():
-            cells = [None if place is None else row[place] if place < len(row) else "" for place in places]
+            *cells, sample = (None if place is None else row[place] if place < len(row) else "" for place in places)
             source, target, predicate, modifier, answer, score, rank = cells
-            verdict = judge(predicate, modifier, answer)
+            verdict, is_question = judge(predicate, modifier, answer), answer is not None and bool(score)
             if cause := _fault(row, cells, verdict, layout, sheet.delimiter):
                 sheet.skipped.add(number, cause, (sheet.delimiter or ", ").join(row))
             elif target == _NO_TERM or (not target and verdict == "no"):
-                yield Link(number, source or "", "", "no" if verdict != "related" else verdict)
+                yield Link(number, source or "", "", "no" if verdict != "related" else verdict, is_question=is_question)
             elif not (source and target) or source == _NO_TERM:
-                yield Link(number, source or "", target or "", "related" if predicate else "unanswered")
+                verdict = "related" if predicate else "unanswered"
+                yield Link(number, source or "", target or "", verdict, is_question=is_question)
             else:
-                numbers = (1.0 if answer or not cell else float(cell.replace(",", ".")) for cell in (score, rank))
-                yield Link(number, source, target, verdict or "unanswered", *numbers)
+                first, second = (1.0 if answer or not cell else _number(cell) for cell in (score, rank))
+                least = _number(sample) if sample and is_number(sample) else None
+                yield Link(number, source, target, verdict or "unanswered", first, second, is_question, least)
+
+
+def _number(cell: str) -> float:
+    return float(cell.replace(",", "."))
 
 
 def _verdict(predicate: str | None, modifier: str | None, answer: str | None) -> Verdict | None:

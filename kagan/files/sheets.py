@@ -75,6 +75,7 @@ class Sheet:
 
     `not_text` has the type of each column that is no text, of those read so far. With `spells_terms`, literals
     and blank nodes are spelt as in N-Triples. `comments` are the lines above the table that start with `#`.
+    Only delimited text has an `encoding`.
     """
 
     batches: Callable[[], Iterator[Batch]]
@@ -85,6 +86,8 @@ class Sheet:
     notes: list[str] = field(default_factory=list)
     comments: str = ""
     not_text: dict[int, pa.DataType] = field(default_factory=dict)
+    encoding: str = ""
+    is_quoted: bool = False
 
     @property
     def origin(self) -> str:

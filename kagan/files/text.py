@@ -35,7 +35,7 @@ _NUL = "a NUL character, so this is not a text file. Export it as CSV, TSV, Parq
 
 @dataclass
 class Text:
-    """`file` is UTF-8 from `start` on, which is on line `first_line`."""
+    """`file` is UTF-8 from `start` on, which is on line `first_line`. `encoding` is what it was recoded from."""
 
     origin: str
     file: IO[bytes]
@@ -43,6 +43,7 @@ class Text:
     start: int = 0
     first_line: int = 1
     notes: list[str] = field(default_factory=list)
+    encoding: str = "utf-8"
 
     @cached_property
     def size(self) -> int:
@@ -142,7 +143,7 @@ def _recoded(text: Text, encoding: str, into: IO[bytes]) -> Text:
     except UnicodeError as error:
         line += error.object.count(b"\n", 0, error.start) if isinstance(error, UnicodeDecodeError) else 0
         raise InputError(f"{text.origin}, line {line}: this is not {encoding} text. {_NAME_ENCODING}") from None
-    return Text(text.origin, into, text.skipped)
+    return Text(text.origin, into, text.skipped, encoding=encoding)
 
 
 def _without_bad_lines(text: Text, into: IO[bytes]) -> Text:
@@ -156,7 +157,7 @@ def _without_bad_lines(text: Text, into: IO[bytes]) -> Text:
             if cause:
                 text.skipped.add(number, cause)
             into.write(b"\r\n" if cause else line)
-    return Text(text.origin, into, text.skipped, notes=text.notes)
+    return Text(text.origin, into, text.skipped, notes=text.notes, encoding=text.encoding)
 
 
 def _declared(start: bytes) -> str | None:

@@ -3,9 +3,10 @@
 import csv
 import io
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -42,35 +43,63 @@ def beside(path: Path, infix: str) -> Path:
     return path.with_name(f"{path.name[:cut]}.{infix}{path.name[cut:]}")
 
 
+def table_beside(path: Path, infix: str) -> Path:
+    """The same for a table that asserts nothing, which is CSV if the format of `path` cannot hold it."""
+    ending, name = check_destination(path), beside(path, infix).name
+    return path.with_name(f"{name[: -len(ending)]}.csv" if ending in _ASSERTING else name)
+
+
+def check_table_destination(path: Path) -> str:
+    if (ending := check_destination(path)) in _ASSERTING:
+        raise InputError(f"{path} would assert its rows, and these are no matches. Use .csv, .xlsx, .tsv or .parquet.")
+    return ending
+
+
 def write_matches(matches: pa.Table, path: str | PathLike[str], *, relations: bool = False) -> int:
-    """Write a table from `Model.match` atomically, and return how many of its rows were written.
+    """Write a table from a `Model` atomically, and return how many of its rows were written.
 
     `.tsv`, `.csv`, `.xlsx` and `.parquet` hold every row. `.nt`, `.ttl`, `.rdf` (the Alignment format) and `.sssom.tsv`
     assert each source's best match, unless it has no evidence. With `relations`, the rows are of properties.
     """
-    path = Path(path)
-    if (ending := check_destination(path)) == ".parquet":
+    path, are_matches = Path(path), "rank" in matches.column_names
+    if (ending := (check_destination if are_matches else check_table_destination)(path)) == ".parquet":
         with atomic_path(path) as scratch:
             pq.write_table(matches, scratch)
         return len(matches)
-    rows = list(zip(*(matches[name].to_pylist() for name in _COLUMNS), strict=True))
+    table = matches.select(_COLUMNS) if are_matches else matches
     if ending in _ASSERTING:
         ours, theirs = json.loads((matches.schema.metadata or {}).get(PREFIXES_KEY, "[{}, {}]"))
-        best = [row for row in rows if row[3] == 1]
         stated = [
             mappings.Mapping(mappings.to_iri(source, ours), mappings.to_iri(target, theirs), score)
-            for source, target, score, _ in best
-            if score >= LEAST_ASSERTED
+            for source, target, score, rank in _rows(table)
+            if rank == 1 and score >= LEAST_ASSERTED
         ]
         write_text(path, _statements(stated, ending, relations, [*ours.items(), *theirs.items()]))
         return len(stated)
     if ending == ".xlsx":
-        write_workbook(path, [_COLUMNS, *rows])
-        return len(rows)
-    guard = as_spreadsheet_text if ending == ".csv" else str
-    cells = [_COLUMNS, *((guard(a), guard(b), f"{score:.6f}", str(rank)) for a, b, score, rank in rows)]
-    write_text(path, csv_text(cells) if ending == ".csv" else _tsv_text(cells))
-    return len(rows)
+        write_workbook(path, [tuple(table.column_names), *_rows(table)])
+    else:
+        write_text(path, table_as_csv(table) if ending == ".csv" else _tsv_text(_cells(table, str)))
+    return len(table)
+
+
+def table_as_csv(table: pa.Table) -> str:
+    return csv_text(_cells(table, as_spreadsheet_text))
+
+
+def _rows(table: pa.Table) -> Iterator[tuple[Any, ...]]:
+    return zip(*(column.to_pylist() for column in table.columns), strict=True)
+
+
+def _cells(table: pa.Table, spell: Callable[[str], str]) -> list[Sequence[str]]:
+    """The header and the rows as text. A null is empty."""
+
+    def texts(column: pa.ChunkedArray) -> list[str]:
+        kind = column.type
+        as_text = "{:.6f}".format if pa.types.is_floating(kind) else str if pa.types.is_integer(kind) else spell
+        return ["" if cell is None else as_text(cell) for cell in column.to_pylist()]
+
+    return [table.column_names, *zip(*map(texts, table.columns), strict=True)]
 
 
 def csv_text(rows: Sequence[Sequence[str]], delimiter: str = ",", *, quote_all: bool = False) -> str:

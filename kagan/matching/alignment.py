@@ -7,22 +7,25 @@ import numpy as np
 from scipy import sparse
 
 from kagan.arrays import Arrays, Floats, Ints, nest, pair_keys, unnest
-from kagan.data.dataset import NO_ONE, NO_PAIRS, Task
+from kagan.data.dataset import NO_IDS, NO_ONE, NO_PAIRS, Task
 from kagan.matching.calibration import CANDIDATES, Calibration
+from kagan.matching.suspects import NO_SUSPECTS, find_suspects
 from kagan.similarity.scorer import BARRED, Scorer, pair_matrix, sparse_from_arrays, sparse_to_arrays
 from kagan.threads import bounded_slices, in_threads
 from kagan.values.witness import ValueWitness
 from kagan.voting.relations import relation_matches
+from kagan.voting.rounds import Voting
 
 _CALIBRATION_SAMPLE = 3000
-_TOLERANCE = 0.02
+_TOLERANCE, _LIKELY = 0.02, 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
     """A finished alignment, in ids. `known` is the (n, 2) labelled pairs, which are answered as given.
 
-    `values` is what was learnt of the values, if they had a say. `ruled_out` is as in `Task`, and never answered.
+    `values` is what was learnt of the values, if they had a say. `ruled_out` and `asked` are as in `Task`, and
+    `suspects` as `find_suspects` gives them.
     """
 
     entities: Scorer
@@ -31,20 +34,29 @@ class Alignment:
     known: Ints
     values: ValueWitness | None
     ruled_out: Ints
+    asked: Ints
+    suspects: Ints
 
     @classmethod
     def build(
-        cls, task: Task, entities: Scorer, calibration: Calibration, values: ValueWitness | None = None
+        cls,
+        task: Task,
+        entities: Scorer,
+        calibration: Calibration,
+        values: ValueWitness | None = None,
+        voting: Voting | None = None,
     ) -> "Alignment":
-        """Match the relations by the entities that they join."""
+        """Match the relations by the entities that they join, and hear the known pairs by `values` and `voting`."""
         entities = entities.without_pairs(task.ruled_out[task.ruled_out[:, 1] != NO_ONE])
-        sources = np.delete(np.arange(task.source.n_entities, dtype=np.int32), task.labelled[:, 0])
+        sources = np.delete(np.arange(task.source.n_entities, dtype=np.int32), np.append(task.labelled[:, 0], task.lonely))
         targets, chances = _answers(entities, calibration, sources, 1, 1)
         found = targets[:, 0] >= 0
         pairs = np.concatenate([task.labelled, np.stack([sources, targets[:, 0]], axis=1)[found]])
         confidence = np.concatenate([np.ones(len(task.labelled)), chances[found, 0]])
         relations = relation_matches(task.source.adjacency, task.target.adjacency, pairs, confidence)
-        return cls(entities, relations, calibration, task.labelled, values and values.for_explaining(), task.ruled_out)
+        suspects = find_suspects(task, voting, (pairs[confidence > _LIKELY], confidence[confidence > _LIKELY]), values)
+        shown = values and values.for_explaining()
+        return cls(entities, relations, calibration, task.labelled, shown, task.ruled_out, task.asked, suspects)
 
     def top(self, sources: Ints, k: int, needed: int | None = None) -> tuple[Ints, Floats]:
         """The best `k` targets of each source, and the chance that each is right: two (sources, k) arrays.
@@ -53,7 +65,7 @@ class Alignment:
         """
         k = min(k, len(self.entities.target))
         targets, chances = np.full((len(sources), k), -1, np.int32), np.zeros((len(sources), k))
-        given, is_open = self._given[sources], self._is_open[sources]
+        given, is_open = self._given[sources], self.is_open[sources]
         targets[is_open], chances[is_open] = _answers(self.entities, self.calibration, sources[is_open], k, needed or k)
         rows, answers = given.nonzero()
         places = np.arange(len(rows)) - given.indptr[rows]
@@ -66,7 +78,8 @@ class Alignment:
         return pair_matrix(self.known, self.entities.bonus.shape)
 
     @cached_property
-    def _is_open(self) -> np.ndarray:
+    def is_open(self) -> np.ndarray:
+        """Whether each source is still to be matched: it has no known pair, and may have a counterpart."""
         is_open = np.diff(self._given.indptr) == 0
         is_open[self.ruled_out[self.ruled_out[:, 1] == NO_ONE, 0]] = False
         return is_open
@@ -78,6 +91,8 @@ class Alignment:
             "calibration": np.array(self.calibration),
             "known": self.known,
             "ruled_out": self.ruled_out,
+            "asked": self.asked,
+            "suspects": self.suspects,
             **nest("values", self.values.to_arrays() if self.values else {}),
         }
 
@@ -90,6 +105,8 @@ class Alignment:
             arrays["known"],
             ValueWitness.from_arrays(unnest("values", arrays)),
             arrays.get("ruled_out", NO_PAIRS),
+            arrays.get("asked", NO_IDS),
+            arrays.get("suspects", NO_SUSPECTS),
         )
 
 

@@ -1,6 +1,7 @@
 """Why two entities were matched: the neighbours and the values that they have in common."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,12 +36,18 @@ class Explanation:
 
 
 def explain(source: Graph, target: Graph, alignment: Alignment, entity: int, k: int) -> list[Explanation]:
+    best = zip(*(row[0].tolist() for row in alignment.top(np.array([entity]), k)), strict=True)
+    return explain_candidates(source, target, alignment, entity, {found: chance for found, chance in best if found >= 0})
+
+
+def explain_candidates(
+    source: Graph, target: Graph, alignment: Alignment, entity: int, candidates: Mapping[int, float]
+) -> list[Explanation]:
+    """For any targets, given with their chances."""
     around = _triples_by_neighbour(source, entity)
     partners, chances = (column[:, 0].tolist() for column in alignment.top(np.array(list(around), np.int32), 1))
     explanations = []
-    for candidate, chance in zip(*(row[0].tolist() for row in alignment.top(np.array([entity]), k)), strict=True):
-        if candidate < 0:
-            break
+    for candidate, chance in candidates.items():
         theirs, support = _triples_by_neighbour(target, candidate), []
         for ours, partner, sureness in zip(around.values(), partners, chances, strict=True):
             if partner in theirs and sureness >= _LEAST_CHANCE:

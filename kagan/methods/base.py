@@ -17,12 +17,15 @@ from kagan.evaluation.label_free import collapse, label_free_outcomes
 from kagan.evaluation.ranking import Metrics, rank_pairs, require_finite
 from kagan.matching.alignment import Alignment, calibrate
 from kagan.matching.calibration import COSINE_CALIBRATION, Calibration
+from kagan.matching.lonely import taught
 from kagan.methods.recipe import MEMBERS, Recipe
 from kagan.progress import working
 from kagan.settings import Choice, Phase, Range, Settings
 from kagan.similarity.scorer import Scorer
 from kagan.storage import ArrayFormat
 from kagan.values.witness import ValueWitness
+from kagan.voting.rounds import Voting
+from kagan.voting.settings import VotingSettings
 
 _CHECKPOINT = ArrayFormat("checkpoint", 1)
 S = TypeVar("S", bound=Settings)
@@ -212,7 +215,20 @@ class Method(ABC, Generic[S]):
 
     def calibration(self, scorer: Scorer) -> Calibration:
         """For the best model, whose `scorer` this is."""
+        fitted = self._calibration(scorer)
+        return taught(fitted, self.task, self._with_everyone(scorer)) if len(self.task.lonely) else fitted
+
+    def _calibration(self, scorer: Scorer) -> Calibration:
         return calibrate(self.task, scorer, COSINE_CALIBRATION)
+
+    def _with_everyone(self, scorer: Scorer) -> Scorer:
+        """The best model's `scorer`, had it not known which sources have no counterpart."""
+        return scorer
+
+    @property
+    def _voting(self) -> Voting:
+        """By which the known pairs are checked."""
+        return Voting(self.task.source, self.task.target, VotingSettings())
 
     def final_scorer(self, scorer: Scorer) -> Scorer:
         """What the best model's `scorer` becomes once it may use the validation pairs too."""
@@ -225,7 +241,8 @@ class Method(ABC, Generic[S]):
 
     def finish(self) -> Alignment:
         scorer = self.scorer()
-        return Alignment.build(self.task, self.final_scorer(scorer), self.calibration(scorer), self.witness)
+        calibration, voting = self.calibration(scorer), self._voting if self.task.has_edges else None
+        return Alignment.build(self.task, self.final_scorer(scorer), calibration, self.witness, voting)
 
     def _is_preferred(self, score: float, allowance: float | None) -> bool:
         if score > self.best.score:

@@ -15,7 +15,7 @@ from kagan.values.witness import ValueWitness
 from kagan.voting.rounds import Voting
 from kagan.voting.settings import VotingSettings
 from kagan.voting.tally import Tally
-from kagan.voting.with_values import by_values, first_witness, spread_with_values, sure_pairs
+from kagan.voting.with_values import by_values, first_witness, spread_with_values, sure_pairs, with_lonely
 
 _VOTING_VERSION, _VALUES_VERSION = 2, 1
 _HUB_COUNTS = (100, 200, 400)
@@ -30,7 +30,8 @@ class FirstMatches:
     @cached_property
     def voting(self) -> Voting:
         task = self._task
-        return Voting(task.source, task.target, self._settings.for_seeds(degree_bias(task.source, task.seeds[:, 0])))
+        settings = self._settings.for_seeds(degree_bias(task.source, task.unasked(task.seeds)))
+        return Voting(task.source, task.target, settings, task.ruled_out)
 
     @cached_property
     def key(self) -> str:
@@ -59,10 +60,12 @@ class FirstMatches:
         is_standard = standard == (self._values, self._settings)
         return (self if is_standard else FirstMatches(self._task, *standard, self._cache)).first_witness
 
-    def by_values(self, seeds: Ints) -> Tally:
+    def by_values(self, seeds: Ints, *, everyone: bool = False) -> Tally:
+        """With `everyone`, the sources that have no counterpart compete too."""
         if self.first_witness is None:
             return Tally.empty(self._task.source.n_entities)
-        return by_values(self.first_witness, self._task, seeds, self._settings)
+        taken = seeds if everyone else with_lonely(self._task, seeds)
+        return by_values(self.first_witness, self._task, taken, self._settings)
 
     def sure_pairs(self) -> Ints:
         """The seeds, and the values' surest matches."""

@@ -92,8 +92,8 @@ class Joined(Method[Recipe]):
         return chance_scorer(_unpacked(arrays)[0], self._from_first["source"], self._from_first["target"])
 
     def calibration(self, scorer: Scorer) -> Calibration:
-        """The members were calibrated. Where decoys did that, validation only checks the mixture, as it did them."""
-        return (checked if self.witness else calibrate)(self.task, scorer, JOINED_CALIBRATION)
+        """The members were calibrated. Where decoys or answers had a part, validation only checks the mixture."""
+        return (checked if self.witness or len(self.task.lonely) else calibrate)(self.task, scorer, JOINED_CALIBRATION)
 
     def final_scorer(self, scorer: Scorer) -> Scorer:
         final = chance_scorer(_unpacked(self._best_arrays)[1], scorer.source, scorer.target)

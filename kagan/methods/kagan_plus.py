@@ -26,6 +26,7 @@ from kagan.similarity.scorer import Scorer, no_vectors
 from kagan.values.settings import ValuesSettings
 from kagan.values.witness import ValueWitness
 from kagan.voting.panel import Panel, Similarity
+from kagan.voting.rounds import Voting
 from kagan.voting.settings import VotingSettings
 from kagan.voting.tally import Tally
 
@@ -118,11 +119,23 @@ class KaganPlus(Method[KaganPlusSettings]):
         has_embeddings = "procrustes" in self._stage_names
         return embedding_stages(self.task, self.settings.embedding, self.seed) if has_embeddings else []
 
-    def calibration(self, scorer: Scorer) -> Calibration:
+    def _calibration(self, scorer: Scorer) -> Calibration:
         if self.witness is None:
             return calibrate(self.task, scorer, TALLY_CALIBRATION)
         tally = Tally.from_arrays(self._best_arrays)
         return checked(self.task, scorer, calibrate_by_decoys(tally, self.task.source.named, self.settings.voting))
+
+    def _with_everyone(self, scorer: Scorer) -> Scorer:
+        arrays, seeds = self._best_arrays, self.task.seeds
+        if "values_alone" in arrays:
+            tally = self._first.by_values(seeds, everyone=True)
+        else:
+            tally = self._voting.with_everyone(seeds, Tally.from_arrays(arrays), self._panel(arrays))
+        return tally.scorer(seeds, scorer.source, scorer.target)
+
+    @property
+    def _voting(self) -> Voting:
+        return self._first.voting
 
     def final_scorer(self, scorer: Scorer) -> Scorer:
         """The validation pairs vote as seeds."""
@@ -164,7 +177,7 @@ class KaganPlus(Method[KaganPlusSettings]):
             if near < settings.join.least_closeness:
                 # Short vectors cannot tell very many entities apart, and strangers would outscore the voted targets.
                 arrays["sharpness"] = np.array((near / settings.join.least_closeness) ** 2, np.float32)
-            return arrays | self._first.voting.spread(seeds, voted, self._panel(arrays)).to_arrays()
+            return arrays | self._voting.spread(seeds, voted, self._panel(arrays)).to_arrays()
 
         inputs = (
             self._first.key,
@@ -214,7 +227,7 @@ class KaganPlus(Method[KaganPlusSettings]):
         """`arrays` with its tally brought up to date with its map and with `seeds`."""
         if "values_alone" in arrays:
             return arrays | self._first.by_values(seeds).to_arrays()
-        tally = self._first.voting.refine(seeds, Tally.from_arrays(arrays), self._panel(arrays), _SETTLING_ROUNDS)
+        tally = self._voting.refine(seeds, Tally.from_arrays(arrays), self._panel(arrays), _SETTLING_ROUNDS)
         return arrays | tally.to_arrays()
 
     def _scorer(self, arrays: Arrays) -> Scorer:

@@ -6,11 +6,13 @@ The idea is close to PARIS (Suchanek et al. 2011) and LightEA (Mao et al. 2022).
 import numpy as np
 
 from kagan.arrays import Floats, Ints
+from kagan.data.dataset import NO_ONE, NO_PAIRS
 from kagan.data.graph import Structure
 from kagan.progress import Ticker
 from kagan.similarity.neighbours import APPROXIMATE_FROM
 from kagan.threads import in_threads, slices, together
 from kagan.voting.agreement import Agreement
+from kagan.voting.answers import strike_pairs
 from kagan.voting.counting import Desk, Poll, count_votes
 from kagan.voting.edges import Edges
 from kagan.voting.fans import Fans
@@ -24,10 +26,15 @@ from kagan.voting.tally import Tally
 
 
 class Voting:
-    """Votes between two graphs. Seeds vote but are not voted on, and their targets are taken."""
+    """Votes between two graphs. Seeds vote but are not voted on, and their targets are taken.
 
-    def __init__(self, source: Structure, target: Structure, settings: VotingSettings) -> None:
-        self.settings, self._source, self._target = settings, source, target
+    `ruled_out` is as in `Task`. Such pairs never stand, and a source with no counterpart does not compete.
+    """
+
+    def __init__(
+        self, source: Structure, target: Structure, settings: VotingSettings, ruled_out: Ints = NO_PAIRS
+    ) -> None:
+        self.settings, self._source, self._target, self._ruled_out = settings, source, target, ruled_out
         self._edges: list[Edges] = in_threads(lambda graph: Edges.of(graph.adjacency, settings), (source, target))
         self._order: Ints | None = None
         self._fans: dict[bytes, Fans] = {}
@@ -58,10 +65,7 @@ class Voting:
 
     def vote(self, seeds: Ints, guesses: Guesses, panel: Panel, rounds: int) -> Tally:
         """A round from `guesses`, and each further one from the last. The first and the last count every source."""
-        open_targets = self._all_but(self._target.n_entities + 1, seeds[:, 1])
-        self._prepare(open_targets)
-        assert self._order is not None
-        rows = self._order[self._all_but(self._source.n_entities, seeds[:, 0])[self._order]]
+        open_targets, rows = self._open(seeds, self._ruled_out[self._ruled_out[:, 1] == NO_ONE, 0])
         tally = self._round(seeds, guesses, panel, open_targets, rows, None)
         for left in reversed(range(rounds - 1)):
             guesses = tally.pairs(self.settings.least_share)
@@ -70,13 +74,24 @@ class Voting:
             tally = self._round(seeds, guesses, panel, open_targets, rows, settled)
         return tally
 
-    def ballot(self, seeds: Ints, tally: Tally, sources: Ints, nominees: Ints) -> tuple[Ints, Floats]:
+    def with_everyone(self, seeds: Ints, tally: Tally, panel: Panel) -> Tally:
+        """One more round, in which the sources that have no counterpart compete as if that were not known."""
+        return self._round(seeds, tally.pairs(self.settings.least_share), panel, *self._open(seeds, seeds[:0, 0]), None)
+
+    def ballot(self, seeds: Ints, guesses: Guesses, sources: Ints, nominees: Ints) -> tuple[Ints, Floats]:
         """The candidates of `sources` and the neighbours' votes for them, as if no source or target were taken."""
         everyone = np.ones(self._target.n_entities + 1, bool)
         self._prepare(everyone)
-        poll = self._poll(seeds, tally.pairs(self.settings.least_share), everyone, 1.0)
+        poll = self._poll(seeds, guesses, everyone, 1.0)
         candidates, votes = self._count(poll, np.unique(sources).astype(np.int32), nominees, None)
         return candidates[sources], votes[sources]
+
+    def _open(self, seeds: Ints, absent: Ints) -> tuple[np.ndarray, Ints]:
+        """Which targets are open, and the sources that compete, in the order in which they are counted."""
+        self._prepare(open_targets := self._all_but(self._target.n_entities + 1, seeds[:, 1]))
+        assert self._order is not None
+        competes = self._all_but(self._source.n_entities, np.concatenate([seeds[:, 0], absent]))
+        return open_targets, self._order[competes[self._order]]
 
     @staticmethod
     def _all_but(count: int, ids: Ints) -> np.ndarray:
@@ -104,6 +119,7 @@ class Voting:
         counted = rows if settled is None else rows[self._all_but(self._source.n_entities, settled.rows)[rows]]
         witnesses = panel.values, panel.embeddings
         candidates, scores = self._count(poll, counted, *(each.nominees if each else None for each in witnesses))
+        strike_pairs(candidates, self._ruled_out)
         for witness in filter(None, witnesses):
             witness.add_scores(counted, candidates, scores)
         if settled is not None:

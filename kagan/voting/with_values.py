@@ -7,12 +7,13 @@ from functools import partial
 import numpy as np
 
 from kagan.arrays import Ints
-from kagan.data.dataset import Task
+from kagan.data.dataset import NO_ONE, Task
 from kagan.similarity.agreement import FREE_EDGES_PER_ENTITY, KeptEdges
 from kagan.values.learning import Ballot, Learner
 from kagan.values.settings import ValuesSettings
 from kagan.values.start import first_pairs
 from kagan.values.witness import ValueWitness
+from kagan.voting.answers import strike_pairs
 from kagan.voting.panel import Panel
 from kagan.voting.rounds import Voting
 from kagan.voting.settings import VotingSettings
@@ -58,16 +59,21 @@ def _learnt_from(task: Task, learner: Learner, pairs: Ints, settings: VotingSett
         return None
     # The first pairs may be just the easiest ones, and weights fitted to those would trust nothing but equal texts.
     witness = learner.first_guess(pairs, channels)
-    return _relearn(
-        task, learner, sure_pairs(task, by_values(witness, task, task.seeds, settings), learner.settings), witness
-    )
+    tally = by_values(witness, task, with_lonely(task, task.seeds), settings)
+    return _relearn(task, learner, sure_pairs(task, tally, learner.settings), witness)
 
 
-def by_values(witness: ValueWitness, task: Task, seeds: Ints, settings: VotingSettings) -> Tally:
-    """The matching of the values alone. Seeds' sources and targets are taken."""
-    is_open = ~np.isin(witness.nominees, seeds[:, 1]) & ~np.isin(np.arange(len(witness.nominees)), seeds[:, 0])[:, None]
-    candidates = np.where(is_open, witness.nominees, -1)
+def by_values(witness: ValueWitness, task: Task, taken: Ints, settings: VotingSettings) -> Tally:
+    """The matching of the values alone. The sources and targets of the (n, 2) `taken` do not compete."""
+    candidates = np.where(np.isin(witness.nominees, taken[:, 1]), -1, witness.nominees)
+    candidates[taken[:, 0]] = -1
+    strike_pairs(candidates, task.ruled_out)
     return Tally.of(candidates, witness.scores(candidates), settings, task.target.n_entities)
+
+
+def with_lonely(task: Task, seeds: Ints) -> Ints:
+    """The seeds, and `NO_ONE` for each source that has no counterpart."""
+    return np.concatenate([seeds, task.ruled_out[task.ruled_out[:, 1] == NO_ONE]])
 
 
 def spread_with_values(
@@ -75,16 +81,15 @@ def spread_with_values(
 ) -> tuple[Tally, ValueWitness]:
     """Vote from the values' sure matches. After each cycle the weights are learnt again, while more edges are kept."""
     seeds, settings, kept = task.seeds, voting.settings, 0
-    sure = sure_pairs(task, by_values(witness, task, seeds, settings), learner.settings)
+    sure = sure_pairs(task, by_values(witness, task, with_lonely(task, seeds), settings), learner.settings)
     tally = voting.vote(seeds, (sure, np.ones(len(sure), np.float32)), Panel.of(witness), settings.rounds)
     for _ in range(settings.cycles - 1):
         before, kept = kept, KeptEdges.of(task, np.concatenate([seeds, tally.pairs(0.5)[0]])).excess
         if before and kept <= _GROWTH * before:
             break
         witness.forget()
-        witness = _relearn(
-            task, learner, sure_pairs(task, tally, learner.settings), witness, partial(voting.ballot, seeds, tally)
-        )
+        ballot = partial(voting.ballot, seeds, tally.pairs(settings.least_share))
+        witness = _relearn(task, learner, sure_pairs(task, tally, learner.settings), witness, ballot)
         guesses = tally.strongest(settings.restart_share)
         del tally
         tally = voting.vote(seeds, guesses, Panel.of(witness), settings.rounds)
@@ -97,7 +102,8 @@ def _relearn(
     task: Task, learner: Learner, pairs: Ints, witness: ValueWitness, ballot: Ballot | None = None
 ) -> ValueWitness:
     """A witness from `pairs`, which start with the seeds; or `witness` if they are too few to tell anything."""
-    examples = task.seeds if len(task.seeds) >= _SEEDS_FOR_WEIGHTS else pairs
+    fair = task.seeds[~np.isin(task.seeds[:, 0], task.asked)]
+    examples = fair if len(fair) >= _SEEDS_FOR_WEIGHTS else pairs
     channels = learner.channels(pairs[np.argsort(pairs[:, 0])])
     if not len(channels):
         return witness

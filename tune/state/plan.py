@@ -142,6 +142,7 @@ def fingerprints(dataset: Dataset) -> dict[str, str]:
         "target graph": digest(dataset.target.structure.fingerprint, dataset.target.entities),
         "labelled pairs": digest(dataset.train, dataset.valid),
         **({"non-pairs": digest(dataset.ruled_out)} if len(dataset.ruled_out) else {}),
+        **({"questions": digest(dataset.asked)} if len(dataset.asked) else {}),
         "test pairs": digest(dataset.test),
         **({"values": dataset.values_fingerprint} if dataset.visible else {}),
     }

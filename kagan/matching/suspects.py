@@ -1,0 +1,44 @@
+"""Known pairs that the evidence speaks strongly against."""
+
+import numpy as np
+
+from kagan.arrays import Floats, Ints
+from kagan.data.dataset import Task
+from kagan.values.witness import ValueWitness
+from kagan.voting.matching import Guesses
+from kagan.voting.rounds import Voting
+
+NO_SUSPECTS: Ints = np.empty((0, 3), np.int32)
+_MOST_TARGETS = 4
+# A suspect scores under the first share of its rival, and the rival over the second of what a typical known pair does.
+_WEAK, _STRONG = 0.4, 0.4
+
+
+def find_suspects(task: Task, voting: Voting | None, guesses: Guesses, witness: ValueWitness | None) -> Ints:
+    """(n, 3) a source, its known target and a far likelier one; the clearest case first."""
+    if not len(task.labelled) or not (voting or witness):
+        return NO_SUSPECTS
+    pairs, own, rivals, best = heard(task, voting, guesses, witness)
+    is_suspect = (own < _WEAK * best) & (best > _STRONG * np.median(own)) & (best > 0)
+    return np.column_stack([pairs, rivals])[is_suspect][np.argsort((own - best)[is_suspect], kind="stable")]
+
+
+def heard(
+    task: Task, voting: Voting | None, guesses: Guesses, witness: ValueWitness | None
+) -> tuple[Ints, Floats, Ints, Floats]:
+    """The known pairs, scored as if they were not known; and each one's best rival with its score."""
+    places = np.arange(len(task.labelled)) - np.searchsorted(task.labelled[:, 0], task.labelled[:, 0])
+    pairs, places = task.labelled[places < _MOST_TARGETS], places[places < _MOST_TARGETS]
+    sources, nominees = pairs[:, 0], np.full((task.source.n_entities, places.max() + 1), -1, np.int32)
+    nominees[sources, places] = pairs[:, 1]
+    nominees = np.hstack([nominees, witness.nominees]) if witness else nominees
+    if voting:
+        candidates, scores = voting.ballot(task.labelled, guesses, sources, nominees)
+    else:
+        candidates, scores = nominees[sources], np.zeros(nominees[sources].shape, np.float32)
+    if witness:
+        scores = witness.vote_weight * scores + witness.comparer.scores(sources, candidates, witness.weights[:-1])
+    is_own = candidates == pairs[:, 1:]
+    others = np.where(is_own | (candidates < 0), -np.inf, scores)
+    best = np.arange(len(pairs)), others.argmax(axis=1)
+    return pairs, np.where(is_own, scores, -np.inf).max(axis=1), candidates[best], others[best]
