@@ -19,22 +19,26 @@ from generated import generated_pair, write_files, write_names
 from kagan import Model
 
 ROOT, RELEASE = Path(__file__).parents[1], "c4c6ef0"
-REPEATS = 5
+REPEATS = 6
 # Runs under either version. The first training loads the libraries and the kernels, and is not timed.
 TIMED = """
 import json, os, sys, time
 os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: int(sys.argv[2])])
-import kagan
+import kagan.api
 options = {"preset": "fast"} | ({"evidence": "structure"} if hasattr(kagan, "evaluate") else {})
 kagan.train("demo", **options)
-began = time.perf_counter()
+load, moments = kagan.api.load_dataset, [time.perf_counter()]
+kagan.api.load_dataset = lambda *name, **how: (load(*name, **how), moments.append(time.perf_counter()))[0]
 result = kagan.train(sys.argv[1], **options)
-print(json.dumps([time.perf_counter() - began, result.test.hits_at_1]))
+print(json.dumps([time.perf_counter() - moments[1], time.perf_counter() - moments[0], result.test.hits_at_1]))
 """
 
 
 def against_release(folder: Path) -> None:
-    """`kagan.train(preset="fast")`, from the files to the test scores, with no stage cached. Versions take turns."""
+    """`kagan.train(preset="fast")` up to the test scores, with no stage cached.
+
+    The versions take turns, and each one's quickest run counts: on a virtual machine, others' work only adds time.
+    """
     (old := folder / "release").mkdir()
     archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, capture_output=True).stdout
     subprocess.run(["tar", "-x"], cwd=old, input=archive, check=True)
@@ -46,12 +50,13 @@ def against_release(folder: Path) -> None:
         environment = os.environ | {"KAGAN_CACHE": str(cache)}
         return json.loads(subprocess.run(command, cwd=code, env=environment, check=True, stdout=subprocess.PIPE).stdout)
 
-    print_header("Data", "0.1.0 (s)", "Now (s)", "Ratio", "On one core (s)", "Ratio", "Hits@1 then", "Now")
+    print_header("Data", "Timed", "0.1.0 (s)", "Now (s)", "Ratio", "One core (s)", "Ratio", "Hits@1 then", "Now")
     for name, dataset in (("wk15k_fr2en", "wk15k_fr2en"), ("100,000 entities", str(folder / "generated"))):
         runs = [[timed(old, dataset, 2), timed(ROOT, dataset, 2), timed(ROOT, dataset, 1)] for _ in range(REPEATS)]
-        (then, now, alone), hits = np.median(runs, axis=0).T
-        times = f"{then:.1f}", f"{now:.1f}", f"{then / now:.1f}", f"{alone:.1f}", f"{alone / now:.2f}"
-        print_row([name, *times, f"{100 * hits[0]:.1f}", f"{100 * hits[1]:.1f}"])
+        *spans, hits = np.min(runs, axis=0).T
+        for span, (then, now, alone) in zip(("training", "with reading"), spans, strict=True):
+            times = f"{then:.1f}", f"{now:.1f}", f"{then / now:.1f}", f"{alone:.1f}", f"{alone / now:.2f}"
+            print_row([name, span, *times, f"{100 * hits[0]:.1f}", f"{100 * hits[1]:.1f}"])
 
 
 def aligned(folder: Path, *flags: object) -> dict[str, Any]:

@@ -83,14 +83,32 @@ def in_threads(work: Callable[[T], R], items: Iterable[T], threads: int | None =
 
 
 def together(*jobs: Callable[[], Any]) -> list[Any]:
-    """Unlike jobs, side by side."""
-    return in_threads(lambda job: job(), jobs)
+    """Unlike jobs, side by side. If several fail, the first one's error is raised, whichever was quicker."""
+
+    def outcome(job: Callable[[], Any]) -> tuple[Any, Exception | None]:
+        try:
+            return job(), None
+        except Exception as error:
+            return None, error
+
+    outcomes = in_threads(outcome, jobs)
+    if failure := next((error for _, error in outcomes if error), None):
+        raise failure
+    return [result for result, _ in outcomes]
 
 
 def slices(count: int, least: int = 1024, per_thread: int = _PARTS_A_THREAD) -> list[slice]:
     """`range(count)` in equal parts to share among the threads, none much under `least` long. Never none."""
     parts = max(1, min(count // least, per_thread * thread_count()))
     return [slice(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
+
+
+def shrinking_slices(count: int, least: int) -> list[slice]:
+    """As `slices`, for work of unknown cost: each part takes a share of what is left, so all threads end together."""
+    cuts = [0]
+    while cuts[-1] < count:
+        cuts.append(min(count, cuts[-1] + max(least, (count - cuts[-1]) // (2 * thread_count()))))
+    return [slice(*bounds) for bounds in pairwise(cuts)]
 
 
 def bounded_slices(count: int, least: int = 1024) -> list[slice]:

@@ -1,7 +1,9 @@
 """A dataset from the user's own triples and links. Whatever is left out is counted in its notes."""
 
+import gc
 from collections import ChainMap
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +22,7 @@ from kagan.files.read import Source, checked, read_triples
 from kagan.files.records import find_column, grid_of, opened_wide
 from kagan.files.spellings import Prefixes, key_of, keys_of
 from kagan.files.triples import Triples
+from kagan.threads import together
 
 ROLES = ("source", "target", "links", "valid", "test", "source_values", "target_values")
 Options = ReadOptions | Mapping[str, ReadOptions] | None
@@ -34,6 +37,19 @@ def options_by_role(options: Options, roles: tuple[str, ...] = ROLES) -> dict[st
     return {role: options.get(role, ReadOptions()) for role in roles}
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Rows are millions of objects with no cycles. Python's collector would walk them again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_without_collection()
 def read_dataset_files(
     name: str, files: Mapping[str, Source], options: Options = None, *, edges_only: bool = False
 ) -> Dataset:
@@ -42,13 +58,18 @@ def read_dataset_files(
     With `edges_only` every triple is an edge and every node an entity, as models and searches of format 1 have it.
     """
     by_role = options_by_role(options)
-    reader = _Reader(files, by_role, edges_only)
-    source, target, notes = reader.graph("source"), reader.graph("target"), reader.notes
-    links = {role: read_links(files[role], by_role[role], role) for role in ("links", "valid", "test") if role in files}
+    ours, theirs = (_Reader(files, by_role, edges_only) for _ in range(2))
+    roles = [role for role in ("links", "valid", "test") if role in files]
+    source, target, links = together(
+        lambda: ours.graph("source"),
+        lambda: theirs.graph("target"),
+        lambda: {role: read_links(files[role], by_role[role], role) for role in roles},
+    )
+    notes = ours.notes + theirs.notes
     declared = dict(
         ChainMap(*map(dict, [source.prefixes, target.prefixes, *(each.prefixes for each in links.values())]))
     )
-    source, target = reader.with_prefixes("source", source, declared), reader.with_prefixes("target", target, declared)
+    source, target = ours.with_prefixes("source", source, declared), theirs.with_prefixes("target", target, declared)
     known = {role: known_from(each, source, target, role, notes) for role, each in links.items()}
     pairs = {role: each.pairs for role, each in known.items()}
     ruled_out = np.concatenate([NO_PAIRS, *(each.ruled_out for role, each in known.items() if role != "test")])

@@ -10,11 +10,12 @@ import numpy as np
 import yaml
 
 from kagan.errors import InputError
+from kagan.files.labels import clean_labels
 from kagan.files.link_columns import LinkLayout, link_layout
 from kagan.files.options import ReadOptions
 from kagan.files.read import Source, opened
 from kagan.files.shapes import LINKS
-from kagan.files.sheets import Sheet, is_number
+from kagan.files.sheets import Batch, Sheet, is_number
 from kagan.files.spellings import Prefixes
 from kagan.files.triples import LITERAL, Triples
 from kagan.files.verdicts import Verdict, negated, of_answer, of_predicate
@@ -90,6 +91,9 @@ def _links(sheet: Sheet, layout: LinkLayout) -> Iterator[Link]:
     places = [columns.get(use) for use in uses]
     for batch in sheet.body(layout.has_header):
         sheet.require_text(columns.values())
+        if len(columns) == 2 and (plain := _plain_pairs(batch, layout)):
+            yield from plain
+            continue
         for number, row in batch.records():
             cells = [None if place is None else row[place] if place < len(row) else "" for place in places]
             source, target, predicate, modifier, answer, score, rank = cells
@@ -103,6 +107,15 @@ def _links(sheet: Sheet, layout: LinkLayout) -> Iterator[Link]:
             else:
                 numbers = (1.0 if answer or not cell else float(cell.replace(",", ".")) for cell in (score, rank))
                 yield Link(number, source, target, verdict or "unanswered", *numbers)
+
+
+def _plain_pairs(batch: Batch, layout: LinkLayout) -> list[Link]:
+    """The batch a column at a time, which is much quicker; or none of it, if a row needs a closer look."""
+    sources, targets = (clean_labels(batch.column(layout.columns[use])).to_pylist() for use in ("source", "target"))
+    is_plain = (batch.widths <= layout.width).all() and not any(
+        {"", _NO_TERM} & set(each) for each in (sources, targets)
+    )
+    return list(map(Link, batch.numbers.tolist(), sources, targets)) if is_plain else []
 
 
 def _verdict(predicate: str | None, modifier: str | None, answer: str | None) -> Verdict | None:

@@ -10,7 +10,7 @@ from kagan.grouping import grouped
 from kagan.threads import even_parts, in_threads, slices
 
 _MAX_EXPONENT = 300.0
-_ROWS_A_PART, _TARGETS_A_PART = 2048, 1 << 15
+_ROWS_A_PART, _ROWS_A_TURN, _TARGETS_A_PART = 2048, 512, 1 << 15
 _AHEAD, _BIDS_AHEAD, _PREFETCH_FROM = 4, 128, 1 << 18
 # Each part has its own copy of a target's scale beside what it claims, so that one cache line holds both.
 _ACCOUNT = np.dtype([("scale", np.float64), ("claimed", np.int64)])
@@ -44,16 +44,19 @@ def soft_matching(
     order = np.arange(len(candidates), dtype=np.int32) if rows is None else rows
     shares, cooling = np.zeros(scores.shape, scores.dtype), scores.dtype.type(temperature)
 
-    def gather(part: slice) -> _Bids:
-        size = len(order[part]) * candidates.shape[1]
-        bids = _Bids(order[part], np.zeros(len(order[part]) + 1, np.uint64), np.empty(size, np.uint32), np.empty(size))
+    def gather(own: Ints) -> _Bids:
+        size = len(own) * candidates.shape[1]
+        bids = _Bids(own, np.zeros(len(own) + 1, np.uint64), np.empty(size, np.uint32), np.empty(size))
         count = _gather(candidates, scores, cooling, bids)
         return bids._replace(
             targets=bids.targets[:count], affinity=np.exp(bids.affinity[:count], bids.affinity[:count])
         )
 
     # Each part has a sum for every target, so more parts than places in a row would only add work.
-    parts = in_threads(gather, slices(len(order), max(_ROWS_A_PART, len(order) // candidates.shape[1]), per_thread=1))
+    cuts = slices(len(order), max(_ROWS_A_PART, len(order) // candidates.shape[1]), per_thread=1)
+    # Runs of rows are dealt in turn, to even out the bids. Beliefs are summed in order, and so need whole stretches.
+    turns = np.arange(len(order)) // _ROWS_A_TURN % len(cuts)
+    parts = in_threads(gather, [order[cut if by_beliefs else turns == i] for i, cut in enumerate(cuts)])
     (_propagate if by_beliefs else _scale)(parts, n_targets, passes)
     in_threads(lambda bids: _scatter(bids, candidates, scores, shares), parts)
     return shares

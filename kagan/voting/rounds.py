@@ -9,7 +9,7 @@ from kagan.arrays import Floats, Ints
 from kagan.data.graph import Structure
 from kagan.progress import Ticker
 from kagan.similarity.neighbours import APPROXIMATE_FROM
-from kagan.threads import in_threads, slices, together
+from kagan.threads import in_threads, shrinking_slices, together
 from kagan.voting.agreement import Agreement
 from kagan.voting.counting import Desk, Poll, count_votes
 from kagan.voting.edges import Edges
@@ -157,6 +157,6 @@ class Voting:
         candidates, scores = np.zeros(shape, np.int32), np.zeros(shape, np.float32)
         in_threads(
             lambda part: count_votes(rows[part], poll, Desk.of(poll, n_voted), (first, second), candidates, scores),
-            slices(len(rows), 128, 16),
+            shrinking_slices(len(rows), 48),
         )
         return candidates, scores
