@@ -24,7 +24,9 @@ from kagan.matching.alignment import Alignment
 from kagan.matching.assignment import assign
 from kagan.matching.attributes import AttributeMatch, attribute_matches
 from kagan.matching.calibration import CANDIDATES
+from kagan.matching.changes import changes
 from kagan.matching.explanation import Explanation, explain
+from kagan.matching.questions import most_useful
 from kagan.storage import ArrayFormat
 from kagan.values.witness import ValueWitness
 
@@ -101,6 +103,29 @@ class Model:
         _check_limits(top_k, 0)
         return explain(self._source, self._target, self._alignment, int(self._source_ids([label])[0]), top_k)
 
+    def suggest(self, count: int, *, top_k: int = 3) -> pa.Table:
+        """The `count` sources whose answers would help most, the most useful first, each with its best candidates.
+
+        The columns `source, target, score, match` are a file of links, with `match` left for a person to fill in.
+        """
+        _check_limits(top_k, 0)
+        if count < 1:
+            raise InputError(f"The number of questions must be at least 1, not {count}.")
+        sources = most_useful(self._source.structure, self._target.structure, self._alignment, count)
+        targets, scores = self._alignment.top(sources, top_k)
+        table = _table(self._source, self._target, sources, targets, scores, targets >= 0)
+        return table.drop_columns("rank").append_column("match", pa.repeat("", len(table)))
+
+    def suspects(self) -> pa.Table:
+        """The known pairs that the evidence speaks strongly against, the clearest first: `source, target, likelier`."""
+        graphs = {"source": self._source, "target": self._target, "likelier": self._target}
+        columns = zip(graphs.items(), self._alignment.suspects.T, strict=True)
+        return pa.table({name: graph.entities.texts.take(ids).cast(pa.string()) for (name, graph), ids in columns})
+
+    def changes_since(self, earlier: "Model", *, min_score: float = 0.0, one_to_one: bool = False) -> pa.Table:
+        """The best matches that are `new`, `lost` or `altered`: `change, source, target, score, old_target, old_score`."""
+        return changes(*(model.match(min_score=min_score, one_to_one=one_to_one) for model in (earlier, self)))
+
     def __contains__(self, label: str) -> bool:
         """Whether `label` is an entity of the source graph. A blank node is none."""
         found = self._source.find(label)
@@ -164,6 +189,10 @@ def own_spelling(model: Model, label: str) -> str:
     return model._source.entities[int(model._source_ids([label])[0])]
 
 
+def parts_of(model: Model) -> tuple[Graph, Graph, Alignment]:
+    return model._source, model._target, model._alignment
+
+
 def values_of(model: Model) -> ValueWitness | None:
     return model._alignment.values
 
@@ -187,7 +216,7 @@ def answers_for(model: Model, dataset: Dataset) -> bool:
     same_values = (model.evidence, model._values_fingerprint) == (dataset.evidence, dataset.values_fingerprint)
     asked = (dataset.task.labelled, model._alignment.known), (dataset.ruled_out, model._alignment.ruled_out)
     knows_all = all(np.isin(pair_keys(*(new + 1).T), pair_keys(*(old + 1).T)).all() for new, old in asked)
-    return same_graphs and same_values and knows_all
+    return same_graphs and same_values and knows_all and np.isin(dataset.asked, model._alignment.asked).all().item()
 
 
 def _check_limits(top_k: int, min_score: float) -> None:

@@ -1,0 +1,1 @@
+"""Answering a model's questions in a browser."""
