@@ -85,3 +85,11 @@ class DiskCache:
 
     def store(self, key: str, arrays: Arrays) -> None:
         _FORMAT.write(self.folder / f"{key}.npz", arrays)
+
+
+class ThriftyCache(DiskCache):
+    """It keeps only the stages that do not depend on the known pairs, for when those change all the time."""
+
+    def store(self, key: str, arrays: Arrays) -> None:
+        if not key.startswith(("voting-", "values-", "together-", "joined-", "candidates-")):
+            super().store(key, arrays)

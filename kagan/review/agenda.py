@@ -1,0 +1,61 @@
+"""What one model would like to have answered. It is worked out ahead, so that no question waits for it."""
+
+from collections.abc import Container
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from kagan.arrays import Floats, Ints
+from kagan.matching.alignment import Alignment
+from kagan.matching.questions import most_useful
+from kagan.model import Model, parts_of
+
+_AHEAD, _OFFERED, _SURE = 100, 5, 0.9
+
+
+@dataclass(frozen=True)
+class Question:
+    """`candidates` are targets with their scores. The first is the suspect's known target, or the sampled match."""
+
+    kind: Literal["useful", "suspect", "sample"]
+    source: int
+    candidates: dict[int, float]
+    sampled_from: float | None = None
+
+
+class Agenda:
+    def __init__(self, model: Model) -> None:
+        self.model, (source, target, self.alignment) = model, parts_of(model)
+        self._graphs = source.structure, target.structure
+        self._useful = most_useful(*self._graphs, self.alignment, _AHEAD).tolist()
+        self._open: Ints = np.random.default_rng().permutation(np.flatnonzero(self.alignment.is_open & source.structure.is_named))
+        self._scores: Floats = self.alignment.top(self._open, 1)[1][:, 0]
+
+    def counts(self, min_score: float) -> dict[str, int]:
+        """Of the sources: all, those with a known pair or none, those with a sure match, and those over `min_score`."""
+        total, (sure, above) = len(self._graphs[0].named), (int((self._scores >= p).sum()) for p in (_SURE, min_score))
+        return {"sources": total, "known": total - len(self._open), "sure": sure, "above": above}
+
+    def useful(self, passed: Container[int]) -> Question | None:
+        """The first that is not `passed`. Suspects come first, unless a person has already looked at them."""
+        for source, known, likelier in self.alignment.suspects.tolist():
+            if source not in passed and source not in self.alignment.asked:
+                return Question("suspect", source, {known: 1.0, likelier: 0.0})
+        while (first := next((each for each in self._useful if each not in passed), None)) is None:
+            if len(self._useful) == len(more := most_useful(*self._graphs, self.alignment, 2 * len(self._useful) + 1)):
+                return None
+            self._useful = more.tolist()
+        return Question("useful", first, _offered(self.alignment, first))
+
+    def sampled(self, min_score: float, passed: Container[int]) -> Question | None:
+        """One at random of the matches that score `min_score` or more."""
+        for source in map(int, self._open[self._scores >= min_score]):
+            if source not in passed and (candidates := _offered(self.alignment, source)):
+                return Question("sample", source, candidates, min_score)
+        return None
+
+
+def _offered(alignment: Alignment, source: int) -> dict[int, float]:
+    targets, chances = (row[0].tolist() for row in alignment.top(np.array([source]), _OFFERED))
+    return {target: chance for target, chance in zip(targets, chances, strict=True) if target >= 0}

@@ -1,0 +1,94 @@
+"""A graph as a person sees it: what its entities are called, what is said of them, and a search by name."""
+
+import re
+from functools import cached_property
+from urllib.parse import unquote
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from kagan.arrays import Ints
+from kagan.data.graph import Graph
+
+# From the surest to the least sure.
+_NAME_ATTRIBUTES = ("preflabel", "label|name|title", ".*(label|name|title)")
+_LONGEST = 300
+
+
+def short(label: str) -> str:
+    """An IRI's last part, as words. Any other label stays as it is."""
+    if not re.match(r"[A-Za-z][\w+.-]*://", label):
+        return label
+    return unquote(re.split("[/#]", label.rstrip("/#"))[-1]).replace("_", " ") or label
+
+
+def clipped(text: str) -> str:
+    return text if len(text) <= _LONGEST else f"{text[: _LONGEST - 1]}…"
+
+
+class Directory:
+    """It shows all of a graph's values, whatever evidence the model may use."""
+
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
+        self._starts = np.searchsorted(graph.values.rows[:, 0], np.arange(len(graph.entities) + 1))
+        plain = [re.sub(r"[\W_]", "", short(attribute).rpartition(":")[2].casefold()) for attribute in graph.attributes]
+        unnamed = len(_NAME_ATTRIBUTES)
+        ranks = (next((i for i, each in enumerate(_NAME_ATTRIBUTES) if re.fullmatch(each, a)), unnamed) for a in plain)
+        self._ranks = np.fromiter(ranks, int, len(plain))
+
+    def name(self, entity: int) -> str:
+        rows = self._values_of(entity)
+        if len(rows) and self._ranks[rows[0, 1]] < len(_NAME_ATTRIBUTES):
+            return clipped(self.graph.values.texts[rows[0, 2]].as_py())
+        return clipped(short(self.graph.entities[entity]))
+
+    def values(self, entity: int, count: int) -> list[tuple[str, str]]:
+        """Attributes and texts, names first."""
+        return [
+            (short(self.graph.attributes[attribute]), clipped(self.graph.values.texts[text].as_py()))
+            for _, attribute, text in self._values_of(entity)[:count].tolist()
+        ]
+
+    def edges(self, entity: int, count: int) -> list[tuple[str, str]]:
+        """Relations, with an arrow before those that point at the entity, and neighbours; each relation's first first."""
+        structure = self.graph.structure
+        edges, own = structure.adjacency, slice(*structure.adjacency.starts[entity : entity + 2])
+        relations, neighbours = (part[own][: 100 * count] for part in (edges.relation, edges.neighbour))
+        order = np.argsort(relations, kind="stable")
+        repeats = np.arange(len(order)) - np.searchsorted(relations[order], relations[order])
+        return [
+            (self.relation(int(relations[i])), self.name(entity if neighbours[i] == structure.n_entities else neighbours[i]))
+            for i in order[np.argsort(repeats, kind="stable")][:count]
+        ]
+
+    def relation(self, relation: int) -> str:
+        is_inverse, forward = divmod(relation, len(self.graph.relations))
+        return "← " * is_inverse + clipped(short(self.graph.relations[forward]))
+
+    def search(self, query: str, count: int) -> Ints:
+        """The entities that have all the query's words in their label or in one value; the shortest text first."""
+        words, (owners, texts) = _folded(pa.array([query], pa.large_string()))[0].as_py().split(), self._searched
+        for word in words:
+            has_word = pc.match_substring(texts, word)
+            owners, texts = owners[has_word.to_numpy(zero_copy_only=False)], texts.filter(has_word)
+        found = owners[np.argsort(pc.binary_length(texts).to_numpy(), kind="stable")]
+        found = found[self.graph.structure.is_named[found]][: 50 * count * bool(words)]
+        return found[np.sort(np.unique(found, return_index=True)[1])][:count]
+
+    @cached_property
+    def _searched(self) -> tuple[Ints, pa.Array]:
+        values, labels = self.graph.values, self.graph.keys
+        owners = np.concatenate([np.arange(len(labels)), values.rows[:, 0]])
+        return owners, pa.concat_arrays([_folded(labels), _folded(values.texts).take(values.rows[:, 2])])
+
+    def _values_of(self, entity: int) -> Ints:
+        rows = self.graph.values.rows[self._starts[entity] : self._starts[entity + 1]]
+        return rows[np.argsort(self._ranks[rows[:, 1]], kind="stable")]
+
+
+def _folded(texts: pa.Array) -> pa.Array:
+    """Without case and accents."""
+    bare = pc.replace_substring_regex(pc.utf8_normalize(texts, "NFKD"), r"\p{Mn}", "")
+    return pc.replace_substring(pc.utf8_lower(bare), "_", " ")
