@@ -9,21 +9,22 @@ from typing import TYPE_CHECKING, Any
 from kagan.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from kagan.api import align, train
+    from kagan.api import align, review, train
     from kagan.evaluation.reference import evaluate
     from kagan.files.options import ReadOptions
     from kagan.files.write import write_matches
     from kagan.model import Model
     from kagan.result import Result
 
-__version__ = "0.1.0"
-__all__ = ["InputError", "Model", "ReadOptions", "Result", "RunError", "align", "evaluate", "train", "write_matches"]
+__version__ = "0.2.0"
+__all__ = ["InputError", "Model", "ReadOptions", "Result", "RunError", "align", "evaluate", "review", "train", "write_matches"]
 _HOMES = {
     "Model": "model",
     "ReadOptions": "files.options",
     "Result": "result",
     "align": "api",
     "evaluate": "evaluation.reference",
+    "review": "api",
     "train": "api",
     "write_matches": "files.write",
 }

@@ -111,7 +111,7 @@ class Model:
         _check_limits(top_k, 0)
         if count < 1:
             raise InputError(f"The number of questions must be at least 1, not {count}.")
-        sources = most_useful(self._source.structure, self._target.structure, self._alignment, count)
+        sources = most_useful(self._source.structure, self._alignment, count)
         targets, scores = self._alignment.top(sources, top_k)
         table = _table(self._source, self._target, sources, targets, scores, targets >= 0)
         return table.drop_columns("rank").append_column("match", pa.repeat("", len(table)))

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from kagan.cache import DiskCache
+from kagan.cache import Cache, DiskCache
 from kagan.data.dataset import Dataset
 from kagan.errors import InputError
 from kagan.evaluation.estimate import Estimate, estimate_for_all
@@ -14,10 +14,13 @@ from kagan.memory import bytes_available, plan_memory, runs_that_fit
 from kagan.methods import method_class
 from kagan.methods.base import Method, Stage
 from kagan.methods.joined import Joined
+from kagan.methods.kagan_plus import KaganPlus
 from kagan.methods.recipe import Recipe, runs_of
+from kagan.methods.updated import updated_from
 from kagan.model import Model, attributes_of, model_of
 from kagan.progress import working
 from kagan.settings import Settings, flatten
+from kagan.updating import carried_over
 from kagan.values.encoder import encoder_folder
 from kagan.values.scripts import encoder_advice
 
@@ -72,15 +75,23 @@ def planned_for(
     )
 
 
-def start(name: str, dataset: Dataset, settings: Settings, seed: int) -> Method[Any]:
-    """A run of the method `name` on this machine, checked but not yet begun."""
+def start(
+    name: str, dataset: Dataset, settings: Settings, seed: int, earlier: Model | None = None, cache: Cache | None = None
+) -> Method[Any]:
+    """A run of the method `name` on this machine, checked but not yet begun.
+
+    `kagan-plus` starts from an `earlier` model, if there is one. The other methods cannot, and start afresh.
+    """
     if not 0 <= seed <= MAX_SEED:
         raise InputError(f"The seed must be from 0 to {MAX_SEED}, not {seed}.")
     for run in runs_of(settings):
         runs_that_fit(dataset.task, run.flat())
+    kind, cache = method_class(name), cache or DiskCache()
+    if earlier is not None and kind is KaganPlus:
+        kind = updated_from(carried_over(earlier, dataset))
     if isinstance(settings, Recipe):
-        return Joined(method_class(name), dataset.task, settings, seed=seed, cache=DiskCache())
-    return method_class(name)(dataset.task, settings, seed=seed, cache=DiskCache())
+        return Joined(kind, dataset.task, settings, seed=seed, cache=cache)
+    return kind(dataset.task, settings, seed=seed, cache=cache)
 
 
 @working("Finishing the model")
@@ -112,6 +123,7 @@ def summarise(result: Result) -> dict[str, Any]:
 
 
 def describe_model(model: Model) -> dict[str, Any]:
-    """Its evidence, the attributes that it compares and its warnings, as plain values."""
+    """Its evidence, the attributes that it compares, its warnings and its suspects, as plain values."""
     attributes = [asdict(match) for match in attributes_of(model)]
-    return {"evidence": model.evidence, "attributes": attributes, "warnings": list(model.warnings)}
+    doubts = {"warnings": list(model.warnings), "suspects": model.suspects().to_pylist()}
+    return {"evidence": model.evidence, "attributes": attributes, **doubts}

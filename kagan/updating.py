@@ -1,17 +1,45 @@
 """What a model knows, carried over to graphs or links that have changed."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
-from kagan.arrays import Floats, Ints, count_distinct, pair_keys
-from kagan.data.dataset import Dataset
+from kagan.arrays import Floats, Ints, count_distinct, distinct_rows, pair_keys
+from kagan.data.dataset import NO_ONE, Dataset
 from kagan.data.graph import Graph
+from kagan.data.user_files import Options, read_dataset_files
 from kagan.errors import InputError
 from kagan.files.labels import places_in, texts_of
+from kagan.files.read import Source
 from kagan.files.spellings import find
+from kagan.methods import DEFAULT_METHOD, method_class
 from kagan.methods.updated import Earlier
-from kagan.model import Model, parts_of
+from kagan.model import Model, answers_for, parts_of, reads_edges_only
+from kagan.settings import Settings
 
 _CANDIDATES, _LEAST_CHANCE = 2, 0.05
+
+
+def method_and_settings(
+    method: str | None, preset: str | None, changes: Mapping[str, Any] | None, model: Model | None
+) -> tuple[str, Settings]:
+    """Those that were asked for; or the `model`'s, with the `changes`."""
+    if model is None:
+        return (name := method or DEFAULT_METHOD), method_class(name).configure(changes, preset)
+    if preset or method not in (None, model.method):
+        raise InputError(
+            f"--model brings its own method ({model.method}) and settings; only --set and --config change them."
+        )
+    return model.method, method_class(model.method).stored(model.settings).updated(changes or {})
+
+
+def read_for(model: Model | None, files: Mapping[str, Source], options: Options, evidence: str | None) -> Dataset:
+    """The files as the `model`, if there is one, read its own; unless another `evidence` is asked for."""
+    evidence = evidence or (model.evidence if model else "all")
+    edges_only = bool(model and reads_edges_only(model) and evidence == model.evidence)
+    return read_dataset_files("graphs", files, options, edges_only=edges_only).with_evidence(evidence)
 
 
 def carried_over(model: Model, dataset: Dataset) -> Earlier:
@@ -35,13 +63,34 @@ def carried_over(model: Model, dataset: Dataset) -> Earlier:
     return Earlier((pairs, chances[rows, places].astype(np.float32)), (ours, theirs), novelty)
 
 
-def dropped_pairs(model: Model, dataset: Dataset) -> int:
-    """How many of the model's known pairs the dataset's links lack, although it has both their entities."""
-    source, target, alignment = parts_of(model)
-    ours, theirs = _new_ids(source, dataset.source), _new_ids(target, dataset.target)
-    pairs = np.stack([ours[alignment.known[:, 0]], theirs[alignment.known[:, 1]]], axis=1)
+def for_update(model: Model, dataset: Dataset, *, has_links: bool) -> Dataset:
+    """With no links of its own, the dataset gets the model's. Otherwise a note counts the pairs that are dropped."""
+    known, ruled_out, asked = _told(model, dataset)
+    if not has_links:
+        new = Dataset.build(dataset.name, dataset.source, dataset.target, known, notes=dataset.notes, asked=asked)
+        return replace(dataset, train=new.train, valid=new.valid, notes=new.notes, ruled_out=ruled_out, asked=asked)
     stated = np.concatenate([dataset.task.labelled, dataset.ruled_out])
-    return int(((pairs >= 0).all(axis=1) & ~np.isin(pair_keys(*(pairs + 1).T), pair_keys(*(stated + 1).T))).sum())
+    count = (~np.isin(pair_keys(*(known + 1).T), pair_keys(*(stated + 1).T))).sum()
+    note = f"The model knew {count} pairs that these links lack. To keep them, repeat --links with their file."
+    return replace(dataset, notes=dataset.notes + (note,) * bool(count))
+
+
+def is_up_to_date(model: Model, dataset: Dataset) -> bool:
+    alignment = parts_of(model)[2]
+    are_as_many = (len(alignment.known), len(alignment.ruled_out)) == (len(dataset.task.labelled), len(dataset.ruled_out))
+    return are_as_many and answers_for(model, dataset)
+
+
+def _told(model: Model, dataset: Dataset) -> tuple[Ints, Ints, Ints]:
+    """The model's known pairs, non-pairs and asked sources, in the dataset's ids."""
+    source, target, alignment = parts_of(model)
+    ours, theirs = _new_ids(source, dataset.source), np.append(_new_ids(target, dataset.target), NO_ONE)
+
+    def moved(pairs: Ints) -> Ints:
+        new = np.stack([ours[pairs[:, 0]], theirs[pairs[:, 1]]], axis=1).astype(np.int32)
+        return distinct_rows(new[((new >= 0) | (pairs < 0)).all(axis=1)])
+
+    return moved(alignment.known), moved(alignment.ruled_out), np.setdiff1d(ours[alignment.asked], [-1]).astype(np.int32)
 
 
 def _new_ids(old: Graph, new: Graph) -> Ints:

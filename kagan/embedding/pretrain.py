@@ -62,7 +62,15 @@ def train(graph: Structure, settings: EmbeddingSettings, rng: np.random.Generato
     relations = random_table(
         graph.n_relations, settings.dim, settings.dim**0.5 if is_product else settings.first_length, rng
     )
-    normals = unit_rows(random_table(graph.n_relations, settings.dim, 1, rng))
+    descend(graph, entities, relations, settings, rng)
+    return entities, relations
+
+
+def descend(
+    graph: Structure, entities: Floats, relations: Floats, settings: EmbeddingSettings, rng: np.random.Generator
+) -> None:
+    """Train both tables in place."""
+    normals = unit_rows(random_table(*relations.shape, 1, rng))
     epochs = Epochs(graph.triples, range(graph.n_entities), settings)
     ticker = Ticker(f"Embedding {graph.n_entities:,} entities")
     for epoch in range(settings.epochs):
@@ -70,7 +78,6 @@ def train(graph: Structure, settings: EmbeddingSettings, rng: np.random.Generato
         ticker.tick(epoch + 1, settings.epochs)
     if not np.isfinite(entities.sum() + relations.sum()):
         raise RunError("The embeddings diverged to NaN. Lower embedding.lr.")
-    return entities, relations
 
 
 def standardise(raw_entities: Floats, raw_relations: Floats, whitening: float) -> Embedding:

@@ -12,6 +12,8 @@ from kagan.values.encoder import encoder_identity
 from kagan.values.learning import Learner
 from kagan.values.settings import ValuesSettings
 from kagan.values.witness import ValueWitness
+from kagan.voting.matching import NO_GUESSES, Guesses
+from kagan.voting.panel import NEIGHBOURS_ALONE
 from kagan.voting.rounds import Voting
 from kagan.voting.settings import VotingSettings
 from kagan.voting.tally import Tally
@@ -22,10 +24,15 @@ _HUB_COUNTS = (100, 200, 400)
 
 
 class FirstMatches:
-    """Where the task has no values, or they turn out to say nothing, each result is that of the edges alone."""
+    """Where the task has no values, or they turn out to say nothing, each result is that of the edges alone.
 
-    def __init__(self, task: Task, values: ValuesSettings, voting: VotingSettings, cache: Cache) -> None:
-        self._task, self._values, self._settings, self._cache = task, values, voting, cache
+    Voting starts from the `earlier` matches, if there are any.
+    """
+
+    def __init__(
+        self, task: Task, values: ValuesSettings, voting: VotingSettings, cache: Cache, earlier: Guesses = NO_GUESSES
+    ) -> None:
+        self._task, self._values, self._settings, self._cache, self._earlier = task, values, voting, cache, earlier
 
     @cached_property
     def voting(self) -> Voting:
@@ -39,7 +46,8 @@ class FirstMatches:
         values = (
             () if self._task.values is None else (_VALUES_VERSION, self._values, encoder_identity(self._values.encoder))
         )
-        return digest(_VOTING_VERSION, self._task.fingerprint, self._settings, *values)
+        earlier = self._earlier if len(self._earlier[1]) else ()
+        return digest(_VOTING_VERSION, self._task.fingerprint, self._settings, *values, *earlier)
 
     @cached_property
     def first_witness(self) -> ValueWitness | None:
@@ -108,6 +116,8 @@ class FirstMatches:
     def _start(self) -> Tally | None:
         """With few seeds or none, the best-supported of several starts that add guessed pairs of hubs."""
         task, voting = self._task, self.voting
+        if len(self._earlier[1]):
+            return voting.vote(task.seeds, self._earlier, NEIGHBOURS_ALONE, 2)
         if not needs_guesses(task):
             return None
         starts = [voting.start(task.seeds)] if len(task.seeds) else []

@@ -1,81 +1,57 @@
-"""`kagan align` and `kagan explain`."""
+"""`kagan align`."""
 
 import logging
 import time
 from argparse import Namespace
-from dataclasses import asdict
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
-from kagan.data.dataset import Dataset
-from kagan.data.load import dataset_name
-from kagan.data.user_files import ROLES, read_dataset_files
 from kagan.errors import InputError
 from kagan.files.excel import MOST_ROWS
-from kagan.files.write import LEAST_ASSERTED, beside, check_destination, write_matches
-from kagan.matching.attributes import Comparison
-from kagan.methods import DEFAULT_METHOD, method_class
-from kagan.model import Model, answers_for, reads_edges_only
+from kagan.files.write import LEAST_ASSERTED, beside, check_destination, table_beside, write_matches
+from kagan.matching.changes import KINDS
+from kagan.model import Model
 from kagan.progress import working
-from kagan.result import as_seen_by, conclude, describe_model, planned_for, start, summarise
-from kagan.resuming import resumed
-from kagan.settings import Settings
-from tracking.records import short_attribute, short_text
-from tune.cli.console import decimal, say, show_scores, show_table
-from tune.cli.inputs import announce, check_folder, read_options, setting_changes
-from tune.cli.progress import train_with_progress
+from kagan.updating import for_update
+from tune.cli.console import say
+from tune.cli.fitting import Fitting, input_paths
+from tune.cli.inputs import announce, check_folder
 
-_SHOWN_NEIGHBOURS = 10
+_SCORES = ("evidence", "valid", "estimate", "stages", "attributes", "warnings", "suspects")
 _log = logging.getLogger(__name__)
 
 
 def align(flags: Namespace) -> dict[str, Any]:
-    began = time.monotonic()
-    files = {role: path for role in ROLES if (path := getattr(flags, role, None))}
-    relations_out = flags.relations_out or beside(flags.out, "relations")
-    _check_outputs(flags, [flags.out, relations_out], list(files.values()))
-    model = _open_model(flags.model) if flags.model else None
-    name, settings = _method_and_settings(flags, model)
-    evidence = flags.evidence or (model.evidence if model else "all")
-    edges_only = bool(model and reads_edges_only(model) and evidence == model.evidence)
-    with working("Reading the graphs"):
-        dataset = read_dataset_files("graphs", files, read_options(flags), edges_only=edges_only)
-        dataset = as_seen_by(name, dataset.with_evidence(evidence).with_labels(flags.labels), settings)
-    if model is None:
-        dataset, settings = planned_for(dataset, settings, setting_changes(flags))
+    began, relations_out = time.monotonic(), flags.relations_out or beside(flags.out, "relations")
+    suspects_out, changes_out = (table_beside(flags.out, infix) for infix in ("suspects", "changes"))
+    _check_flags(flags, [flags.out, relations_out, *[changes_out] * flags.update])
+    fitting = Fitting(flags)
+    dataset = fitting.read()
+    if flags.update and fitting.earlier:
+        dataset = for_update(fitting.earlier, dataset, has_links=bool(flags.links))
     announce(dataset)
     if check_destination(flags.out) == ".xlsx" and len(dataset.source.structure.named) * flags.top_k >= MOST_ROWS:
         raise InputError(f"{flags.out} could not hold the matches: a sheet has {MOST_ROWS:,} rows. Use .csv.")
-    is_unchanged = model and settings == method_class(name).stored(model.settings)
-    if model and is_unchanged and flags.seed is None and flags.labels is None and answers_for(model, dataset):
-        _log.info("The model was trained on these graphs, so it answers as it is.")
-        summary: dict[str, Any] = {"valid": None, "estimate": None, "stages": [], **describe_model(model)}
-        for warning in model.warnings:
-            _log.warning("%s", warning)
-    else:
-        if model:
-            _log.info("The graphs, links or flags are new to the model; training afresh from its method and settings.")
-        model, summary = _train(name, dataset, settings, flags.seed or 0)
+    model, summary = fitting.model_for(dataset, update=flags.update)
     with working("Writing the matches"):
         matches = model.match(top_k=flags.top_k, min_score=flags.min_score, one_to_one=flags.one_to_one)
-        relations = model.match_relations(top_k=flags.top_k, min_score=flags.min_score)
         if flags.save_model:
             model.save(flags.save_model)
         written, notes = _write(matches, flags.out, relations=False)
-    sure = int((matches["score"].to_numpy() >= 0.9).sum())
-    say(f"Wrote {written:,} entity matches to {flags.out} ({sure:,} score 0.9 or more).")
-    written_relations, _ = _write(relations, relations_out, relations=True)
-    say(f"Wrote {written_relations:,} relation and attribute matches to {relations_out}.")
-    outputs = {
-        "matches": written,
-        "out": str(flags.out),
-        "relations_out": str(relations_out),
-        "notes": [*dataset.notes, *notes],
-    }
-    scores = {key: summary[key] for key in ("evidence", "valid", "estimate", "stages", "attributes", "warnings")}
-    return {"method": name, **outputs, **scores, "seconds": time.monotonic() - began}
+        sure = int((matches["score"].to_numpy() >= 0.9).sum())
+        say(f"Wrote {written:,} entity matches to {flags.out} ({sure:,} score 0.9 or more).")
+        relations = model.match_relations(top_k=flags.top_k, min_score=flags.min_score)
+        say(f"Wrote {_write(relations, relations_out, relations=True)[0]:,} relation and attribute matches to {relations_out}.")
+        outputs = {"matches": written, "out": str(flags.out), "relations_out": str(relations_out)}
+        outputs["suspects_out"] = _write_suspects(model, suspects_out, input_paths(flags))
+        if flags.update and fitting.earlier:
+            outputs |= _write_changes(flags, model, fitting.earlier, changes_out)
+    scores = {key: summary[key] for key in _SCORES}
+    ending = {"notes": [*dataset.notes, *notes], "seconds": time.monotonic() - began}
+    return {"method": fitting.name, **outputs, **scores, **ending}
 
 
 def _write(matches: pa.Table, path: Path, *, relations: bool) -> tuple[int, list[str]]:
@@ -89,67 +65,31 @@ def _write(matches: pa.Table, path: Path, *, relations: bool) -> tuple[int, list
     return written, [note]
 
 
-def _check_outputs(flags: Namespace, outputs: list[Path], inputs: list[Path]) -> None:
+def _write_suspects(model: Model, path: Path, inputs: list[Path]) -> str | None:
+    """A list from an earlier run is emptied when there are none."""
+    suspects = model.suspects()
+    if not (len(suspects) or path.exists()) or path.resolve() in {other.resolve() for other in inputs}:
+        return None
+    write_matches(suspects, path)
+    say(f"Wrote {len(suspects):,} known pairs that look wrong to {path}.")
+    return str(path)
+
+
+def _write_changes(flags: Namespace, model: Model, earlier: Model, path: Path) -> dict[str, Any]:
+    write_matches(changes := model.changes_since(earlier, min_score=flags.min_score, one_to_one=flags.one_to_one), path)
+    counts = dict.fromkeys(KINDS, 0) | Counter(changes["change"].to_pylist())
+    say(f"Wrote the changes to {path}: {', '.join(f'{count:,} {kind}' for kind, count in counts.items())}.")
+    return {"changes": counts, "changes_out": str(path)}
+
+
+def _check_flags(flags: Namespace, outputs: list[Path]) -> None:
     for index, path in enumerate(outputs):
         check_destination(path)
-        if path.resolve() in {other.resolve() for other in inputs + outputs[:index]}:
+        if path.resolve() in {other.resolve() for other in input_paths(flags) + outputs[:index]}:
             raise InputError(f"Writing {path} would overwrite another file of this command. Choose another name.")
     if flags.save_model:
         check_folder(flags.save_model)
     if flags.one_to_one and flags.top_k > 1:
         raise InputError("--one-to-one gives one target for each source, so it cannot go with --top-k.")
-
-
-def _method_and_settings(flags: Namespace, model: Model | None) -> tuple[str, Settings]:
-    if model is None:
-        name = flags.method or DEFAULT_METHOD
-        return name, method_class(name).configure(setting_changes(flags), flags.preset)
-    if flags.preset or flags.method not in (None, model.method):
-        raise InputError(
-            f"--model brings its own method ({model.method}) and settings; only --set and --config change them."
-        )
-    return model.method, method_class(model.method).stored(model.settings).updated(setting_changes(flags))
-
-
-def _train(name: str, dataset: Dataset, settings: Settings, seed: int) -> tuple[Model, dict[str, Any]]:
-    method = start(name, dataset, settings, seed)
-    with resumed(name, method) as save_checkpoint:
-        train_with_progress(method, save_checkpoint)
-        result = conclude(name, method, dataset)
-    show_scores(summary := summarise(result))
-    return result.model, summary
-
-
-def _open_model(place: str) -> Model:
-    if ":/" not in place:
-        return Model.load(place)
-    from tracking.package import fetch_model
-
-    return fetch_model(place)
-
-
-def explain(flags: Namespace) -> dict[str, Any]:
-    place = flags.model
-    if place is None:
-        from tracking.registry import current_uri
-        from tracking.store import open_store
-
-        place = current_uri(open_store(create=False), flags.dataset and dataset_name(flags.dataset, flags.fold))
-    candidates = _open_model(place).explain(flags.label, top_k=flags.top_k)
-    for rank, candidate in enumerate(candidates, 1):
-        say(
-            f"{rank}. {candidate.target}  (score {candidate.score:.4f}, {len(candidate.support)} matched neighbours)",
-            "bold",
-        )
-        if candidate.values:
-            show_table(["", "source", "target", "likeness"], map(_comparison_cells, candidate.values))
-        if shown := candidate.support[:_SHOWN_NEIGHBOURS]:
-            rows = ([" · ".join(s.source_triple), " · ".join(s.target_triple), decimal(s.score)] for s in shown)
-            show_table(["source triple", "target triple", "neighbours' score"], rows)
-    return {"source": flags.label, "model": place, "candidates": [asdict(candidate) for candidate in candidates]}
-
-
-def _comparison_cells(values: Comparison) -> list[str]:
-    sides = (values.source_attribute, values.source_value), (values.target_attribute, values.target_value)
-    cells = (f"{short_attribute(attribute)}: {short_text(text)}" for attribute, text in sides)
-    return ["agrees" if values.agrees else "differs", *cells, f"{values.similarity:.2f}"]
+    if flags.update and not flags.model:
+        raise InputError("--update needs the --model to start from.")

@@ -13,7 +13,7 @@ from tracking.records import short_attribute
 
 results = Console(markup=False, highlight=False, emoji=False)
 messages = Console(markup=False, highlight=False, emoji=False, stderr=True)
-_SHOWN_ATTRIBUTES = 10
+_SHOWN_ATTRIBUTES, _SHOWN_SUSPECTS = 10, 5
 _SPLITS = {
     "valid": "validation",
     "test": "test, against all targets",
@@ -100,5 +100,13 @@ def show_scores(summary: dict[str, Any]) -> None:
         from kagan.evaluation.estimate import Estimate
 
         say(Estimate(**summary["estimate"]).describe() + "\n")
+    show_suspects(summary.get("suspects", []))
     for warning in summary["warnings"]:
         logging.getLogger(__name__).warning("%s", warning)
+
+
+def show_suspects(suspects: Sequence[dict[str, str]]) -> None:
+    if suspects:
+        first = f" The clearest {_SHOWN_SUSPECTS}:" * (len(suspects) > _SHOWN_SUSPECTS)
+        say(f"The evidence speaks strongly against {len(suspects):,} known pairs, which are used all the same.{first}")
+        show_table(["source", "known target", "likelier"], (list(each.values()) for each in suspects[:_SHOWN_SUSPECTS]))

@@ -16,7 +16,10 @@ from tune.state.storage_keys import set_keys_aside
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
-    """A subcommand prints for people and returns its JSON object, in which `exit_status` may set the status."""
+    """A subcommand prints for people and returns its JSON object, in which `exit_status` may set the status.
+
+    One that goes on serving gives in `then` what to call once the object is printed.
+    """
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # The terminal's encoding may not have a label's letters.
@@ -27,10 +30,11 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         json_output = _reserve_stdout() if getattr(options, "json", False) else None
         module, _, function = options.handler.partition(":")
         outcome = getattr(importlib.import_module(f"tune.cli.{module}"), function)(options)
-        status = outcome.pop("exit_status", 0)
+        status, then = outcome.pop("exit_status", 0), outcome.pop("then", lambda: None)
         if json_output is not None:
             with os.fdopen(json_output, "w") as stream:
                 print(json.dumps(outcome, allow_nan=False), file=stream)
+        then()
         return status
 
     run_and_exit(command, MessageHandler())

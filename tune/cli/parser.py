@@ -4,6 +4,7 @@ import argparse
 import math
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NoReturn
 
@@ -67,7 +68,10 @@ def build_parser() -> argparse.ArgumentParser:
             group(sub)
         return sub
 
-    command("align", "aligning", "two graphs or tables in, matches out", _align, _training, _reading, _json)
+    command("align", "aligning", "two graphs or tables in, matches out", _graphs, _align, _training, _reading, _json)
+    command("suggest", "asking", "write the questions whose answers would help a model most", _suggest, _json)
+    reviewing = _graphs, _review, partial(_training, with_labels=False), _reading, _json
+    command("review", "asking", "answer such questions in a browser", *reviewing)
     command(
         "search",
         "searching",
@@ -85,7 +89,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     command(
         "explain",
-        "aligning",
+        "explaining",
         "show an entity's best candidates and the neighbours and values behind them",
         _explain,
         _json,
@@ -145,7 +149,7 @@ def _set(group: argparse._ActionsContainer) -> None:
     group.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="change a setting; repeatable")
 
 
-def _training(sub: argparse.ArgumentParser) -> None:
+def _training(sub: argparse.ArgumentParser, with_labels: bool = True) -> None:
     group = sub.add_argument_group("training")
     group.add_argument(
         "--method", choices=METHODS, metavar="M", help=f"{', '.join(METHODS)} (default {DEFAULT_METHOD})"
@@ -160,9 +164,10 @@ def _training(sub: argparse.ArgumentParser) -> None:
     group.add_argument("--config", type=Path, metavar="FILE", help="settings or a recipe, in YAML or JSON")
     _set(group)
     group.add_argument("--seed", type=_number(int, 0, 2**32 - 1), metavar="N", help="default 0")
-    group.add_argument(
-        "--labels", type=_number(int, 0), metavar="N", help="use only N labelled pairs; 0 is unsupervised"
-    )
+    sub.set_defaults(labels=None)
+    if with_labels:
+        text = "use only N labelled pairs; 0 is unsupervised"
+        group.add_argument("--labels", type=_number(int, 0), metavar="N", help=text)
 
 
 def _reading(sub: argparse.ArgumentParser) -> None:
@@ -214,7 +219,7 @@ def _search(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("--detach", action="store_true", help="on a distant cluster: submit and leave; --resume attaches")
 
 
-def _align(sub: argparse.ArgumentParser) -> None:
+def _graphs(sub: argparse.ArgumentParser) -> None:
     sub.add_argument(
         "source",
         type=Path,
@@ -222,15 +227,31 @@ def _align(sub: argparse.ArgumentParser) -> None:
         help="triples or records: TSV, CSV, Parquet, N-Triples, Turtle or RDF/XML",
     )
     sub.add_argument("target", type=Path, metavar="TARGET", help="the graph to match it to")
-    sub.add_argument(
-        "--links", type=Path, metavar="FILE", help="known pairs: two columns, owl:sameAs or an OAEI alignment"
-    )
     for side in ("source", "target"):
         text = f"the {side}'s values: (entity, attribute, value) rows, or a column for each attribute"
         sub.add_argument(f"--{side}-values", type=Path, metavar="FILE", help=text)
+
+
+def _suggest(sub: argparse.ArgumentParser) -> None:
+    _which_model(sub)
+    sub.add_argument("--count", type=_count, default=50, metavar="N", help="sources to ask about (default 50)")
+    sub.add_argument("--out", type=Path, required=True, metavar="FILE", help=".csv, .xlsx, .tsv or .parquet")
+
+
+def _review(sub: argparse.ArgumentParser) -> None:
+    text = "known pairs; repeatable. The last, a CSV or TSV file that need not exist, takes the answers"
+    sub.add_argument("--links", type=Path, action="append", required=True, metavar="FILE", help=text)
+    sub.add_argument("--model", metavar="URI|DIR", help="start from this model, and not by training one")
+    sub.add_argument("--port", type=_number(int, 0, 65535), default=0, help="on 127.0.0.1 (default: any that is free)")
+
+
+def _align(sub: argparse.ArgumentParser) -> None:
+    text = "known pairs or answers: columns, owl:sameAs or an OAEI alignment; repeatable"
+    sub.add_argument("--links", type=Path, action="append", metavar="FILE", help=text)
     sub.add_argument(
         "--model", metavar="URI|DIR", help="answer with this model; on other graphs, train with its settings"
     )
+    sub.add_argument("--update", action="store_true", help="start from the model's matches, and write what changed")
     sub.add_argument(
         "--out",
         type=Path,
@@ -262,6 +283,10 @@ def _evaluate(sub: argparse.ArgumentParser) -> None:
 
 def _explain(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("label", metavar="LABEL", help="an entity of the source graph")
+    _which_model(sub)
+
+
+def _which_model(sub: argparse.ArgumentParser) -> None:
     which = sub.add_mutually_exclusive_group()
     which.add_argument("--model", metavar="URI|DIR", help="default: the store's only champion or challenger")
     which.add_argument("--dataset", metavar="NAME|DIR", help="use its champion, else its challenger")

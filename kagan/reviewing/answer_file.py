@@ -10,7 +10,7 @@ from kagan.data.graph import Graph
 from kagan.errors import InputError
 from kagan.files.links import Links, read_links
 from kagan.files.options import ReadOptions
-from kagan.review.links_text import LinksText, Pair
+from kagan.reviewing.links_text import LinksText, Pair
 from kagan.storage import atomic_path
 
 Rows = Mapping[Pair, Mapping[str, str]]

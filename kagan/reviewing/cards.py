@@ -5,7 +5,7 @@ from typing import Any
 
 from kagan.matching.alignment import Alignment
 from kagan.matching.explanation import Explanation, Support, explain_candidates
-from kagan.review.names import Directory, clipped, short
+from kagan.reviewing.names import Directory, clipped, short
 
 Card = dict[str, Any]
 _FACTS, _NEIGHBOURS, _COMPARED = 6, 5, 7

@@ -9,12 +9,12 @@ from typing import Any, Literal
 from kagan.data.dataset import NO_ONE
 from kagan.errors import InputError
 from kagan.model import Model, parts_of
-from kagan.review.agenda import Agenda, Question
-from kagan.review.answer_file import AnswerFile, Rows, Undo
-from kagan.review.cards import Card, candidate_cards, entity_card
-from kagan.review.catching_up import CatchingUp
-from kagan.review.names import Directory
-from kagan.review.precision import precision_of
+from kagan.reviewing.agenda import Agenda, Question
+from kagan.reviewing.answer_file import AnswerFile, Rows, Undo
+from kagan.reviewing.cards import Card, candidate_cards, entity_card
+from kagan.reviewing.catching_up import CatchingUp
+from kagan.reviewing.names import Directory
+from kagan.reviewing.precision import precision_of
 
 Action = Literal["yes", "no", "none", "skip"]
 _FOUND = 8

@@ -26,15 +26,15 @@ class Question:
 
 class Agenda:
     def __init__(self, model: Model) -> None:
-        self.model, (source, target, self.alignment) = model, parts_of(model)
-        self._graphs = source.structure, target.structure
-        self._useful = most_useful(*self._graphs, self.alignment, _AHEAD).tolist()
+        self.model, (source, _, self.alignment) = model, parts_of(model)
+        self._graph = source.structure
+        self._useful = most_useful(self._graph, self.alignment, _AHEAD).tolist()
         self._open: Ints = np.random.default_rng().permutation(np.flatnonzero(self.alignment.is_open & source.structure.is_named))
         self._scores: Floats = self.alignment.top(self._open, 1)[1][:, 0]
 
     def counts(self, min_score: float) -> dict[str, int]:
         """Of the sources: all, those with a known pair or none, those with a sure match, and those over `min_score`."""
-        total, (sure, above) = len(self._graphs[0].named), (int((self._scores >= p).sum()) for p in (_SURE, min_score))
+        total, (sure, above) = len(self._graph.named), (int((self._scores >= p).sum()) for p in (_SURE, min_score))
         return {"sources": total, "known": total - len(self._open), "sure": sure, "above": above}
 
     def useful(self, passed: Container[int]) -> Question | None:
@@ -43,7 +43,7 @@ class Agenda:
             if source not in passed and source not in self.alignment.asked:
                 return Question("suspect", source, {known: 1.0, likelier: 0.0})
         while (first := next((each for each in self._useful if each not in passed), None)) is None:
-            if len(self._useful) == len(more := most_useful(*self._graphs, self.alignment, 2 * len(self._useful) + 1)):
+            if len(self._useful) == len(more := most_useful(self._graph, self.alignment, 2 * len(self._useful) + 1)):
                 return None
             self._useful = more.tolist()
         return Question("useful", first, _offered(self.alignment, first))

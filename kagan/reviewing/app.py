@@ -9,7 +9,7 @@ from werkzeug.exceptions import HTTPException
 
 from kagan.errors import InputError
 from kagan.files.write import table_as_csv
-from kagan.review.session import Action, Session, StaleError
+from kagan.reviewing.session import Action, Session, StaleError
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "

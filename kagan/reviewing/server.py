@@ -23,9 +23,9 @@ from kagan.files.read import Source
 from kagan.methods import method_class
 from kagan.model import Model
 from kagan.result import conclude, start
-from kagan.review.answer_file import AnswerFile
-from kagan.review.app import build_app
-from kagan.review.session import Session
+from kagan.reviewing.answer_file import AnswerFile
+from kagan.reviewing.app import build_app
+from kagan.reviewing.session import Session
 
 
 
@@ -37,24 +37,25 @@ class _Quiet(WSGIRequestHandler):
 class Review:
     """A review that is being served at `url`, until `close`. It can be used in a `with` block.
 
-    The last of `links` takes the answers. `first_model` gets the dataset, with all the links, and gives its model.
+    `graphs` reads all but the `links`, the last of which takes the answers. `first_model` gets the whole dataset.
     """
 
     def __init__(
         self,
-        graphs: Mapping[str, Source],
+        graphs: Callable[[], Dataset],
         links: Sequence[Path],
         options: Options,
         port: int,
-        first_model: Callable[[Dataset], tuple[Dataset, Model]],
+        first_model: Callable[[Dataset], Model],
     ) -> None:
         with ExitStack() as stack:
             listener = stack.enter_context(_listener(port))
             _claim(links[-1], stack)
-            self._options, unlinked = options_by_role(options)["links"], read_dataset_files("graphs", graphs, options)
+            self._options, unlinked = options_by_role(options)["links"], graphs()
             self._others = [read_links(path, self._options, "links") for path in links[:-1]]
             self._answers = AnswerFile(links[-1], self._options, unlinked.source, unlinked.target)
-            self._dataset, model = first_model(self._with_answers(unlinked, unlinked.notes))
+            self._dataset = self._with_answers(unlinked, unlinked.notes)
+            model = first_model(self._dataset)
             self._session = Session(model, self._answers, self._renewed)
             stack.callback(self._session.close)
             port, token = listener.getsockname()[1], secrets.token_urlsafe(24)
@@ -81,7 +82,7 @@ class Review:
     def _with_answers(self, dataset: Dataset, notes: tuple[str, ...] = ()) -> Dataset:
         files = {"links": self._others + self._answers.links()}
         fresh = linked(dataset.name, dataset.source, dataset.target, files, list(notes))
-        return replace(fresh, evidence=dataset.evidence, visible=dataset.visible)
+        return replace(fresh, evidence=dataset.evidence, visible=dataset.visible, edges_only=dataset.edges_only)
 
     def _renewed(self, model: Model) -> Model:
         dataset, settings = self._with_answers(self._dataset), method_class(model.method).stored(model.settings)

@@ -1,0 +1,74 @@
+"""`kagan suggest` and `kagan review`."""
+
+import logging
+import signal
+from argparse import Namespace
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from kagan.data.dataset import Dataset
+from kagan.data.link_files import meaning
+from kagan.data.user_files import ROLES
+from kagan.errors import InputError
+from kagan.files.links import read_links
+from kagan.files.options import ReadOptions
+from kagan.files.write import check_table_destination, write_matches
+from kagan.model import Model
+from tune.cli.console import say, show_suspects
+from tune.cli.explaining import chosen_model
+from tune.cli.fitting import Fitting, input_paths, open_model
+from tune.cli.inputs import announce, read_options
+
+_log = logging.getLogger(__name__)
+
+
+def suggest(flags: Namespace) -> dict[str, Any]:
+    check_table_destination(flags.out)
+    if flags.out.exists() and not _has_only_questions(flags.out):
+        raise InputError(f"{flags.out} has answers or other content, which would be lost. Choose another --out.")
+    model = open_model(place := chosen_model(flags))
+    rows = write_matches(questions := model.suggest(flags.count, top_k=flags.top_k), flags.out)
+    count, suspects = len(questions["source"].unique()), model.suspects().to_pylist()
+    if count < flags.count:
+        _log.warning("Only %d sources are left to ask about.", count)
+    show_suspects(suspects)
+    say(f"Wrote {count:,} questions to {flags.out}, in {rows:,} rows. Under `match`, put yes or no.")
+    say("If no candidate is right, type the right target over one; or clear it and put no, if there is none.")
+    say("Then give the file to `kagan align` as one more --links.")
+    return {"model": place, "questions": count, "rows": rows, "out": str(flags.out), "suspects": suspects}
+
+
+def _has_only_questions(path: Path) -> bool:
+    try:
+        links = not path.stat().st_size or read_links(path, ReadOptions(strict=True), "links")
+    except InputError:
+        return False
+    return links is True or all(meaning(link) == "unanswered" for link in links.rows)
+
+
+def review(flags: Namespace) -> dict[str, Any]:
+    from kagan.reviewing.server import Review
+
+    if sum(path.resolve() == flags.links[-1].resolve() for path in input_paths(flags)) > 1:
+        raise InputError(f"{flags.links[-1]} would take the answers, and is another file of this command too.")
+    fitting = Fitting(flags)
+
+    def first_model(dataset: Dataset) -> Model:
+        announce(dataset)
+        return fitting.model_for(dataset, update=True)[0]
+
+    def graphs() -> Dataset:
+        return fitting.read(role for role in ROLES if role != "links")
+
+    served = Review(graphs, flags.links, read_options(flags), flags.port, first_model)
+    say(f"Open {served.url}", "bold")
+    say(f"Each answer is saved to {flags.links[-1]} at once. Ctrl-C ends the review.")
+    return {"url": served.url, "links": str(flags.links[-1]), "then": _wait}
+
+
+def _wait() -> None:
+    """Ctrl-C is how a review ends, and no failure."""
+    with suppress(KeyboardInterrupt):
+        while True:
+            signal.pause()
