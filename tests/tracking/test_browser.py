@@ -7,25 +7,19 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from browser import needs_chromium, new_page
 from harness import BIN, free_port, server
 from tracking.report import render
 from tune.state.folder import SearchFolder
 from tune.state.ledger import Ledger
 
-CHROMIUM = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
-pytestmark = [
-    pytest.mark.ray,
-    pytest.mark.slow,
-    pytest.mark.skipif(not CHROMIUM, reason="needs chromium on PATH, or CHROMIUM"),
-]
-expect.set_options(timeout=300_000)
+pytestmark = [pytest.mark.ray, pytest.mark.slow, needs_chromium]
 
 
 @pytest.fixture
 def page():
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-gpu", "--disable-quic"])
-        yield browser.new_page(viewport={"width": 1920, "height": 1000})
+    with new_page(1920, 1000) as page:
+        yield page
 
 
 def test_the_report_draws_every_chart_offline_with_no_console_error(searched, page, tmp_path):
