@@ -2,11 +2,14 @@
 
 import re
 import shutil
+import signal
 import subprocess
 
 import pytest
+from playwright.sync_api import expect
 
-from harness import BIN, ROOT
+from browser import needs_chromium, new_page
+from harness import BIN, PATIENCE, ROOT, wait_until
 from hosts import borrowed_environment
 from samples import pair_rows, small, triple_rows, write_rows
 
@@ -39,6 +42,7 @@ def test_an_installed_copy_searches_and_aligns_away_from_the_checkout(way, works
     )
     assert str(elsewhere / "venv") in workspace.run("-c", "import kagan; print(kagan.__file__)", program=python).stdout
 
+    assert len(list(elsewhere.glob("venv/lib/*/site-packages/kagan/reviewing/static/*"))) == 4
     fast = ["--preset", "fast"]
     assert "won" in workspace.run("search", "--dataset", "demo", "--trials", 2, *fast, program=kagan).stdout
     workspace.run("align", "small/source.tsv", "small/target.tsv", "--out", "matches.csv", *fast, program=kagan)
@@ -49,6 +53,24 @@ def test_an_installed_copy_searches_and_aligns_away_from_the_checkout(way, works
     )
 
 
+def reviewed(workspace, command):
+    """The first three pairs that a person would say yes to in the browser, before pressing Ctrl-C."""
+    process, pairs = workspace.start(*command.split()[1:]), []
+    wait_until(lambda: process.poll() is not None or "Ctrl-C" in workspace.output())
+    truth = dict(pair_rows(small(), small().test))
+    with new_page(1280, 860) as page:
+        page.goto(re.search(r"Open (\S+)", workspace.output())[1])
+        while len(pairs) < 3:
+            source, target = (page.locator(f"{part} h3").inner_text() for part in ("#source", "#target"))
+            pairs += [(source, target)] * (is_right := truth.get(source) == target)
+            page.keyboard.press("y" if is_right else "s")
+            expect(page.locator("#source h3")).not_to_have_text(source)
+    process.send_signal(signal.SIGINT)
+    assert process.wait(PATIENCE) == 0
+    return pairs
+
+
+@needs_chromium
 def test_the_tutorial_runs_as_written(workspace):
     dataset = small()
     asked = pair_rows(dataset, dataset.test)[0][0]
@@ -59,8 +81,14 @@ def test_the_tutorial_runs_as_written(workspace):
     write_rows(workspace.path / "known.csv", pair_rows(dataset, dataset.task.labelled), ",")
     blocks = re.findall(r"```(sh|python)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
     outputs = [
-        workspace.run(*(["-ec"] if kind == "sh" else ["-c"]), code, program="bash" if kind == "sh" else "python")
+        reviewed(workspace, code)
+        if code.startswith("kagan review")
+        else workspace.run(*(["-ec"] if kind == "sh" else ["-c"]), code, program="bash" if kind == "sh" else "python")
         for kind, code in blocks
     ]
+    (answered,) = (output for output in outputs if isinstance(output, list))
+    sure = (workspace.path / "sure.csv").read_text().splitlines()
+    assert len(answered) == 3 and all(f"{source},{target},1.000000,1" in sure for source, target in answered)
+    assert (workspace.path / "matches.changes.csv").exists()
     assert pair_rows(dataset, dataset.test)[0][1] in outputs[-1].stdout
     assert "champion" in workspace.client.get_registered_model("kagan-cities").aliases
