@@ -37,7 +37,7 @@ def hits(model: Model, test: Pairs) -> float:
 
 
 def asking(folder: Path, first: Pairs, truth: dict[str, str]) -> tuple[list[Model], set[str]]:
-    """The model before each round and after the last. A question that the reference cannot answer is spent all the same."""
+    """The model before each round and after the last. A question that the reference cannot answer counts too."""
     rows, models = [{"source": a, "target": b, "score": None, "match": "yes"} for a, b in first], []
     for _ in range(ROUNDS):
         models.append(trained(folder, pa.Table.from_pylist(rows)))
@@ -49,7 +49,9 @@ def asking(folder: Path, first: Pairs, truth: dict[str, str]) -> tuple[list[Mode
 def questions(folder: Path) -> None:
     """Chosen answers against random labels, both scored on the test sources that were not asked about."""
     figure, counts = Figure((9, 3.4), layout="constrained"), [FIRST + EACH_ROUND * done for done in range(ROUNDS + 1)]
-    print_header("Dataset", *(f"{count} at random" for count in AT_RANDOM), *(f"{count} chosen" for count in counts[1:]))
+    print_header(
+        "Dataset", *(f"{count} at random" for count in AT_RANDOM), *(f"{count} chosen" for count in counts[1:])
+    )
     for name, plot in zip(("srprs_en2de", "dbp15k_zh2en"), figure.subplots(1, 2), strict=True):
         write_files(dataset := load_dataset(name), place := folder / name)
         curves = []
@@ -110,13 +112,18 @@ def latency(folder: Path) -> None:
     """From sending an answer to having the next question, on dbp15k_fr2en, while the alignment is catching up."""
     write_files(dataset := load_dataset("dbp15k_fr2en"), folder / "pair")
     (links := folder / "links.tsv").write_text("".join(f"{a}\t{b}\n" for a, b in labelled(dataset, dataset.train)))
-    with review(folder / "pair/source.parquet", folder / "pair/target.parquet", links) as served, requests.Session() as web:
+    with (
+        review(folder / "pair/source.parquet", folder / "pair/target.parquet", links) as served,
+        requests.Session() as web,
+    ):
         home, token = served.url.split("?token=")
         web.trust_env, web.headers["Authorization"], spent = False, f"Bearer {token}", []
         state = web.get(f"{home}api/state").json()
         for _ in range(60):
             began, target = time.perf_counter(), state["question"]["candidates"][0]["id"]
-            state = web.post(f"{home}api/answer", json={"turn": state["turn"], "action": "yes", "target": target}).json()
+            state = web.post(
+                f"{home}api/answer", json={"turn": state["turn"], "action": "yes", "target": target}
+            ).json()
             spent.append(1000 * (time.perf_counter() - began))
             time.sleep(0.5)
     print_header("Median (ms)", "Nine in ten (ms)", "Slowest (ms)")

@@ -17,7 +17,18 @@ if TYPE_CHECKING:
     from kagan.result import Result
 
 __version__ = "0.2.0"
-__all__ = ["InputError", "Model", "ReadOptions", "Result", "RunError", "align", "evaluate", "review", "train", "write_matches"]
+__all__ = [
+    "InputError",
+    "Model",
+    "ReadOptions",
+    "Result",
+    "RunError",
+    "align",
+    "evaluate",
+    "review",
+    "train",
+    "write_matches",
+]
 _HOMES = {
     "Model": "model",
     "ReadOptions": "files.options",

@@ -43,7 +43,9 @@ def align(
     With a model to `update`, training starts from its matches, with its method, settings and evidence. Without
     `links` its known pairs stay.
     """
-    name, configured = method_and_settings(None if update and method == DEFAULT_METHOD else method, preset, settings, update)
+    name, configured = method_and_settings(
+        None if update and method == DEFAULT_METHOD else method, preset, settings, update
+    )
     files = _files(source=source, target=target, links=links, source_values=source_values, target_values=target_values)
     dataset = read_for(update, files, options, evidence)
     if update is None:

@@ -123,7 +123,7 @@ class Model:
         return pa.table({name: graph.entities.texts.take(ids).cast(pa.string()) for (name, graph), ids in columns})
 
     def changes_since(self, earlier: "Model", *, min_score: float = 0.0, one_to_one: bool = False) -> pa.Table:
-        """The best matches that are `new`, `lost` or `altered`: `change, source, target, score, old_target, old_score`."""
+        """The new, lost and altered best matches: `change, source, target, score, old_target, old_score`."""
         return changes(*(model.match(min_score=min_score, one_to_one=one_to_one) for model in (earlier, self)))
 
     def __contains__(self, label: str) -> bool:

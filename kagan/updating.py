@@ -77,7 +77,10 @@ def for_update(model: Model, dataset: Dataset, *, has_links: bool) -> Dataset:
 
 def is_up_to_date(model: Model, dataset: Dataset) -> bool:
     alignment = parts_of(model)[2]
-    are_as_many = (len(alignment.known), len(alignment.ruled_out)) == (len(dataset.task.labelled), len(dataset.ruled_out))
+    are_as_many = (len(alignment.known), len(alignment.ruled_out)) == (
+        len(dataset.task.labelled),
+        len(dataset.ruled_out),
+    )
     return are_as_many and answers_for(model, dataset)
 
 
@@ -90,7 +93,11 @@ def _told(model: Model, dataset: Dataset) -> tuple[Ints, Ints, Ints]:
         new = np.stack([ours[pairs[:, 0]], theirs[pairs[:, 1]]], axis=1).astype(np.int32)
         return distinct_rows(new[((new >= 0) | (pairs < 0)).all(axis=1)])
 
-    return moved(alignment.known), moved(alignment.ruled_out), np.setdiff1d(ours[alignment.asked], [-1]).astype(np.int32)
+    return (
+        moved(alignment.known),
+        moved(alignment.ruled_out),
+        np.setdiff1d(ours[alignment.asked], [-1]).astype(np.int32),
+    )
 
 
 def _new_ids(old: Graph, new: Graph) -> Ints:

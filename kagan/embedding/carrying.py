@@ -1,9 +1,8 @@
 """Embeddings for a graph that has changed, from those that it had."""
 
 import numpy as np
-from scipy import sparse
 
-from kagan.arrays import Floats, unit_rows
+from kagan.arrays import Floats
 from kagan.data.graph import Structure
 from kagan.embedding.pretrain import descend, random_table
 from kagan.embedding.settings import EmbeddingSettings

@@ -48,7 +48,9 @@ class Alignment:
     ) -> "Alignment":
         """Match the relations by the entities that they join, and hear the known pairs by `values` and `voting`."""
         entities = entities.without_pairs(task.ruled_out[task.ruled_out[:, 1] != NO_ONE])
-        sources = np.delete(np.arange(task.source.n_entities, dtype=np.int32), np.append(task.labelled[:, 0], task.lonely))
+        sources = np.delete(
+            np.arange(task.source.n_entities, dtype=np.int32), np.append(task.labelled[:, 0], task.lonely)
+        )
         targets, chances = _answers(entities, calibration, sources, 1, 1)
         found = targets[:, 0] >= 0
         pairs = np.concatenate([task.labelled, np.stack([sources, targets[:, 0]], axis=1)[found]])

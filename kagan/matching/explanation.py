@@ -37,7 +37,9 @@ class Explanation:
 
 def explain(source: Graph, target: Graph, alignment: Alignment, entity: int, k: int) -> list[Explanation]:
     best = zip(*(row[0].tolist() for row in alignment.top(np.array([entity]), k)), strict=True)
-    return explain_candidates(source, target, alignment, entity, {found: chance for found, chance in best if found >= 0})
+    return explain_candidates(
+        source, target, alignment, entity, {found: chance for found, chance in best if found >= 0}
+    )
 
 
 def explain_candidates(

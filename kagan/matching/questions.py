@@ -53,7 +53,9 @@ def _reach(graph: Structure, crowding: float) -> sparse.csr_array:
     """(entities, entities) how far knowing the row's match tells the column's, from 0 to 1."""
     edges = graph.adjacency
     alike = count_alike(edges.starts, edges.relation, edges.n_relations).astype(np.float32)
-    reach = sparse.csr_array((alike**-crowding, edges.neighbour.copy(), edges.starts.copy()), shape=(edges.n_nodes,) * 2)
+    reach = sparse.csr_array(
+        (alike**-crowding, edges.neighbour.copy(), edges.starts.copy()), shape=(edges.n_nodes,) * 2
+    )
     reach.sum_duplicates()
     reach.data.clip(max=1, out=reach.data)
     return reach[:-1, :-1]

@@ -25,7 +25,7 @@ class Earlier:
 
 
 class Updated(KaganPlus):
-    """Voting goes on from the earlier matches, and the embeddings from the earlier vectors. The map is not fine-tuned."""
+    """Voting goes on from the earlier matches, and embedding from the earlier vectors. The map is not fine-tuned."""
 
     earlier: ClassVar[Earlier]
 

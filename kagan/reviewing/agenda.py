@@ -29,7 +29,9 @@ class Agenda:
         self.model, (source, _, self.alignment) = model, parts_of(model)
         self._graph = source.structure
         self._useful = most_useful(self._graph, self.alignment, _AHEAD).tolist()
-        self._open: Ints = np.random.default_rng().permutation(np.flatnonzero(self.alignment.is_open & source.structure.is_named))
+        self._open: Ints = np.random.default_rng().permutation(
+            np.flatnonzero(self.alignment.is_open & source.structure.is_named)
+        )
         self._scores: Floats = self.alignment.top(self._open, 1)[1][:, 0]
 
     def counts(self, min_score: float) -> dict[str, int]:

@@ -35,7 +35,10 @@ def candidate_cards(
 
 def _evidence(ours: Directory, theirs: Directory, label: str, explanation: Explanation) -> Card:
     def neighbours(support: Support) -> Card:
-        sides = _other_end(ours, label, support.source_triple), _other_end(theirs, explanation.target, support.target_triple)
+        sides = (
+            _other_end(ours, label, support.source_triple),
+            _other_end(theirs, explanation.target, support.target_triple),
+        )
         return {"source": sides[0], "target": sides[1], "score": support.score}
 
     return {

@@ -3,10 +3,8 @@
 import csv
 import io
 import re
-import shutil
 import tempfile
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
 from pathlib import Path
 
 from kagan.data.graph import Graph
@@ -18,7 +16,6 @@ from kagan.files.read import opened
 from kagan.files.shapes import LINKS
 from kagan.files.sheets import Sheet
 from kagan.files.spellings import as_spreadsheet_text
-from kagan.storage import atomic_path
 
 Pair = tuple[int, int]
 """A source and a target, which is `NO_ONE` in a row that says that there is no counterpart."""
@@ -32,6 +29,7 @@ class LinksText:
     """The `content` of the file at `path`, which may be empty. Cells go by their use: answer, score or sample.
 
     `_lines` has a place for each line. A row of several lines is whole in its first, and the others are "".
+    `_header` is the header's place; or, if there is none, the first row's with its bits inverted.
     """
 
     def __init__(self, path: Path, content: bytes, options: ReadOptions, source: Graph, target: Graph) -> None:
@@ -72,7 +70,9 @@ class LinksText:
         self._header = first if layout.has_header or is_unnamed_header else ~first
 
     def _paired(self, links: Links) -> Iterator[tuple[Pair, Link]]:
-        for (source, target), link in zip(ids_of(links, links.rows, *self._graphs)[0].tolist(), links.rows, strict=True):
+        for (source, target), link in zip(
+            ids_of(links, links.rows, *self._graphs)[0].tolist(), links.rows, strict=True
+        ):
             if source >= 0 and (target >= 0 or not link.target):
                 yield (source, target), link
 
@@ -87,7 +87,7 @@ class LinksText:
             self._lines[span] = ["".join(self._lines[span]), *[""] * (reader.line_num - 1)]
 
     def add_columns(self, uses: list[str]) -> bool:
-        """Rows that were links before there was a column for answers get a yes. A negative `_header` is a missing one."""
+        """Rows that were links before there was a column for answers get a yes."""
         if not (missing := [use for use in _HEADINGS if use in uses and use not in self._columns]):
             return False
         for place, link in self._rows.items():
@@ -166,7 +166,9 @@ class LinksText:
             return "".join(self._lines).encode(self._encoding, "surrogateescape")
         except UnicodeEncodeError as error:
             letters = error.object[error.start : error.end]
-            raise InputError(f"{self.path} is in {self._encoding}, which has no {letters!r}. Save it as UTF-8.") from None
+            raise InputError(
+                f"{self.path} is in {self._encoding}, which has no {letters!r}. Save it as UTF-8."
+            ) from None
 
     def require_readable(self, pairs: Collection[Pair]) -> None:
         """Refuse to write what would not read back as it is meant, or would lack a row for one of `pairs`."""

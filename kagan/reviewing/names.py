@@ -52,14 +52,17 @@ class Directory:
         ]
 
     def edges(self, entity: int, count: int) -> list[tuple[str, str]]:
-        """Relations, with an arrow before those that point at the entity, and neighbours; each relation's first first."""
+        """Relations and neighbours, the relations in turn. An arrow marks those that point at the entity."""
         structure = self.graph.structure
         edges, own = structure.adjacency, slice(*structure.adjacency.starts[entity : entity + 2])
         relations, neighbours = (part[own][: 100 * count] for part in (edges.relation, edges.neighbour))
         order = np.argsort(relations, kind="stable")
         repeats = np.arange(len(order)) - np.searchsorted(relations[order], relations[order])
         return [
-            (self.relation(int(relations[i])), self.name(entity if neighbours[i] == structure.n_entities else neighbours[i]))
+            (
+                self.relation(int(relations[i])),
+                self.name(entity if neighbours[i] == structure.n_entities else neighbours[i]),
+            )
             for i in order[np.argsort(repeats, kind="stable")][:count]
         ]
 

@@ -4,7 +4,7 @@ import os
 import secrets
 import socket
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -16,17 +16,15 @@ from werkzeug.serving import WSGIRequestHandler, make_server
 from kagan.cache import ThriftyCache, digest
 from kagan.cache_folder import cache_folder
 from kagan.data.dataset import Dataset
-from kagan.data.user_files import Options, linked, options_by_role, read_dataset_files
+from kagan.data.user_files import Options, linked, options_by_role
 from kagan.errors import InputError
 from kagan.files.links import read_links
-from kagan.files.read import Source
 from kagan.methods import method_class
 from kagan.model import Model
 from kagan.result import conclude, start
 from kagan.reviewing.answer_file import AnswerFile
 from kagan.reviewing.app import build_app
 from kagan.reviewing.session import Session
-
 
 
 class _Quiet(WSGIRequestHandler):

@@ -104,7 +104,11 @@ def test_a_file_that_cannot_take_answers_is_refused_at_the_start(name, content, 
 
 
 @pytest.mark.parametrize("name", ["links.csv", "links.tsv"])
-@given(st.lists(st.tuples(st.sampled_from(LABELS), st.sampled_from(LABELS), st.sampled_from(["yes", "no", "undo"])), max_size=6))
+@given(
+    st.lists(
+        st.tuples(st.sampled_from(LABELS), st.sampled_from(LABELS), st.sampled_from(["yes", "no", "undo"])), max_size=6
+    )
+)
 def test_any_run_of_answers_and_undos_reads_back_as_it_was_given(name, tmp_path_factory, steps):
     file, history = opened(tmp_path_factory.mktemp("answers") / name, "a\ta\n" if "tsv" in name else "a,a\n"), []
     for source, target, answer in steps:

@@ -179,6 +179,8 @@ def test_records_with_no_edges_have_suspects_and_questions_too():
     names = [f"{first} {second}" for first in towns.NAMES[::4] for second in ("mill", "bakery", "forge", "inn", "quay")]
     records = [pa.table({"id": [f"{side}{i}" for i in range(len(names))], "name": names}) for side in "ab"]
     links = [(f"a{i}", f"b{i}") for i in range(1, 22)] + [("a0", "b29")]
-    model = kagan.align(*records, links, options={side: kagan.ReadOptions(id="id") for side in ("source", "target")}).model
+    model = kagan.align(
+        *records, links, options={side: kagan.ReadOptions(id="id") for side in ("source", "target")}
+    ).model
     assert model.suspects().to_pylist() == [{"source": "a0", "target": "b29", "likelier": "b0"}]
     assert len(model.suggest(3, top_k=1)) == 3

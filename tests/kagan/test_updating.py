@@ -24,7 +24,9 @@ def versions():
     whole = [triple_rows(graph) for graph in (dataset.source, dataset.target)]
 
     def without(step):
-        return [[row for row in rows if all(int(end.partition(":e")[2]) % step != 1 for end in row[::2])] for rows in whole]
+        return [
+            [row for row in rows if all(int(end.partition(":e")[2]) % step != 1 for end in row[::2])] for rows in whole
+        ]
 
     return without(5), without(49), pair_rows(dataset, dataset.task.labelled), pair_rows(dataset, dataset.test)
 
@@ -61,7 +63,11 @@ def test_an_update_starts_from_the_models_matches_and_needs_no_known_pair():
 
 def test_without_links_the_models_answers_stay():
     before, after, known, test = versions()
-    lasting = [pair for pair in test if all(any(pair[side] in row for row in graphs[side]) for graphs in (before, after) for side in (0, 1))]
+    lasting = [
+        pair
+        for pair in test
+        if all(any(pair[side] in row for row in graphs[side]) for graphs in (before, after) for side in (0, 1))
+    ]
     (source, target), (lonely, _) = lasting[:2]
     rows = [*((*pair, "yes") for pair in known), (source, target, "no"), (lonely, "", "no")]
     links = pa.table(dict(zip(("source", "target", "answer"), zip(*rows, strict=True), strict=True)))
@@ -76,7 +82,9 @@ def test_without_links_the_models_answers_stay():
 def test_a_stored_model_suggests_and_is_updated(sample):
     folder = Path(__file__).parents[1] / "stored" / sample
     model, files = kagan.Model.load(folder), folder.with_name("small")
-    graphs = [[line.split("\t") for line in (files / f"{side}.tsv").read_text().splitlines()] for side in ("source", "target")]
+    graphs = [
+        [line.split("\t") for line in (files / f"{side}.tsv").read_text().splitlines()] for side in ("source", "target")
+    ]
     updated = kagan.align(graphs[0][20:], graphs[1], update=model).model
     assert len(model.suggest(5, top_k=1)) == 5 and not len(model.suspects())
     assert len(updated.changes_since(model, min_score=0.5)) < 0.3 * len(model.match())

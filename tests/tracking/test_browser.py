@@ -1,11 +1,9 @@
 """The report and the real MLflow UI, in headless Chromium. Screenshots are left in the test's folder."""
 
-import os
 import re
-import shutil
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from browser import needs_chromium, new_page
 from harness import BIN, free_port, server

@@ -41,7 +41,10 @@ def test_an_update_writes_what_changed_and_then_that_nothing_has(tmp_path):
     user.run(*ALIGN, *flags, "--links", "small/links.tsv", "--preset", "fast")
     write_rows(tmp_path / "small/source.tsv", [row for row in edges if gone[0] not in row])
     summary = user.json(*ALIGN, *flags, "--model", "model", "--update")
-    changes = [tuple(row[key] for key in ("change", "source", "target", "old_target")) for row in rows_of(tmp_path / summary["changes_out"])]
+    changes = [
+        tuple(row[key] for key in ("change", "source", "target", "old_target"))
+        for row in rows_of(tmp_path / summary["changes_out"])
+    ]
     assert {("new", *late, ""), ("lost", gone[0], "", gone[1])} <= set(changes)
     assert sum(summary["changes"].values()) == len(changes) < 15
     assert user.json(*ALIGN, *flags, "--model", "model", "--update")["changes"] == {"new": 0, "lost": 0, "altered": 0}

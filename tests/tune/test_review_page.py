@@ -20,7 +20,9 @@ def page():
     problems = []
     with new_page(1280, 860) as page:
         page.on("pageerror", problems.append)
-        page.on("request", lambda each: re.match(r"(blob:)?http://127\.0\.0\.1:", each.url) or problems.append(each.url))
+        page.on(
+            "request", lambda each: re.match(r"(blob:)?http://127\.0\.0\.1:", each.url) or problems.append(each.url)
+        )
         yield page
     assert problems == []
 

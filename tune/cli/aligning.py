@@ -44,7 +44,8 @@ def align(flags: Namespace) -> dict[str, Any]:
         sure = int((matches["score"].to_numpy() >= 0.9).sum())
         say(f"Wrote {written:,} entity matches to {flags.out} ({sure:,} score 0.9 or more).")
         relations = model.match_relations(top_k=flags.top_k, min_score=flags.min_score)
-        say(f"Wrote {_write(relations, relations_out, relations=True)[0]:,} relation and attribute matches to {relations_out}.")
+        related = _write(relations, relations_out, relations=True)[0]
+        say(f"Wrote {related:,} relation and attribute matches to {relations_out}.")
         outputs = {"matches": written, "out": str(flags.out), "relations_out": str(relations_out)}
         outputs["suspects_out"] = _write_suspects(model, suspects_out, input_paths(flags))
         if flags.update and fitting.earlier:

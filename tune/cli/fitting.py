@@ -72,7 +72,9 @@ class Fitting:
             result = conclude(self.name, method, dataset)
         else:
             if earlier:
-                _log.info("The graphs, links or flags are new to the model; training afresh from its method and settings.")
+                _log.info(
+                    "The graphs, links or flags are new to the model; training afresh from its method and settings."
+                )
             with resumed(self.name, method := start(self.name, dataset, self._settings, flags.seed or 0)) as save:
                 train_with_progress(method, save)
                 result = conclude(self.name, method, dataset)
