@@ -109,7 +109,7 @@ def answering(folder: Path, labels: list[str]) -> tuple[str, str]:
 
 def relations(folder: Path) -> None:
     """The default `kagan align` on a pair that has 50,000 relations a side."""
-    dataset = generated_pair(100_000, relations=62_000)
+    dataset = generated_pair(100_000, relations=64_000)
     write_files(dataset, folder / "pair")
     run = aligned(folder / "pair", "--evidence", "structure")
     print_header("Source relations", "Target relations", "Seconds", "Peak GB", "Hits@1")
