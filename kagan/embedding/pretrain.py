@@ -70,7 +70,7 @@ def descend(
     graph: Structure, entities: Floats, relations: Floats, settings: EmbeddingSettings, rng: np.random.Generator
 ) -> None:
     """Train both tables in place."""
-    normals = unit_rows(random_table(*relations.shape, 1, rng))
+    normals = unit_rows(random_table(len(relations), settings.dim, 1, rng))
     epochs = Epochs(graph.triples, range(graph.n_entities), settings)
     ticker = Ticker(f"Embedding {graph.n_entities:,} entities")
     for epoch in range(settings.epochs):

@@ -28,7 +28,7 @@ from kagan.reviewing.session import Session
 
 
 class _Quiet(WSGIRequestHandler):
-    def log(self, *_: object) -> None:  # type: ignore[override]
+    def log(self, *_: object) -> None:
         """A request's line has the token."""
 
 
