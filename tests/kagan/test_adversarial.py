@@ -66,7 +66,7 @@ def test_reinforce_matches_the_gradient_of_the_exact_expected_reward(reward, dra
 def test_the_information_gradient_matches_that_of_the_exact_bound(draws):
     loop = tiny_loop(reward="none", mi_weight=1, draws=draws, shortlist=0)
     chances = paper_probabilities(loop.entities)
-    pairs = loop.estimator_sources.repeat_interleave(4, dim=0), loop.entities.target.repeat(4, 1)
+    pairs = (loop.entities.source @ loop.first_theta).repeat_interleave(4, dim=0), loop.entities.target.repeat(4, 1)
     statistic = loop.estimator(*pairs).view(4, 4).detach()
     bound = (chances * statistic).sum() / 4 - (statistic.exp().mean(dim=0) @ chances.mean(dim=0)).log()
     assert_step_ascends(loop, bound, [loop.entities])
