@@ -79,6 +79,13 @@ def test_a_label_that_the_encoding_lacks_is_refused_and_nothing_is_lost(tmp_path
     assert said(file) == [{("Zoë", "a")}, {("c", "")}]
 
 
+def test_a_label_that_an_unquoted_file_cannot_hold_is_refused_and_nothing_is_lost(tmp_path):
+    file = opened(tmp_path / "links.tsv", "a\ta\n")
+    with pytest.raises(kagan.InputError, match="such as answers.csv"):
+        file.put(row("two\nlines", "b", "yes"))
+    assert file.path.read_text() == "a\ta\n"
+
+
 def test_what_another_program_adds_meanwhile_outlasts_an_answer_and_its_undo(tmp_path):
     file = opened(tmp_path / "links.csv")
     file.put(row("a", "a", "yes"))
@@ -112,6 +119,8 @@ def test_a_file_that_cannot_take_answers_is_refused_at_the_start(name, content, 
 def test_any_run_of_answers_and_undos_reads_back_as_it_was_given(name, tmp_path_factory, steps):
     file, history = opened(tmp_path_factory.mktemp("answers") / name, "a\ta\n" if "tsv" in name else "a,a\n"), []
     for source, target, answer in steps:
+        if "tsv" in name and "\n" in source + target:
+            continue
         if answer != "undo":
             history.append(((source, target), answer, file.put(row(source, target, answer))))
         elif history:

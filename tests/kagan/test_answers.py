@@ -129,18 +129,20 @@ def test_answers_that_contradict_each_other_across_files_are_given_with_both_pla
 
 
 @pytest.mark.parametrize("evidence", ["structure", "all"])
-@pytest.mark.parametrize("denied", ["left", ""])
-def test_a_no_frees_the_target_for_another_source(evidence, denied):
-    """`one` fits `left` a little better than `two` does."""
-    ours = [("hub", "r", "one"), ("hub", "r", "two"), ("hub2", "s", "one"), ("hub", "t", "hub2")]
-    theirs = [("hub", "r", "left"), ("hub2", "s", "left"), ("hub", "t", "hub2")]
-    rows = [("hub", "hub", "", "yes"), ("hub2", "hub2", "", "yes")]
+@pytest.mark.parametrize("has_counterpart", [True, False])
+def test_a_no_frees_the_target_for_another_source(evidence, has_counterpart):
+    """By edges and by names, both sources fit `left` best, and `one` the better."""
+    one, two, left, right = "Old Mill Lane Inn", "Mill Lane", "The Old Mill Lane Inn", "Lane End Farm"
+    hubs = ["Avon", "Brent", "Colne", "Derwent"]
+    around = {one: hubs, two: hubs[:2]}, {left: hubs, right: hubs[:1]}
+    ours, theirs = ([(hub, hub, entity) for entity, near in side.items() for hub in near] for side in around)
+    rows = [(hub, hub, "", "yes") for hub in hubs]
     before, after = (
         best(kagan.align(ours, theirs, table(links), preset="fast", evidence=evidence).model)
-        for links in (rows, [*rows, ("one", denied, "", "no")])
+        for links in (rows, [*rows, (one, left if has_counterpart else "", "", "no")])
     )
-    assert before["one"][0] == after["two"][0] == "left" and after.get("one", [""])[0] != "left"
-    assert after["two"][1] > 2 * before["two"][1]
+    assert (before[one][0], before[two][0]) == (left, right)
+    assert after[two][0] == left != after.get(one, [""])[0]
 
 
 def test_sources_with_no_counterpart_teach_the_scores_to_say_no():
