@@ -109,9 +109,3 @@ def reinforce_loss(signal: Tensor, log_p: Tensor, *, rescale: bool) -> Tensor:
     if rescale:
         signal = signal / (signal.square().mean().sqrt() + 1e-8)
     return -(signal.detach() * log_p).mean()
-
-
-def descend(optimizer: torch.optim.Optimizer, loss: Tensor) -> None:
-    optimizer.zero_grad()
-    loss.backward()
-    optimizer.step()

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from kagan.adversarial import critics, torch_state
+from kagan.adversarial.descent import Descent
 from kagan.adversarial.policy import AlignmentFunction, Draw
 from kagan.adversarial.settings import AdversarialSettings
 from kagan.arrays import Floats
@@ -47,10 +48,10 @@ class AdversarialLoop:
         shape = settings.hidden, settings.hints, self.generator
         self.discriminator = critics.Discriminator(tensor(target.raw_entities), tensor(target.raw_relations), *shape)
         self.estimator = critics.Estimator(len(theta), *shape)
-        optimizer = torch.optim.Adam if settings.optimizer == "adam" else torch.optim.SGD
-        self.discriminator_optimizer = optimizer(self.discriminator.parameters(), settings.pretrain_lr, fused=True)
-        self.estimator_optimizer = optimizer(self.estimator.parameters(), settings.pretrain_lr, fused=True)
-        self.alignment_optimizer = torch.optim.SGD([self.entities.theta, self.relations.theta], settings.alignment_lr)
+        betas = (0.9, 0.999) if settings.optimizer == "adam" else None
+        self.discriminator_optimizer = Descent(self.discriminator.parameters(), settings.pretrain_lr, betas)
+        self.estimator_optimizer = Descent(self.estimator.parameters(), settings.pretrain_lr, betas)
+        self.alignment_optimizer = Descent([self.entities.theta, self.relations.theta], settings.alignment_lr)
         self.parts = torch_state.Parts(self)
         self._curves: defaultdict[str, list[float]] = defaultdict(list)
 
@@ -104,7 +105,7 @@ class AdversarialLoop:
     def _update_discriminator(self, aligned: Tensor) -> None:
         logits = self.discriminator(torch.cat([self._sample(self.target_triples), self._fakes(aligned)]))
         loss = critics.discriminator_loss(*logits.chunk(2))
-        critics.descend(self.discriminator_optimizer, loss)
+        self.discriminator_optimizer.descend(loss)
         self._curves["discriminator_loss"].append(loss.item())
 
     def _fakes(self, aligned: Tensor) -> Tensor:
@@ -130,14 +131,12 @@ class AdversarialLoop:
         target_vectors = self.entities.target.index_select(0, draw.targets.ravel().repeat(2))
         joint, independent = self.estimator(source_vectors, target_vectors).chunk(2)
         bound = critics.information_bound(joint, independent)
-        critics.descend(self.estimator_optimizer, -bound)
+        self.estimator_optimizer.descend(-bound)
         self._curves["mutual_information"].append(bound.item())
         return joint.detach(), independent.detach()
 
     def _update_alignment(self, signal: Tensor, log_p: Tensor, weight: float) -> None:
-        critics.descend(
-            self.alignment_optimizer, weight * critics.reinforce_loss(signal, log_p, rescale=self.settings.rescale)
-        )
+        self.alignment_optimizer.descend(weight * critics.reinforce_loss(signal, log_p, rescale=self.settings.rescale))
 
     def _below(self, count: int) -> Tensor:
         return torch.randint(count, (self.settings.batch_size,), generator=self.generator, device=self.generator.device)
@@ -146,8 +145,8 @@ class AdversarialLoop:
         return triples[self._below(len(triples))].long()
 
     def _set_rates(self, discriminator: float, estimator: float) -> None:
-        self.discriminator_optimizer.param_groups[0]["lr"] = discriminator
-        self.estimator_optimizer.param_groups[0]["lr"] = estimator
+        self.discriminator_optimizer.rate = discriminator
+        self.estimator_optimizer.rate = estimator
 
     def theta(self) -> Floats:
         """A copy of θ_e."""

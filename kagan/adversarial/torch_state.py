@@ -1,8 +1,9 @@
 """Torch training state as plain arrays, because `torch.save` would pickle it."""
 
 import torch
-from torch import Tensor, nn
+from torch import nn
 
+from kagan.adversarial.descent import Descent
 from kagan.arrays import Arrays, nest, unnest
 
 
@@ -10,7 +11,7 @@ class Parts:
     """The modules, optimisers and generators among an object's attributes. Their names are in checkpoints."""
 
     def __init__(self, owner: object) -> None:
-        kinds = nn.Module, torch.optim.Optimizer, torch.Generator
+        kinds = nn.Module, Descent, torch.Generator
         self._parts = {name: part for name, part in vars(owner).items() if isinstance(part, kinds)}
 
     def to_arrays(self) -> Arrays:
@@ -22,8 +23,7 @@ class Parts:
             elif isinstance(part, nn.Module):
                 tensors = part.state_dict()
             else:
-                slots = part.state_dict()["state"]
-                tensors = {f"{index}/{key}": value for index, slot in slots.items() for key, value in slot.items()}
+                tensors = part.slots
             arrays |= nest(name, {key: value.cpu().numpy().copy() for key, value in tensors.items()})
         return arrays
 
@@ -38,8 +38,5 @@ class Parts:
             elif isinstance(part, nn.Module):
                 part.load_state_dict(tensors)
             else:
-                slots: dict[int, dict[str, Tensor]] = {}
                 for key, value in tensors.items():
-                    index, _, field = key.partition("/")
-                    slots.setdefault(int(index), {})[field] = value
-                part.load_state_dict({**part.state_dict(), "state": slots})
+                    part.slots[key].copy_(value)

@@ -5,7 +5,8 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from kagan.adversarial import torch_state
-from kagan.adversarial.critics import descend, two_layers
+from kagan.adversarial.critics import two_layers
+from kagan.adversarial.descent import Descent
 from kagan.adversarial.settings import VectorGanSettings
 from kagan.arrays import Floats
 
@@ -23,10 +24,8 @@ class VectorGan:
         self.generator = torch.Generator(device).manual_seed(seed)
         self.map = nn.ParameterList([torch.eye(dim, device=device)])
         self.discriminator = two_layers(dim, settings.hidden, self.generator)
-        self.map_optimizer = torch.optim.SGD(self.map.parameters(), settings.map_lr)
-        self.discriminator_optimizer = torch.optim.Adam(
-            self.discriminator.parameters(), settings.discriminator_lr, (0.5, 0.99), fused=True
-        )
+        self.map_optimizer = Descent(self.map.parameters(), settings.map_lr)
+        self.discriminator_optimizer = Descent(self.discriminator.parameters(), settings.discriminator_lr, (0.5, 0.99))
         self.parts = torch_state.Parts(self)
 
     def run_round(self) -> dict[str, float]:
@@ -34,8 +33,8 @@ class VectorGan:
         for _ in range(self.settings.steps_per_round):
             mapped = self._sample(self.source) @ theta
             loss = self._loss(mapped.detach(), _SMOOTHING) + self._loss(self._sample(self.target), 1 - _SMOOTHING)
-            descend(self.discriminator_optimizer, loss)
-            descend(self.map_optimizer, self._loss(mapped, 1 - _SMOOTHING))
+            self.discriminator_optimizer.descend(loss)
+            self.map_optimizer.descend(self._loss(mapped, 1 - _SMOOTHING))
             with torch.no_grad():
                 theta += _ORTHOGONALITY * (theta - theta @ theta.T @ theta)
             total += loss.item()

@@ -6,6 +6,7 @@ import pytest
 import torch
 
 from kagan.adversarial import critics
+from kagan.adversarial.descent import Descent
 from kagan.adversarial.loop import AdversarialLoop
 from kagan.adversarial.settings import PAPER_VALUES, AdversarialSettings
 from kagan.arrays import unit_rows
@@ -76,7 +77,7 @@ def test_the_information_gradient_matches_that_of_the_exact_bound(draws):
 def test_mine_finds_the_mutual_information_of_two_gaussians(correlation):
     generator = torch.Generator().manual_seed(0)
     estimator = critics.Estimator(1, 64, False, generator)
-    optimizer = torch.optim.Adam(estimator.parameters(), 0.01)
+    optimizer = Descent(estimator.parameters(), 0.01, (0.9, 0.999))
 
     def bound(count):
         x, noise, other = torch.randn(3, count, 1, generator=generator)
@@ -84,7 +85,7 @@ def test_mine_finds_the_mutual_information_of_two_gaussians(correlation):
         return critics.information_bound(estimator(x, y), estimator(other, y))
 
     for _ in range(400):
-        critics.descend(optimizer, -bound(512))
+        optimizer.descend(-bound(512))
     assert bound(100_000).item() == pytest.approx(-math.log(1 - correlation**2) / 2, abs=0.04)
 
 
@@ -114,3 +115,17 @@ def test_divergence_is_an_error():
     loop = tiny_loop(batch_size=8, eta=1e39)
     with pytest.raises(RunError, match="NaN"):
         loop.run_round(first=False)
+
+
+@pytest.mark.parametrize("betas", [None, (0.5, 0.99)])
+def test_descent_takes_the_steps_of_torchs_optimisers(betas):
+    start = torch.randn(3, 5, generator=torch.Generator().manual_seed(0))
+    ours, theirs = ([row.clone().requires_grad_() for row in start] for _ in range(2))
+    descent = Descent(ours, 0.1, betas)
+    reference = torch.optim.Adam(theirs, 0.1, betas) if betas else torch.optim.SGD(theirs, 0.1)
+    for step in range(9):
+        descent.descend((ours[0] * ours[1 + step % 2]).sin().sum())
+        reference.zero_grad()
+        (theirs[0] * theirs[1 + step % 2]).sin().sum().backward()
+        reference.step()
+    torch.testing.assert_close(ours, theirs)
