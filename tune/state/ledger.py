@@ -41,6 +41,7 @@ class Ledger:
         self._storage = optuna.storages.RDBStorage(sqlite_uri(path), {"connect_args": {"timeout": _READER_SECONDS}})
         self.study = optuna.load_study(study_name=plan.name, storage=self._storage)
         self._live: dict[int, optuna.Trial] = {}
+        self._last_read: list[FrozenTrial] | None = None
 
     def records(self) -> list[TrialRecord]:
         """Every trial that has been handed out."""
@@ -51,18 +52,25 @@ class Ledger:
 
     def has_work(self) -> bool:
         """Whether any trial is still to be handed out."""
-        return self._has_waiting() or len(self.study.get_trials(deepcopy=False)) < self.plan.most_trials
+        return self._has_waiting() or len(self._trials()) < self.plan.most_trials
 
     def is_ready(self) -> bool:
         """Whether the next trial need not wait for the running ones' results."""
-        return self._has_waiting() or can_draw(self.plan, self.study.get_trials(deepcopy=False))
+        return self._has_waiting() or can_draw(self.plan, self._trials())
 
     def _has_waiting(self) -> bool:
-        return bool(self.study.get_trials(deepcopy=False, states=[TrialState.WAITING]))
+        return any(trial.state == TrialState.WAITING for trial in self._trials())
+
+    def _trials(self) -> list[FrozenTrial]:
+        """As of the last write. Tune asks for work many times a second, and each read takes time from the trials."""
+        if self._last_read is None:
+            self._last_read = self.study.get_trials(deepcopy=False)
+        return self._last_read
 
     def start(self) -> TrialRecord:
         if self.plan.base and not self._has_waiting():
             self.study.enqueue_trial(next_point(self.plan, self.study.get_trials(deepcopy=False)))
+        self._last_read = None
         trial = self.study.ask(self._distributions)
         trial.set_user_attr("history", trial.user_attrs.get("history", []))
         self._live[trial.number] = trial
@@ -70,7 +78,7 @@ class Ledger:
 
     def add_steps(self, number: int, history: list[dict[str, Any]], first_telling_step: int) -> bool:
         """Keep the steps that are new, and say whether the trial is now too far behind the others."""
-        trial = self._live[number]
+        trial, self._last_read = self._live[number], None
         known = trial.user_attrs["history"]
         trials, is_lost = self.study.get_trials(deepcopy=False), False
         # One result can bring several steps, and each must meet its own rung.
@@ -84,7 +92,7 @@ class Ledger:
         return is_lost
 
     def end(self, number: int, state: State, message: str = "") -> None:
-        trial = self._live.pop(number)
+        trial, self._last_read = self._live.pop(number), None
         if message:
             trial.set_user_attr("message", message)
         if state == "complete":
@@ -96,6 +104,7 @@ class Ledger:
         """Have `start` hand out a running trial again."""
         self._storage.set_trial_state_values(self._id(number), TrialState.WAITING)
         self._live.pop(number, None)
+        self._last_read = None
 
     @uninterrupted()
     def interrupt(self) -> None:
