@@ -28,6 +28,7 @@ if ! { [ -x "$uv" ] || pip_install uv 2>/dev/null; } ||
   echo "uv could not install it; trying pip." >&2
   pip_install --editable "$project"
 fi
+"$python" -m compileall -q kagan tracking tune # Neither installer compiles an editable project.
 
 # The encoder's weights come now, so that later runs need no network.
 case ",${1:-}," in
