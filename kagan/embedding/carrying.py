@@ -1,21 +1,33 @@
 """Embeddings for a graph that has changed, from those that it had."""
 
+from typing import Annotated
+
 import numpy as np
+from pydantic import Field
 
 from kagan.arrays import Floats
 from kagan.data.graph import Structure
-from kagan.embedding.pretrain import descend, random_table
+from kagan.embedding.pretrain import Embedding, descend, random_table, standardise
 from kagan.embedding.settings import EmbeddingSettings
+from kagan.settings import Range, Settings
 
-_FILLING_PASSES = 2
+
+class CarryingSettings(Settings):
+    epochs: Annotated[int, Range(2, 30, log=True)] = Field(default=6, ge=1)
+    """Passes over a changed graph's triples, in an update."""
+    lr: Annotated[float, Range(0.03, 0.3, log=True)] = Field(default=0.1, gt=0)
+    """Their first rate."""
+    length: Annotated[float, Range(0.2, 1.0)] = Field(default=0.7, gt=0, le=1)
+    """The length at which the earlier vectors start."""
 
 
 def carried_on(
-    graph: Structure, vectors: Floats, settings: EmbeddingSettings, length: float, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """Raw entity and relation vectors, trained on from the unit `vectors` times `length`. A new entity's is 0."""
-    entities = random_table(len(vectors), settings.dim, settings.first_length, rng)
-    entities += np.float32(length) * vectors
-    relations = random_table(graph.n_relations, vectors.shape[1], settings.first_length, rng)
-    descend(graph, entities, relations, settings, rng)
-    return entities, relations
+    graph: Structure, vectors: Floats, first: EmbeddingSettings, settings: CarryingSettings, rng: np.random.Generator
+) -> Embedding:
+    """Trained on from the unit `vectors`, which were made with the `first` settings. A new entity's is 0."""
+    entities = np.float32(settings.length) * vectors
+    is_new = ~vectors.any(axis=1)
+    entities[is_new] = random_table(is_new.sum(), first.dim, first.first_length, rng)
+    relations = random_table(graph.n_relations, first.dim, first.first_length, rng)
+    descend(graph, entities, relations, first.updated({"epochs": settings.epochs, "lr": settings.lr}), rng)
+    return standardise(entities, relations, first.whitening)

@@ -21,9 +21,9 @@ class QuestionSettings(Settings):
     """How far an answer is taken to spread."""
     onward: Annotated[float, Range(0.0, 1.0)] = Field(default=0.5, ge=0)
     """The share of it that each further hop keeps."""
-    crowding: Annotated[float, Range(0.0, 1.5)] = Field(default=0.7, ge=0)
+    crowding: Annotated[float, Range(0.5, 3.0)] = Field(default=1.5, ge=0)
     """An answer tells a neighbour apart by the number of neighbours with the same relation, to minus this power."""
-    doubt_power: Annotated[float, Range(0.3, 3.0)] = Field(default=1.0, gt=0)
+    doubt_power: Annotated[float, Range(0.5, 4.0)] = Field(default=2.0, gt=0)
     """Of the source's own doubt."""
     relief: Annotated[float, Range(0.0, 1.0)] = Field(default=0.8, ge=0, le=1)
     """How much of the doubt that an answer reaches is taken as gone, so that the next question goes elsewhere."""

@@ -13,8 +13,9 @@ from kagan.arrays import Arrays, Floats, nest, unnest
 from kagan.cache import Cache, Job, digest
 from kagan.data.dataset import Task
 from kagan.errors import InputError, unknown_name
-from kagan.evaluation.label_free import collapse, label_free_outcomes
-from kagan.evaluation.ranking import Metrics, rank_pairs, require_finite
+from kagan.evaluation.criterion import measured
+from kagan.evaluation.label_free import collapse
+from kagan.evaluation.ranking import Metrics, require_finite
 from kagan.matching.alignment import Alignment, calibrate
 from kagan.matching.calibration import COSINE_CALIBRATION, Calibration
 from kagan.matching.lonely import taught
@@ -186,7 +187,7 @@ class Method(ABC, Generic[S]):
     def _judged(self, candidate: Candidate) -> Progress:
         scorer = self._scorer(candidate.arrays).without(self.task.target.blank)
         require_finite(scorer)
-        outcomes, valid = self._measured(scorer)
+        outcomes, valid = measured(self.task, scorer, self.judge)
         score = float(outcomes.mean())
         if self._record(Stage(candidate.stage, score, valid, kept=False), candidate):
             self._best_arrays, self._best_outcomes = candidate.arrays, outcomes
@@ -204,14 +205,8 @@ class Method(ABC, Generic[S]):
     def outcomes(self) -> Floats:
         """What the best score is the mean of: a reciprocal rank for each validation pair, if there are any."""
         if self._best_outcomes is None:
-            self._best_outcomes = self._measured(self.scorer())[0]
+            self._best_outcomes = measured(self.task, self.scorer(), self.judge)[0]
         return self._best_outcomes
-
-    def _measured(self, scorer: Scorer) -> tuple[Floats, Metrics | None]:
-        if not len(self.task.valid):
-            return label_free_outcomes(self.task, scorer, self.judge), None
-        ranks = rank_pairs(scorer, self.task.valid)
-        return 1 / ranks, Metrics.of(ranks)
 
     def calibration(self, scorer: Scorer) -> Calibration:
         """For the best model, whose `scorer` this is."""

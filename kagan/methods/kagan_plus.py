@@ -11,6 +11,7 @@ from kagan.adversarial.settings import AdversarialSettings
 from kagan.arrays import Arrays, Floats, Ints, mapped_rows
 from kagan.cache import Job, digest
 from kagan.data.dataset import Task
+from kagan.embedding.carrying import CarryingSettings
 from kagan.embedding.pretrain import Embedding, embed_both, embedding_stages
 from kagan.embedding.settings import EmbeddingSettings
 from kagan.mapping.procrustes import closeness, generality, solve
@@ -57,6 +58,7 @@ class KaganPlusSettings(Settings):
     adversarial: AdversarialSettings = AdversarialSettings(
         eta=30, alignment_lr=0.03, pretrain_steps=25, steps_per_round=25, rounds=4, patience=2
     )
+    update: CarryingSettings = CarryingSettings()
 
 
 class KaganPlus(Method[KaganPlusSettings]):

@@ -19,7 +19,7 @@ from kagan.methods import METHODS, method_class
 from kagan.methods.recipe import overridden, runs_of
 from kagan.result import conclude, start
 from kagan.similarity.scorer import Scorer
-from samples import QUICK, pair_rows, quick_settings, small, trained
+from samples import QUICK, pair_rows, quick_settings, restored_after_every_step, small, trained
 
 rngs = st.integers(0, 10**6).map(np.random.default_rng)
 MEMBERS = [
@@ -110,12 +110,7 @@ def test_two_small_losses_do_not_add_up_to_more_than_the_allowance(monkeypatch):
 
 def test_a_joined_run_restored_after_every_step_ends_as_an_unbroken_one(tmp_path):
     recipe = QUICK | {"members": MEMBERS}
-    unbroken, broken = trained(begin(recipe)), begin(recipe)
-    while not broken.done:
-        broken.step()
-        broken.save(tmp_path / "checkpoint")
-        broken = begin(recipe)
-        broken.restore(tmp_path / "checkpoint")
+    unbroken, broken = trained(begin(recipe)), restored_after_every_step(lambda: begin(recipe), tmp_path / "checkpoint")
     np.testing.assert_equal(broken.finish().to_arrays(), unbroken.finish().to_arrays())
 
 

@@ -16,7 +16,7 @@ from kagan.evaluation.ranking import evaluate
 from kagan.methods import METHODS, method_class
 from kagan.result import conclude, start
 from kagan.settings import Choice
-from samples import QUICK, pair_rows, quick_settings, small, trained, triple_rows
+from samples import QUICK, pair_rows, quick_settings, restored_after_every_step, small, trained, triple_rows
 
 every_method = pytest.mark.parametrize("name", METHODS)
 # Test Hits@1 on demo, a little under what each reaches. Chance is 0.0004.
@@ -43,12 +43,7 @@ def test_it_learns_demo(name):
 
 @every_method
 def test_restored_after_every_step_it_ends_exactly_as_an_unbroken_run(name, tmp_path):
-    unbroken, broken = trained(begin(name)), begin(name)
-    while not broken.done:
-        broken.step()
-        broken.save(tmp_path / "checkpoint")
-        broken = begin(name)
-        broken.restore(tmp_path / "checkpoint")
+    unbroken, broken = trained(begin(name)), restored_after_every_step(lambda: begin(name), tmp_path / "checkpoint")
     assert [step.curves for step in broken.history] == [step.curves for step in unbroken.history]
     assert broken.stages == unbroken.stages
     np.testing.assert_equal(broken.finish().to_arrays(), unbroken.finish().to_arrays())

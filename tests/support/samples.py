@@ -55,6 +55,16 @@ def trained(method):
     return method
 
 
+def restored_after_every_step(begin, checkpoint):
+    method = begin()
+    while not method.done:
+        method.step()
+        method.save(checkpoint)
+        method = begin()
+        method.restore(checkpoint)
+    return method
+
+
 def quick_settings(method):
     """Those of `QUICK`, and their like, that the method has."""
     known = method_class(method).defaults.flat()

@@ -11,10 +11,9 @@ from kagan.arrays import Floats, Ints
 from kagan.cache import DiskCache, digest
 from kagan.data.dataset import Dataset
 from kagan.errors import RunError
+from kagan.evaluation.criterion import measured
 from kagan.evaluation.diagnosis import diagnose
 from kagan.evaluation.gain import Gain
-from kagan.evaluation.label_free import label_free_outcomes
-from kagan.evaluation.ranking import rank_pairs
 from kagan.matching.joining import balanced, chance_scorer, mixed, opinion, select
 from kagan.methods import method_class
 from kagan.methods.base import Method
@@ -101,10 +100,7 @@ class Shipper:
         vectors = no_vectors(task.source.n_entities), no_vectors(task.target.n_entities)
 
         def score_of(chances: sparse.csr_array) -> float:
-            scorer = chance_scorer(chances, *vectors)
-            if len(task.valid):
-                return float((1 / rank_pairs(scorer, task.valid)).mean())
-            return float(label_free_outcomes(task, scorer, judge).mean())
+            return float(measured(task, chance_scorer(chances, *vectors), judge)[0].mean())
 
         def score(picks: Ints) -> float:
             mixture = mixed(opinions, picks.tolist())

@@ -1,0 +1,16 @@
+"""What models are chosen by: validation pairs if there are any, and the label-free criterion otherwise."""
+
+from kagan.arrays import Floats
+from kagan.data.dataset import Task
+from kagan.evaluation.label_free import label_free_outcomes
+from kagan.evaluation.ranking import Metrics, rank_pairs
+from kagan.similarity.scorer import Scorer
+from kagan.values.witness import ValueWitness
+
+
+def measured(task: Task, scorer: Scorer, judge: ValueWitness | None) -> tuple[Floats, Metrics | None]:
+    """The outcomes whose mean is the score, and the validation metrics if there are such pairs."""
+    if not len(task.valid):
+        return label_free_outcomes(task, scorer, judge), None
+    ranks = rank_pairs(scorer, task.valid)
+    return 1 / ranks, Metrics.of(ranks)
