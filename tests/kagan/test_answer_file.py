@@ -81,7 +81,7 @@ def test_a_label_that_the_encoding_lacks_is_refused_and_nothing_is_lost(tmp_path
 
 def test_a_label_that_an_unquoted_file_cannot_hold_is_refused_and_nothing_is_lost(tmp_path):
     file = opened(tmp_path / "links.tsv", "a\ta\n")
-    with pytest.raises(kagan.InputError, match="such as answers.csv"):
+    with pytest.raises(kagan.InputError, match="Give one more --links"):
         file.put(row("two\nlines", "b", "yes"))
     assert file.path.read_text() == "a\ta\n"
 
