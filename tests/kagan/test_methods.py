@@ -99,13 +99,8 @@ def test_scrambled_labels_and_ids_leave_the_accuracy_the_same(name):
         for pairs in (dataset.train, dataset.valid, dataset.test)
     )
     scrambled = Dataset.build("scrambled", source, target, train, valid=valid, test=test)
-    # A few seeds end far lower, and which they are depends on the processor's rounding. So a gap calls for more.
-    scores = []
-    for seed in range(24):
-        scores.append([hits(name, each, seed) for each in (dataset, scrambled)])
-        plain, after = np.median(scores, axis=0)
-        if seed >= 4 and plain > 0.3 and abs(after - plain) < 0.04:
-            break
+    # A few seeds end far lower, and which they are depends on the processor's rounding.
+    plain, after = (np.median([hits(name, each, seed) for seed in range(24)]) for each in (dataset, scrambled))
     assert plain > 0.3 and after == pytest.approx(plain, abs=0.05)
 
 
