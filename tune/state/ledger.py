@@ -69,7 +69,7 @@ class Ledger:
 
     def start(self) -> TrialRecord:
         if self.plan.base and not self._has_waiting():
-            self.study.enqueue_trial(next_point(self.plan, self.study.get_trials(deepcopy=False)))
+            self.study.enqueue_trial(next_point(self.plan, self._trials()))
         self._last_read = None
         trial = self.study.ask(self._distributions)
         trial.set_user_attr("history", trial.user_attrs.get("history", []))
