@@ -26,7 +26,7 @@ from kagan.matching.attributes import AttributeMatch, attribute_matches
 from kagan.matching.calibration import CANDIDATES
 from kagan.matching.changes import changes
 from kagan.matching.explanation import Explanation, explain
-from kagan.matching.questions import most_useful
+from kagan.matching.questions import Questioner
 from kagan.storage import ArrayFormat
 from kagan.values.witness import ValueWitness
 
@@ -111,7 +111,7 @@ class Model:
         _check_limits(top_k, 0)
         if count < 1:
             raise InputError(f"The number of questions must be at least 1, not {count}.")
-        sources = most_useful(self._source.structure, self._alignment, count)
+        sources = Questioner(self._source.structure, self._target.structure, self._alignment).most_useful(count)
         targets, scores = self._alignment.top(sources, top_k)
         table = _table(self._source, self._target, sources, targets, scores, targets >= 0)
         return table.drop_columns("rank").append_column("match", pa.repeat("", len(table)))

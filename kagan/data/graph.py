@@ -42,6 +42,10 @@ class Structure:
         """(entities,) the number of triple ends at each entity."""
         return np.add(*(np.bincount(self.triples[:, end], minlength=self.n_entities) for end in (0, 2)))
 
+    def is_hub(self, share: float) -> np.ndarray:
+        """(entities,) whether each has more edges than all but about this `share` of them."""
+        return self.degrees > np.quantile(self.degrees, 1 - share)
+
     @cached_property
     def adjacency(self) -> Adjacency:
         return Adjacency.of(self.triples, self.n_entities, self.n_relations)

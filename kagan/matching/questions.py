@@ -10,6 +10,7 @@ from kagan.arrays import Floats, Ints
 from kagan.data.graph import Structure
 from kagan.grouping import count_alike
 from kagan.matching.alignment import Alignment
+from kagan.matching.second_opinions import OpinionSettings, steadiness
 from kagan.settings import Range, Settings
 
 _TURNS = 50
@@ -17,9 +18,9 @@ _ASKED_BEFORE = 1e-6
 
 
 class QuestionSettings(Settings):
-    hops: Annotated[int, Range(1, 4)] = Field(default=2, ge=1)
+    hops: Annotated[int, Range(1, 4)] = Field(default=3, ge=1)
     """How far an answer is taken to spread."""
-    onward: Annotated[float, Range(0.0, 1.0)] = Field(default=0.5, ge=0)
+    onward: Annotated[float, Range(0.0, 1.0)] = Field(default=0.7, ge=0)
     """The share of it that each further hop keeps."""
     crowding: Annotated[float, Range(0.5, 3.0)] = Field(default=1.5, ge=0)
     """An answer tells a neighbour apart by the number of neighbours with the same relation, to minus this power."""
@@ -27,26 +28,45 @@ class QuestionSettings(Settings):
     """Of the source's own doubt."""
     relief: Annotated[float, Range(0.0, 1.0)] = Field(default=0.8, ge=0, le=1)
     """How much of the doubt that an answer reaches is taken as gone, so that the next question goes elsewhere."""
+    opinions: OpinionSettings = OpinionSettings()
 
 
-def most_useful(graph: Structure, alignment: Alignment, count: int, settings: QuestionSettings | None = None) -> Ints:
-    """Up to `count` sources, the most useful first. Those that were asked about before come last."""
-    settings, sources = settings or QuestionSettings(), np.flatnonzero(alignment.is_open & graph.is_named)
-    chance = np.ones(graph.n_entities, np.float32)
-    chance[sources] = alignment.top(sources, 1)[1][:, 0]
-    doubt, reach = 1 - chance, _reach(graph, settings.crowding)
-    # With no neighbours to help, an answer teaches most where the model is torn.
-    own = chance + 1e-3
-    is_new = np.where(np.isin(np.arange(graph.n_entities), alignment.asked), _ASKED_BEFORE, 1)
-    chosen: list[Ints] = [sources[:0]]
-    count = min(count, len(sources))
-    for size in map(len, np.array_split(np.arange(count), min(max(count, 1), _TURNS))):
-        worth = (doubt**settings.doubt_power * (own + _spread(reach, doubt, settings)) * is_new)[sources]
-        best = np.argpartition(-worth, size - 1)[:size] if size else sources[:0]
-        chosen.append(sources[best[np.argsort(-worth[best], kind="stable")]])
-        sources = np.delete(sources, best)
-        doubt *= _left(reach, doubt, chosen[-1], settings)
-    return np.concatenate(chosen).astype(np.int32)
+class Questioner:
+    """Works out once how doubtful each source is, which takes some rounds of voting."""
+
+    def __init__(
+        self, source: Structure, target: Structure, alignment: Alignment, settings: QuestionSettings | None = None
+    ) -> None:
+        self._settings = settings or QuestionSettings()
+        self._sources = np.flatnonzero(alignment.is_open & source.is_named).astype(np.int32)
+        targets, chances = (column[:, 0] for column in alignment.top(self._sources, 1))
+        chances = chances.astype(np.float32)
+        # Where values have a say, neighbours alone cannot be expected to find a match again.
+        if alignment.values is None and len(source.triples) and len(target.triples):
+            pairs = np.stack([self._sources, targets], axis=1)
+            chances = np.minimum(
+                chances, steadiness(source, target, alignment, pairs, chances, self._settings.opinions)
+            )
+        self._chance = np.ones(source.n_entities, np.float32)
+        self._chance[self._sources] = chances.clip(max=1)
+        self._reach = _reach(source, self._settings.crowding)
+        self._is_new = np.where(np.isin(np.arange(source.n_entities), alignment.asked), _ASKED_BEFORE, 1)
+
+    def most_useful(self, count: int) -> Ints:
+        """Up to `count` sources, the most useful first. Those that were asked about before come last."""
+        settings, sources, doubt = self._settings, self._sources, 1 - self._chance
+        # With no neighbours to help, an answer teaches most where the model is torn.
+        own = self._chance + 1e-3
+        chosen: list[Ints] = [sources[:0]]
+        count = min(count, len(sources))
+        for size in map(len, np.array_split(np.arange(count), min(max(count, 1), _TURNS))):
+            spread = _spread(self._reach, doubt, settings)
+            worth = (doubt**settings.doubt_power * (own + spread) * self._is_new)[sources]
+            best = np.argpartition(-worth, size - 1)[:size] if size else sources[:0]
+            chosen.append(sources[best[np.argsort(-worth[best], kind="stable")]])
+            sources = np.delete(sources, best)
+            doubt *= _left(self._reach, doubt, chosen[-1], settings)
+        return np.concatenate(chosen)
 
 
 def _reach(graph: Structure, crowding: float) -> sparse.csr_array:

@@ -109,9 +109,14 @@ class FirstMatches:
 
     @cached_property
     def _by_edges(self) -> Arrays:
-        return self._cache.fetch(
-            f"voting-{self.key}", lambda: self.voting.spread(self._task.seeds, self._start()).to_arrays()
-        )
+        def compute() -> Arrays:
+            seeds = self._task.seeds
+            tally = self.voting.spread(seeds, self._start())
+            # Answers lie where matching is hardest, so even many of them spread poorly.
+            are_few = len(self._task.unasked(seeds)) < self._settings.few_seeds
+            return (self.voting.regrown(seeds, tally) if are_few else tally).to_arrays()
+
+        return self._cache.fetch(f"voting-{self.key}", compute)
 
     def _start(self) -> Tally | None:
         """With few seeds or none, the best-supported of several starts that add guessed pairs of hubs."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from kagan.arrays import Floats, Ints
 from kagan.matching.alignment import Alignment
-from kagan.matching.questions import most_useful
+from kagan.matching.questions import Questioner
 from kagan.model import Model, parts_of
 
 _AHEAD, _OFFERED, _SURE = 100, 5, 0.9
@@ -26,9 +26,9 @@ class Question:
 
 class Agenda:
     def __init__(self, model: Model) -> None:
-        self.model, (source, _, self.alignment) = model, parts_of(model)
-        self._graph = source.structure
-        self._useful = most_useful(self._graph, self.alignment, _AHEAD).tolist()
+        self.model, (source, target, self.alignment) = model, parts_of(model)
+        self._graph, self._questioner = source.structure, Questioner(source.structure, target.structure, self.alignment)
+        self._useful = self._questioner.most_useful(_AHEAD).tolist()
         self._open: Ints = np.random.default_rng().permutation(
             np.flatnonzero(self.alignment.is_open & source.structure.is_named)
         )
@@ -45,7 +45,7 @@ class Agenda:
             if source not in passed and source not in self.alignment.asked:
                 return Question("suspect", source, {known: 1.0, likelier: 0.0})
         while (first := next((each for each in self._useful if each not in passed), None)) is None:
-            if len(self._useful) == len(more := most_useful(self._graph, self.alignment, 2 * len(self._useful) + 1)):
+            if len(self._useful) == len(more := self._questioner.most_useful(2 * len(self._useful) + 1)):
                 return None
             self._useful = more.tolist()
         return Question("useful", first, _offered(self.alignment, first))

@@ -51,6 +51,21 @@ class Voting:
             del before
         return self.refine(seeds, tally, panel, self.settings.rounds)
 
+    def regrown(self, seeds: Ints, tally: Tally) -> Tally:
+        """`tally`, or a better-supported one that has spread from its best-connected matches alone.
+
+        From few seeds, a region can form mirrored, with north for south or successor for predecessor. Its matches
+        are as strong as right ones, so they outlast every cycle. But few of them are well connected.
+        """
+        is_hub = self._source.is_hub(self.settings.regrowth_share)
+        for _ in range(self.settings.regrowths):
+            before, (pairs, shares) = tally, tally.pairs(0.5)
+            kept = pairs[is_hub[pairs[:, 0]]], shares[is_hub[pairs[:, 0]]]
+            tally = self.spread(seeds, self.vote(seeds, kept, NEIGHBOURS_ALONE, self.settings.rounds))
+            if tally.support <= self.settings.growth * before.support:
+                return max(before, tally, key=lambda result: result.support)
+        return tally
+
     def start(self, seeds: Ints) -> Tally:
         """One cycle from the seeds alone."""
         return self.vote(seeds, NO_GUESSES, NEIGHBOURS_ALONE, self.settings.rounds)

@@ -16,6 +16,12 @@ class VotingSettings(Settings):
     """A cycle must multiply the matching's votes by this for another to follow."""
     restart_share: Annotated[float, Range(0.25, 0.9)] = Field(default=0.5, gt=0, le=1)
     """A cycle starts from this share of the matches, the strongest."""
+    few_seeds: Annotated[int, Formerly(0)] = Field(default=1000, ge=0)
+    """With fewer, not counting answers to questions, the matching is grown again from its best-connected part."""
+    regrowths: Annotated[int, Range(1, 4)] = Field(default=2, ge=1)
+    """Most such tries; it stops sooner when they no longer give `growth`."""
+    regrowth_share: Annotated[float, Range(0.02, 0.2, log=True)] = Field(default=0.06, gt=0, le=1)
+    """That part is the matches of this share of the sources."""
     temperature: Annotated[float, Range(0.02, 0.1, log=True)] = Field(default=0.04, gt=0)
     """Lower values turn votes into a harder matching."""
     competition: Annotated[Literal["scaling", "beliefs"], Choice(("scaling", "beliefs"))] = "scaling"
