@@ -1,29 +1,38 @@
 """Known pairs that the evidence speaks strongly against."""
 
+from typing import Annotated
+
 import numpy as np
+from pydantic import Field
 
 from kagan.arrays import Floats, Ints
 from kagan.data.dataset import Task
+from kagan.settings import Range, Settings
 from kagan.values.witness import ValueWitness
 from kagan.voting.matching import Guesses
 from kagan.voting.rounds import Voting
 
 NO_SUSPECTS: Ints = np.empty((0, 3), np.int32)
 _MOST_TARGETS = 4
-# A suspect scores under the first share of its rival, and the rival over the second of what a typical known pair does.
-_WEAK, _STRONG = 0.4, 0.4
+
+
+class SuspectSettings(Settings):
+    weak: Annotated[float, Range(0.1, 0.5)] = Field(default=0.2, gt=0, le=1)
+    """A suspect scores under this share of its rival."""
+    strong: Annotated[float, Range(0.2, 0.6)] = Field(default=0.4, ge=0)
+    """The rival scores over this share of what a typical known pair does."""
 
 
 def find_suspects(task: Task, voting: Voting | None, guesses: Guesses, witness: ValueWitness | None) -> Ints:
     """(n, 3) a source, its known target and a far likelier one; the clearest case first."""
     if not len(task.labelled) or not (voting or witness):
         return NO_SUSPECTS
-    pairs, own, rivals, best = heard(task, voting, guesses, witness)
-    is_suspect = (own < _WEAK * best) & (best > _STRONG * np.median(own)) & (best > 0)
+    bars, (pairs, own, rivals, best) = SuspectSettings(), _heard(task, voting, guesses, witness)
+    is_suspect = (own < bars.weak * best) & (best > bars.strong * np.median(own)) & (best > 0)
     return np.column_stack([pairs, rivals])[is_suspect][np.argsort((own - best)[is_suspect], kind="stable")]
 
 
-def heard(
+def _heard(
     task: Task, voting: Voting | None, guesses: Guesses, witness: ValueWitness | None
 ) -> tuple[Ints, Floats, Ints, Floats]:
     """The known pairs, scored as if they were not known; and each one's best rival with its score."""
