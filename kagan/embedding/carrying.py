@@ -15,10 +15,14 @@ from kagan.settings import Range, Settings
 class CarryingSettings(Settings):
     epochs: Annotated[int, Range(2, 30, log=True)] = Field(default=6, ge=1)
     """Passes over a changed graph's triples, in an update."""
+    first_epochs: Annotated[int, Range(5, 60, log=True)] = Field(default=10, ge=1)
+    """The same, if the model kept no vectors."""
     lr: Annotated[float, Range(0.03, 0.3, log=True)] = Field(default=0.1, gt=0)
     """Their first rate."""
     length: Annotated[float, Range(0.2, 1.0)] = Field(default=0.7, gt=0, le=1)
     """The length at which the earlier vectors start."""
+    cycles: Annotated[int, Range(1, 12)] = Field(default=1, ge=1)
+    """In place of `voting.cycles`, if the graphs have changed and the seeds are not few."""
 
 
 def carried_on(

@@ -113,7 +113,7 @@ class FirstMatches:
             seeds = self._task.seeds
             tally = self.voting.spread(seeds, self._start())
             # Answers lie where matching is hardest, so even many of them spread poorly.
-            are_few = len(self._task.unasked(seeds)) < self._settings.few_seeds
+            are_few = self._settings.are_few(self._task.unasked(seeds))
             return (self.voting.regrown(seeds, tally) if are_few else tally).to_arrays()
 
         return self._cache.fetch(f"voting-{self.key}", compute)

@@ -67,6 +67,7 @@ class KaganPlus(Method[KaganPlusSettings]):
     defaults = KaganPlusSettings()
     presets = {"fast": {"join.embeddings": False}}
     needs_edges, reads_values = False, True
+    _nearest = staticmethod(nearest)
 
     @classmethod
     def phases(cls, settings: KaganPlusSettings, task: Task | None) -> list[Phase]:
@@ -205,7 +206,7 @@ class KaganPlus(Method[KaganPlusSettings]):
         untaken = np.setdiff1d(np.arange(len(target.entities), dtype=np.int32), self.task.seeds[:, 1])
         if not len(untaken):
             return np.empty((len(source.entities), 0), np.int32)
-        return untaken[nearest(source.entities @ theta, target.entities[untaken], CANDIDATES).ids]
+        return untaken[self._nearest(source.entities @ theta, target.entities[untaken], CANDIDATES).ids]
 
     def _vectors(self, arrays: Arrays) -> tuple[Floats, Floats]:
         if "theta" not in arrays:

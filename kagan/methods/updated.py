@@ -8,15 +8,15 @@ import numpy as np
 
 from kagan.arrays import Floats
 from kagan.embedding.carrying import carried_on
-from kagan.embedding.pretrain import Embedding
+from kagan.embedding.pretrain import Embedding, embed_both
 from kagan.methods.base import Candidate
 from kagan.methods.first_matches import FirstMatches
 from kagan.methods.kagan_plus import KaganPlus
+from kagan.similarity.neighbours import roughly_nearest
 from kagan.threads import in_threads
 from kagan.voting.matching import Guesses
 
 _ALLOWANCE = 0.03
-X: dict = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,30 +32,38 @@ class Updated(KaganPlus):
     """Voting goes on from the earlier matches, and embedding from the earlier vectors. The map is not fine-tuned."""
 
     earlier: ClassVar[Earlier]
+    _nearest = staticmethod(roughly_nearest)
 
     @cached_property
     def _stage_names(self) -> list[str]:
-        """A model that kept no vectors had no use for them, and changed graphs would have to be embedded anew."""
-        has_dropped_vectors = not self.earlier.vectors[0].shape[1] and any(self.earlier.novelty)
-        left_out = ("procrustes", "adversarial") if has_dropped_vectors else ("adversarial",)
-        return [name for name in super()._stage_names if name not in left_out]
+        return [name for name in super()._stage_names if name != "adversarial"]
 
     def _advance(self) -> Candidate:
-        """The earlier matches owe much to the vectors, so voting from them only seems to do as well alone."""
+        """Validation understates the vectors: the earlier matches owe much to them, and new entities have no pairs."""
         candidate = super()._advance()
-        has_carried = candidate.stage == "procrustes" and self.earlier.vectors[0].shape[1]
-        return replace(candidate, allowance=_ALLOWANCE) if has_carried else candidate
+        is_understated = candidate.stage == "procrustes" and (self._has_vectors or any(self.earlier.novelty))
+        return replace(candidate, allowance=_ALLOWANCE) if is_understated else candidate
+
+    @property
+    def _has_vectors(self) -> bool:
+        return self.earlier.vectors[0].shape[1] == self.settings.embedding.dim
 
     @cached_property
     def _first(self) -> FirstMatches:
-        voting = self.settings.voting.updated(X)
+        """A few new answers need restarts to overturn what is wrong, and so do few seeds. New triples do not."""
+        voting = self.settings.voting
+        if any(self.earlier.novelty) and not voting.are_few(self.task.unasked(self.task.seeds)):
+            voting = voting.updated({"cycles": self.settings.update.cycles})
         return FirstMatches(self.task, self.settings.values, voting, self.cache, self.earlier.guesses)
 
     @cached_property
     def _embeddings(self) -> tuple[Embedding, Embedding]:
         settings, earlier = self.settings, self.earlier
-        if earlier.vectors[0].shape[1] != settings.embedding.dim:
+        if not (self._has_vectors or any(earlier.novelty)):
             return super()._embeddings
+        if not self._has_vectors:
+            epochs = min(settings.embedding.epochs, settings.update.first_epochs)
+            return embed_both(self.task, settings.embedding.updated({"epochs": epochs}), self.seed, self.cache)
 
         def carry(side: int) -> Embedding:
             graph, vectors = (self.task.source, self.task.target)[side], earlier.vectors[side]

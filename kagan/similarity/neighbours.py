@@ -17,6 +17,7 @@ _RUN, _AHEAD = 64, 4
 _COARSE_FROM = 4000
 # From this size on, the square cost of exact search would outweigh all other work.
 APPROXIMATE_FROM = 40_000
+_ROUGH_FROM = 30_000
 _CLUSTER_SIZE, _CLUSTERS_SEARCHED = 200, 4
 
 
@@ -48,8 +49,13 @@ def top_of_rows(scores: Floats, k: int) -> tuple[Ints, Floats]:
 def nearest(queries: Floats, keys: Floats, k: int) -> Neighbours:
     """The `k` keys with the largest inner product, for each query; approximate for very many of both."""
     if min(len(queries), len(keys)) >= APPROXIMATE_FROM:
-        return _approximate(queries, keys, k)
+        return _approximate(queries, keys, k, _CLUSTERS_SEARCHED)
     return _search(queries, keys, min(k, len(keys)), 0)[0]
+
+
+def roughly_nearest(queries: Floats, keys: Floats, k: int) -> Neighbours:
+    """Several times quicker than `nearest` unless the keys are few, and misses more."""
+    return _approximate(queries, keys, k, 1) if len(keys) >= _ROUGH_FROM else nearest(queries, keys, k)
 
 
 def nearest_both_ways(source: Floats, target: Floats, k: int, k_back: int) -> tuple[Neighbours, Neighbours]:
@@ -82,14 +88,14 @@ def _search(source: Floats, target: Floats, k: int, k_back: int) -> tuple[Neighb
     return forward, backward
 
 
-def _approximate(queries: Floats, keys: Floats, k: int) -> Neighbours:
+def _approximate(queries: Floats, keys: Floats, k: int, clusters: int) -> Neighbours:
     """Search only the clusters of keys nearest to each query, with Faiss."""
     import faiss
 
     faiss.omp_set_num_threads(thread_count())
     dim = keys.shape[1]
     index = faiss.IndexIVFFlat(faiss.IndexFlatIP(dim), dim, len(keys) // _CLUSTER_SIZE, faiss.METRIC_INNER_PRODUCT)
-    index.cp.niter, index.cp.max_points_per_centroid, index.nprobe = 5, 40, _CLUSTERS_SEARCHED
+    index.cp.niter, index.cp.max_points_per_centroid, index.nprobe = 5, 40, clusters
     index.train(keys)
     index.add(keys)
     scores, ids = index.search(queries, k)

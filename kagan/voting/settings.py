@@ -1,5 +1,6 @@
 """Settings of neighbour voting."""
 
+from collections.abc import Sized
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -64,6 +65,9 @@ class VotingSettings(Settings):
     """The same for the neighbour's edges of that relation."""
     same_relation_at_entity: Annotated[float, Range(0.0, 0.3)] = Field(default=0.1, ge=0, le=2)
     """The same for the entity's own edges of that relation."""
+
+    def are_few(self, seeds: Sized) -> bool:
+        return len(seeds) < self.few_seeds
 
     def for_seeds(self, bias: float) -> "VotingSettings":
         """For seeds with this `degree_bias`."""
