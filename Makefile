@@ -1,8 +1,9 @@
 PYTHON ?= python3
 DATASET ?= demo
 BIN := .venv/bin
-# Two processes, each with a network and a process table of its own, take the test files in turn.
-PYTEST := $(BIN)/python -m pytest --dist loadfile --tx '2*popen//python=tests/isolated.sh $(BIN)/python'
+# Processes, each with a network and a process table of its own, take the test files in turn.
+WORKERS ?= 3
+PYTEST := $(BIN)/python -m pytest --dist loadfile --tx '$(WORKERS)*popen//python=tests/isolated.sh $(BIN)/python'
 
 .PHONY: install install-dev search test test-slow lint
 

@@ -14,8 +14,8 @@ _SAMPLE, _FAR = 20_000, 15
 def taught(calibration: Calibration, task: Task, scorer: Scorer) -> Calibration:
     """`calibration` with a higher bar, if it gives such sources too much. In `scorer` they compete like any other.
 
-    They are decoys that are real. Those that were asked about are the doubtful ones, and so can show no more than
-    which share of the doubtful have no counterpart.
+    They are decoys that are real. Those that were asked about are the doubtful ones, so they raise the bar only
+    as far as they outnumber the doubtful that do have a counterpart.
     """
 
     def as_decoys_see(sources: Ints) -> Floats:
@@ -30,5 +30,5 @@ def taught(calibration: Calibration, task: Task, scorer: Scorer) -> Calibration:
     rise = max(fitted.none - VALUES_CALIBRATION.none, 0) * VALUES_CALIBRATION.sharpness
     without, matched = (np.isin(task.asked, sources).sum() for sources in (task.lonely, task.labelled[:, 0]))
     if 2 * without > len(task.lonely):
-        rise = min(rise, np.log1p(without / (matched + 1)))
+        rise = min(rise, max(np.log((without + 1) / (matched + 1)), 0))
     return calibration._replace(none=calibration.none + float(rise) / calibration.sharpness)

@@ -80,10 +80,11 @@ def test_a_label_that_the_encoding_lacks_is_refused_and_nothing_is_lost(tmp_path
 
 
 def test_a_label_that_an_unquoted_file_cannot_hold_is_refused_and_nothing_is_lost(tmp_path):
-    file = opened(tmp_path / "links.tsv", "a\ta\n")
+    """The lone quote shows that quotes are plain text in this file."""
+    file = opened(tmp_path / "links.tsv", content := 'a\ta\n"gone\tc\n')
     with pytest.raises(kagan.InputError, match="Give one more --links"):
         file.put(row("two\nlines", "b", "yes"))
-    assert file.path.read_text() == "a\ta\n"
+    assert file.path.read_text() == content
 
 
 def test_what_another_program_adds_meanwhile_outlasts_an_answer_and_its_undo(tmp_path):

@@ -158,10 +158,11 @@ def test_sources_with_no_counterpart_teach_the_scores_to_say_no():
     real = [pair for pair in pair_rows(whole, pairs) if pair[0] not in lonely and pair[1] in present]
     known, told = [(*pair, "", "yes") for pair in real[::3]], list(lonely)[::4]
     models = [aligned(dataset, table(known + more)).model for more in ([], [(each, "", "", "no") for each in told])]
-    before, after = (
-        np.mean([found[source][1] >= 0.5 for source in lonely.keys() - told]) for found in map(best, models)
+    groups = lonely.keys() - told, dict(real).keys() - {row[0] for row in known}
+    (wrong_before, right_before), (wrong, right) = (
+        [np.mean([found[source][1] >= 0.5 for source in group]) for group in groups] for found in map(best, models)
     )
-    assert after < 0.8 * before and hits(models[1], real) >= hits(models[0], real) - 0.02
+    assert wrong < 0.5 * wrong_before and right - wrong > right_before - wrong_before
 
 
 @pytest.mark.parametrize("settings", [{"preset": "fast"}, {"preset": None, "method": "procrustes"}])

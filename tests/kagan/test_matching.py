@@ -64,14 +64,21 @@ def test_nearest_neighbours_are_those_of_a_full_sort(rng, count, k):
         np.testing.assert_allclose(np.take_along_axis(scores, found.ids, axis=1), found.scores, atol=1e-6)
 
 
-@pytest.mark.parametrize("shortcut", ["_COARSE_FROM", "APPROXIMATE_FROM"])
-def test_the_shortcuts_for_large_graphs_find_clear_neighbours(shortcut, monkeypatch):
+@pytest.mark.parametrize(
+    ("shortcut", "search", "share"),
+    [
+        ("_COARSE_FROM", neighbours.nearest, 0.95),
+        ("APPROXIMATE_FROM", neighbours.nearest, 0.95),
+        ("_ROUGH_FROM", neighbours.roughly_nearest, 0.6),
+    ],
+)
+def test_the_shortcuts_for_large_graphs_find_clear_neighbours(shortcut, search, share, monkeypatch):
     monkeypatch.setattr(neighbours, shortcut, 1000)
     rng = np.random.default_rng(0)
     keys = vectors(rng, 8000, 32)
     queries = unit_rows(keys + 0.3 * vectors(rng, 8000, 32))
-    found = neighbours.nearest(queries, keys, 4)
-    assert (found.ids[:, 0] == np.arange(8000)).mean() > 0.95
+    found = search(queries, keys, 4)
+    assert (found.ids[:, 0] == np.arange(8000)).mean() > share
     np.testing.assert_allclose(found.scores[:, 0], (queries * keys[found.ids[:, 0]]).sum(axis=1), atol=1e-5)
 
 

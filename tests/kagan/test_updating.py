@@ -11,6 +11,7 @@ import kagan
 from kagan.data.synthetic import generate
 from kagan.data.user_files import read_dataset_files
 from kagan.matching.changes import changes
+from kagan.model import parts_of
 from kagan.updating import carried_over
 from samples import QUICK, pair_rows, triple_rows
 
@@ -51,6 +52,14 @@ def test_an_update_matches_the_new_entities_as_well_as_training_afresh():
     assert (result.model.evidence, result.model.settings) == ("structure", earlier().settings)
     assert len(new) > 100 and hits(result.model, new) > hits(afresh, new) - 0.03
     assert hits(result.model, test) > hits(afresh, test) - 0.01
+
+
+def test_a_model_that_kept_no_vectors_gets_some_when_the_graphs_change():
+    before, after, known, test = versions()
+    voted = kagan.align(*before, known, settings=SETTINGS, preset="fast", evidence="structure").model
+    result = kagan.align(*after, known, update=voted, settings={"join.embeddings": True})
+    assert [parts_of(model)[2].entities.source.shape[1] for model in (voted, result.model)] == [0, 64]
+    assert hits(result.model, test) > hits(kagan.align(*after, known, update=voted).model, test) - 0.01
 
 
 def test_an_update_starts_from_the_models_matches_and_needs_no_known_pair():

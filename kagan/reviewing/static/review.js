@@ -92,7 +92,7 @@ function showStatus(status) {
   part("sampling").ariaPressed = status.is_sampling;
   part("sample").hidden = !status.is_sampling;
   if (document.activeElement !== part("min-score")) part("min-score").value = status.min_score;
-  const sample = status.sample, pool = `${status.above.toLocaleString("en")} to draw from.`;
+  const sample = status.sample, pool = `The pool has ${status.above.toLocaleString("en")}.`;
   part("precision").replaceChildren(...(sample.count ? [
     element("strong", "", `Precision ${percent(sample.precision)}`),
     ` (95% interval: ${percent(sample.low)} to ${percent(sample.high)}), from ${sample.right} right of ${sample.count}. ${pool}`,
@@ -125,9 +125,10 @@ async function search() {
 }
 
 function showFound() {
-  const items = found.map((each, place) => option(each, { detail: each.label, isChosen: place === foundChosen, choose: () => offer(each) }));
+  const items = found.map((each, place) => option(each, { detail: each.label === each.name ? "" : each.label, isChosen: place === foundChosen, choose: () => offer(each) }));
   const isFruitless = !items.length && part("search").value.trim();
   part("found").replaceChildren(...(isFruitless ? [element("p", "muted", "No target has these words.")] : items));
+  items[foundChosen]?.scrollIntoView({ block: "nearest" });
 }
 
 function offer(target) {
