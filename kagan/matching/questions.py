@@ -39,11 +39,11 @@ class Questioner:
     ) -> None:
         self._settings = settings or QuestionSettings()
         self._sources = np.flatnonzero(alignment.is_open & source.is_named).astype(np.int32)
-        targets, chances = (column[:, 0] for column in alignment.top(self._sources, 1))
-        chances = chances.astype(np.float32)
+        targets, scores = alignment.top(self._sources, 1)
+        chances = scores[:, 0].astype(np.float32)
         # Where values have a say, neighbours alone cannot be expected to find a match again.
         if alignment.values is None and len(source.triples) and len(target.triples):
-            pairs = np.stack([self._sources, targets], axis=1)
+            pairs = np.column_stack([self._sources, targets])
             chances = np.minimum(
                 chances, steadiness(source, target, alignment, pairs, chances, self._settings.opinions)
             )
