@@ -14,7 +14,6 @@ from kagan.matching.second_opinions import OpinionSettings, steadiness
 from kagan.settings import Range, Settings
 
 _TURNS = 50
-_ASKED_BEFORE = 1e-6
 
 
 class QuestionSettings(Settings):
@@ -50,7 +49,7 @@ class Questioner:
         self._chance = np.ones(source.n_entities, np.float32)
         self._chance[self._sources] = chances.clip(max=1)
         self._reach = _reach(source, self._settings.crowding)
-        self._is_new = np.where(np.isin(np.arange(source.n_entities), alignment.asked), _ASKED_BEFORE, 1)
+        self._was_asked = np.isin(np.arange(source.n_entities), alignment.asked)
 
     def most_useful(self, count: int) -> Ints:
         """Up to `count` sources, the most useful first. Those that were asked about before come last."""
@@ -61,7 +60,8 @@ class Questioner:
         count = min(count, len(sources))
         for size in map(len, np.array_split(np.arange(count), min(max(count, 1), _TURNS))):
             spread = _spread(self._reach, doubt, settings)
-            worth = (doubt**settings.doubt_power * (own + spread) * self._is_new)[sources]
+            worth = (doubt**settings.doubt_power * (own + spread))[sources]
+            worth = np.where(self._was_asked[sources], -1 / (1 + worth), worth)
             best = np.argpartition(-worth, size - 1)[:size] if size else sources[:0]
             chosen.append(sources[best[np.argsort(-worth[best], kind="stable")]])
             sources = np.delete(sources, best)

@@ -13,13 +13,13 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "support"))
 
 from described import write_names
 from harness import Workspace
-from kagan import write_matches
+from kagan import align, write_matches
 from kagan.data.load import load_dataset
 from kagan.data.synthetic import generate
 from kagan.evaluation.label_free import agreement
 from kagan.methods import METHODS, method_class
 from kagan.result import as_seen_by, conclude, start
-from samples import quick_settings, trained, write_folder
+from samples import pair_rows, quick_settings, trained, write_folder, write_rows
 
 TINY = {"dim": 16, "embedding.dim": 16, "embedding.epochs": 100, "adversarial.hidden": 8}
 
@@ -54,6 +54,22 @@ def write_checkpoints_and_model(sample):
     (sample / "checkpoints/facts.json").write_text(json.dumps(facts, indent=1) + "\n")
 
 
+def write_reviewed(sample):
+    """A model with suspects, and with each kind of answer to its questions."""
+    dataset = load_dataset(sample / "small")
+    known, (yes, no, none, skipped) = pair_rows(dataset, dataset.task.labelled), pair_rows(dataset, dataset.test[:4])
+    swapped = [(known[0][0], known[1][1]), (known[1][0], known[0][1])]
+    rows = [(*pair, "", "yes") for pair in swapped + known[2:]]
+    rows += [(*yes, "0.5", "yes"), (*no, "0.5", "no"), (none[0], "", "0", "no"), (*skipped, "0.5", "")]
+    (folder := sample / "reviewed").mkdir()
+    links = write_rows(folder / "links.tsv", [("source", "target", "score", "match"), *rows])
+    model = align(
+        sample / "small/source.tsv", sample / "small/target.tsv", links, preset="fast", evidence="structure"
+    ).model
+    write_model(model, folder)
+    write_matches(model.suspects(), folder / "suspects.parquet")
+
+
 def write_search(sample):
     with tempfile.TemporaryDirectory() as scratch:
         place = Workspace(Path(scratch))
@@ -69,4 +85,5 @@ if __name__ == "__main__":
     folder.mkdir()
     write_names(write_folder(folder / "small", generate("small", 380, 2000, coverage=0.8)))
     write_checkpoints_and_model(folder)
+    write_reviewed(folder)
     write_search(folder)

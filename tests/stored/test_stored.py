@@ -24,7 +24,9 @@ def test_every_format_has_its_sample():
     assert [sample.name for sample in SAMPLES] == ["format-1", "format-2"]
 
 
-@pytest.mark.parametrize("folder", [*(sample / "model" for sample in SAMPLES), SAMPLES[1] / "joined"])
+@pytest.mark.parametrize(
+    "folder", [*(sample / "model" for sample in SAMPLES), SAMPLES[1] / "joined", SAMPLES[1] / "reviewed"]
+)
 def test_a_model_gives_the_answers_that_it_gave(folder):
     model = Model.load(folder)
     for table, name in ((model.match(top_k=2), "matches"), (model.match_relations(), "relations")):
@@ -77,6 +79,15 @@ def test_a_stored_model_with_values_still_shows_them():
     assert model.evidence == "all" and [values.source_attribute for values in model.explain(asked)[0].values] == [
         "name"
     ]
+
+
+def test_a_stored_model_keeps_its_suspects_and_what_it_was_told():
+    model = Model.load(folder := SAMPLES[1] / "reviewed")
+    yes, no, none, skipped = (line.split("\t") for line in (folder / "links.tsv").read_text().splitlines()[-4:])
+    found = {(row["source"], row["target"]): row["score"] for row in model.match(top_k=5).to_pylist()}
+    assert len(model.suspects()) == 2 and model.suspects() == pq.read_table(folder / "suspects.parquet")
+    assert found[yes[0], yes[1]] == 1 and (no[0], no[1]) not in found and none[0] not in dict(found.keys())
+    assert set(model.suggest(10**6, top_k=1)["source"].to_pylist()[-2:]) == {no[0], skipped[0]}
 
 
 def test_a_model_of_format_1_answers_for_its_rdf_files_as_it_did(workspace):
