@@ -43,7 +43,7 @@ def build_package(model_folder: Path, destination: Path) -> None:
     # MLflow warns of missing type hints and examples, from which it would infer the signature that it is given.
     with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore"):
         code, data = Path(scratch, "kagan"), Path(scratch, "model")
-        shutil.copytree(Path(kagan.__file__).parent, code, ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copytree(Path(kagan.__file__).parent, code, ignore=shutil.ignore_patterns("__pycache__", "static"))
         data.mkdir()
         shutil.copyfile(model_folder / MODEL_FILE, data / MODEL_FILE)
         mlflow.pyfunc.save_model(

@@ -22,12 +22,14 @@ def test_the_public_names_are_these():
         "RunError",
         "align",
         "evaluate",
+        "review",
         "train",
         "write_matches",
     ]
     assert all(callable(getattr(kagan, name)) for name in kagan.__all__)
     public = [name for name in dir(kagan.Model) if not name.startswith("_")]
-    assert public == ["evidence", "explain", "load", "match", "match_relations", "save", "warnings"]
+    released = ["explain", "load", "match", "match_relations", "save", "warnings"]
+    assert public == sorted([*released, "changes_since", "evidence", "suggest", "suspects"])
 
 
 def test_matches_are_ranked_and_known_pairs_are_answered_as_given(model):
