@@ -9,7 +9,7 @@ import yaml
 from harness import Workspace, wait_until
 from kagan import Model
 from kagan.data.synthetic import generate
-from samples import write_folder
+from samples import pair_rows, write_folder, write_rows
 
 pytestmark = [pytest.mark.ray, pytest.mark.slow]
 # The defaults and the portfolio, so that the trials do not depend on which ends first.
@@ -17,7 +17,11 @@ SEARCH = "search", "--dataset", "hard", "--preset", "fast", "--trials", 7, "--na
 
 
 def with_hard_dataset(path):
-    write_folder(path / "hard", generate("hard", 3000, 12_000, coverage=0.55))
+    """With so many validation pairs that the gain from joining stands clear of their luck."""
+    dataset = generate("hard", 3000, 9000, coverage=0.45)
+    write_folder(path / "hard", dataset)
+    for role, pairs in (("valid", dataset.test[200:]), ("test", dataset.test[:200])):
+        write_rows(path / f"hard/{role}.tsv", pair_rows(dataset, pairs))
     return Workspace(path)
 
 
@@ -77,7 +81,7 @@ def test_kills_while_joining_lose_nothing_and_repeat_nothing(joined, tmp_path):
     place, before = with_hard_dataset(tmp_path), None
     for moment in ("Joining the best", "Scoring the joined model", "Registering the winner"):
         driver = place.start(*SEARCH, "--resume")
-        wait_until(lambda: moment in place.output(), seconds=600, pause=0.005)  # noqa: B023
+        wait_until(lambda: moment in place.output() or driver.poll() is not None, pause=0.005)  # noqa: B023
         driver.kill()
         assert driver.wait() == -signal.SIGKILL
         before = before or place.trials("joined")
