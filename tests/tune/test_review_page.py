@@ -83,7 +83,7 @@ def test_answers_by_keyboard_and_an_undo_outlast_a_killed_server(page, tmp_path)
     expect(page.get_by_role("alert")).to_contain_text("The server does not answer")
 
     with reviewing(user, page, *files):
-        expect(page.locator("#progress")).to_contain_text("44 are known")
+        expect(page.locator("#progress")).to_contain_text("44 known")
         assert page.locator("#source h3").inner_text() not in [row[0] for row in expected]
         page.get_by_role("button", name="Random sample").click()
         expect(page.locator("#prompt")).to_contain_text("at random")

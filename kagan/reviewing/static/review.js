@@ -85,7 +85,7 @@ function showStatus(status) {
   sure.style.width = `${100 * status.sure / status.sources}%`;
   const counts = [status.known, status.sure, status.sources - status.known - status.sure].map((count) => count.toLocaleString("en"));
   part("progress").querySelector("p").textContent =
-    `Of ${plural(status.sources, "source")}, ${counts[0]} are known, ${counts[1]} score 0.9 or more, and ${counts[2]} are in doubt.`;
+    `${plural(status.sources, "source")}: ${counts[0]} known, ${counts[1]} scored 0.9 or more, ${counts[2]} in doubt`;
   part("warnings").textContent = status.warnings.join("\n");
   part("warnings").hidden = !status.warnings.length;
   part("useful").ariaPressed = !status.is_sampling;
