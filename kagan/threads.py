@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -97,6 +97,18 @@ def together(*jobs: Callable[[], Any]) -> list[Any]:
     return [result for result, _ in outcomes]
 
 
+class unlocked_property(Generic[R]):
+    """As `cached_property`, which in Python 3.11 makes all objects of a class take turns to compute it."""
+
+    def __init__(self, compute: Callable[[Any], R]) -> None:
+        self._compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> R:
+        if instance is None:
+            return cast(R, self)
+        return vars(instance).setdefault(self._compute.__name__, self._compute(instance))
+
+
 def slices(count: int, least: int = 1024, per_thread: int = _PARTS_A_THREAD) -> list[slice]:
     """`range(count)` in equal parts to share among the threads, none much under `least` long. Never none."""
     parts = max(1, min(count // least, per_thread * thread_count()))
@@ -116,9 +128,9 @@ def bounded_slices(count: int, least: int = 1024) -> list[slice]:
     return slices(count, least, _PARTS_A_THREAD + count // _LONGEST_PART)
 
 
-def even_parts(starts: Ints, least: int = 1 << 14) -> list[tuple[int, int]]:
+def even_parts(starts: Ints, least: int = 1 << 14, per_thread: int = _PARTS_A_THREAD) -> list[tuple[int, int]]:
     """Runs of rows with about equal work, as for `slices`. Row i has the work `starts[i]:starts[i + 1]`."""
-    cuts = np.searchsorted(starts, [part.start for part in slices(int(starts[-1]), least)[1:]])
+    cuts = np.searchsorted(starts, [part.start for part in slices(int(starts[-1]), least, per_thread)[1:]])
     return list(pairwise([0, *cuts.tolist(), len(starts) - 1]))
 
 

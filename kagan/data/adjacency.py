@@ -1,13 +1,13 @@
 """A graph's edges in both directions, by entity."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from kagan.arrays import Ints
 from kagan.compiled import inlined, kernel
 from kagan.grouping import grouped
+from kagan.threads import unlocked_property
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Adjacency:
     def entity(self) -> Ints:
         return np.repeat(np.arange(self.n_nodes, dtype=np.int32), np.diff(self.starts))
 
-    @cached_property
+    @unlocked_property
     def by_relation(self) -> tuple[Ints, Ints, Ints]:
         """Where each relation's edges start, and their entities and neighbours. Inverses are left out."""
         starts, order = grouped(self.relation, self.n_relations)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from kagan.arrays import Ints
+from kagan.arrays import Ints, distinct_rows
 from kagan.cache import digest
 from kagan.data.evidence import Evidence, checked_evidence, visible_values
 from kagan.data.graph import Graph, Structure
@@ -149,7 +149,7 @@ class Dataset:
 
 
 def _distinct(pairs: Ints) -> Ints:
-    return np.unique(np.asarray(pairs, np.int32).reshape(-1, 2), axis=0)
+    return distinct_rows(np.asarray(pairs, np.int32).reshape(-1, 2))
 
 
 def _split(pairs: Ints, asked: Ints) -> tuple[Ints, Ints]:

@@ -16,6 +16,7 @@ from kagan.data.labels import Labels
 from kagan.data.values import NO_VALUES, Values, in_order
 from kagan.files.labels import Texts, clean_label, numbered, places_in, texts_of
 from kagan.files.spellings import Prefixes, key_of, keys_of
+from kagan.threads import unlocked_property
 
 _BATCH = 1 << 16
 Side = Literal["source", "target"]
@@ -46,7 +47,7 @@ class Structure:
         """(entities,) whether each has more edges than all but about this `share` of them."""
         return self.degrees > np.quantile(self.degrees, 1 - share)
 
-    @cached_property
+    @unlocked_property
     def adjacency(self) -> Adjacency:
         return Adjacency.of(self.triples, self.n_entities, self.n_relations)
 

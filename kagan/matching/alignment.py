@@ -11,7 +11,7 @@ from kagan.data.dataset import NO_IDS, NO_ONE, NO_PAIRS, Task
 from kagan.matching.calibration import CANDIDATES, Calibration
 from kagan.matching.suspects import NO_SUSPECTS, find_suspects
 from kagan.similarity.scorer import BARRED, Scorer, pair_matrix, sparse_from_arrays, sparse_to_arrays
-from kagan.threads import bounded_slices, in_threads
+from kagan.threads import bounded_slices, in_threads, together
 from kagan.values.witness import ValueWitness
 from kagan.voting.relations import relation_matches
 from kagan.voting.rounds import Voting
@@ -55,8 +55,11 @@ class Alignment:
         found = targets[:, 0] >= 0
         pairs = np.concatenate([task.labelled, np.stack([sources, targets[:, 0]], axis=1)[found]])
         confidence = np.concatenate([np.ones(len(task.labelled)), chances[found, 0]])
-        relations = relation_matches(task.source.adjacency, task.target.adjacency, pairs, confidence)
-        suspects = find_suspects(task, voting, (pairs[confidence > _LIKELY], confidence[confidence > _LIKELY]), values)
+        is_likely = confidence > _LIKELY
+        suspects, relations = together(
+            lambda: find_suspects(task, voting, (pairs[is_likely], confidence[is_likely]), values),
+            lambda: relation_matches(task.source.adjacency, task.target.adjacency, pairs, confidence),
+        )
         shown = values and values.for_explaining()
         return cls(entities, relations, calibration, task.labelled, shown, task.ruled_out, task.asked, suspects)
 

@@ -24,6 +24,7 @@ from kagan.progress import working
 from kagan.settings import Choice, Phase, Range, Settings
 from kagan.similarity.scorer import Scorer
 from kagan.storage import ArrayFormat
+from kagan.threads import together
 from kagan.values.witness import ValueWitness
 from kagan.voting.rounds import Voting
 from kagan.voting.settings import VotingSettings
@@ -236,8 +237,12 @@ class Method(ABC, Generic[S]):
 
     def finish(self) -> Alignment:
         scorer = self.scorer()
-        calibration, voting = self.calibration(scorer), self._voting if self.task.has_edges else None
-        return Alignment.build(self.task, self.final_scorer(scorer), calibration, self.witness, voting)
+        if len(self.task.lonely):  # Then both vote, and a `Voting` holds one vote at a time.
+            final, calibration = self.final_scorer(scorer), self.calibration(scorer)
+        else:
+            final, calibration = together(lambda: self.final_scorer(scorer), lambda: self.calibration(scorer))
+        voting = self._voting if self.task.has_edges else None
+        return Alignment.build(self.task, final, calibration, self.witness, voting)
 
     def _is_preferred(self, score: float, allowance: float | None) -> bool:
         if score > self.best.score:

@@ -1,12 +1,14 @@
 """Which relations correspond, judged by the matched entities that they join (as in PARIS)."""
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 
 from kagan.arrays import Floats, Ints
 from kagan.compiled import kernel
 from kagan.data.adjacency import Adjacency, first_edge
-from kagan.threads import even_parts, in_threads, together
+from kagan.threads import even_parts, together
 
 
 def relation_overlap(source: Adjacency, target: Adjacency, partner: Ints, confidence: Floats) -> sparse.coo_array:
@@ -17,16 +19,14 @@ def relation_overlap(source: Adjacency, target: Adjacency, partner: Ints, confid
     target_confidence = np.zeros(target.n_nodes, np.float32)
     np.maximum.at(target_confidence, partner, confidence)
     theirs = target.starts, target.relation, target.neighbour
-    parts, *scales = together(
-        lambda: in_threads(
-            lambda part: _count_shared(*part, source.by_relation, theirs, target.n_relations, partner, confidence),
-            even_parts(source.by_relation[0], 1 << 12),
-        ),
+    count = partial(_count_shared, source.by_relation, theirs, target.n_relations, partner, confidence)
+    *parts, source_scale, target_scale = together(
+        *(partial(count, *part) for part in even_parts(source.by_relation[0], 1 << 12, per_thread=16)),
         lambda: _scale(source, confidence),
         lambda: _scale(target, target_confidence),
     )
     rows, columns, shared = (np.concatenate(column) for column in zip(*parts, strict=True))
-    overlap = np.minimum(shared * scales[0][rows] * scales[1][columns], 1)
+    overlap = np.minimum(shared * source_scale[rows] * target_scale[columns], 1)
     return sparse.coo_array((overlap, (rows, columns)), shape=(source.n_relations, target.n_relations))
 
 
@@ -60,13 +60,13 @@ def _count_matched(edges: tuple[Ints, Ints, Ints], confidence: Floats) -> Floats
 
 @kernel
 def _count_shared(
-    first: int,
-    last: int,
     source: tuple[Ints, Ints, Ints],
     target: tuple[Ints, Ints, Ints],
     n_columns: int,
     partner: Ints,
     confidence: Floats,
+    first: int,
+    last: int,
 ) -> tuple[Ints, Ints, Floats]:
     """The rows, columns and counts for the relations `first:last` and their inverses."""
     relation_starts, entity, neighbour = source
