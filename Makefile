@@ -5,7 +5,7 @@ BIN := .venv/bin
 WORKERS ?= 3
 PYTEST := $(BIN)/python -m pytest --dist loadfile --tx '$(WORKERS)*popen//python=tests/isolated.sh $(BIN)/python'
 
-.PHONY: install install-dev search test test-slow lint
+.PHONY: install install-dev search test test-slow test-other-processor lint
 
 install: .venv/installed
 install-dev: .venv/installed-dev
@@ -26,6 +26,10 @@ test: install-dev
 
 test-slow: install-dev
 	$(PYTEST) -m slow $(ARGS)
+
+# Kernels for a plain processor round differently, so this shows what a stored sample does on another machine.
+test-other-processor: install-dev
+	NUMBA_CPU_NAME=generic NUMBA_CPU_FEATURES= $(PYTEST) -m 'not slow' tests/stored $(ARGS)
 
 lint: install-dev
 	$(BIN)/ruff check .

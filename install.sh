@@ -29,6 +29,8 @@ if ! { [ -x "$uv" ] || pip_install uv 2>/dev/null; } ||
   pip_install --editable "$project"
 fi
 "$python" -m compileall -q kagan tracking tune # Neither installer compiles an editable project.
+echo "Compiling the kernels for this processor." >&2
+"$python" -m kagan.training.warm_up || echo "That failed, so each kernel is compiled when it is first used." >&2
 
 # The encoder's weights come now, so that later runs need no network.
 case ",${1:-}," in

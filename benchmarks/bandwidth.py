@@ -9,12 +9,12 @@ import numpy as np
 from common import print_header, print_row
 from generated import generated_pair
 
-from kagan.data.dataset import Task
+from kagan.data.dataset import NO_IDS, Task
 from kagan.embedding.pretrain import train
 from kagan.embedding.settings import EmbeddingSettings
-from kagan.threads import in_threads, thread_count
-from kagan.voting.panel import NEIGHBOURS_ALONE
+from kagan.runtime.threads import in_threads, thread_count
 from kagan.voting.rounds import Voting
+from kagan.voting.scoring import VOTES_ALONE
 from kagan.voting.settings import VotingSettings
 
 
@@ -52,17 +52,16 @@ def embedding(task: Task) -> float:
 
 
 def counting(task: Task) -> float:
-    """Bytes a second in a late round: each edge, match and fan entry read, a total updated for each, and the output."""
+    """Bytes a second in a late round: each edge, match and group entry read, a total for each, and the output."""
     voting = Voting(task.source, task.target, settings := VotingSettings())
-    tally = voting.vote(task.seeds, voting.start(task.seeds).strongest(0.5), NEIGHBOURS_ALONE, 3)
-    is_open = ~np.isin(np.arange(task.target.n_entities + 1), task.seeds[:, 1])
-    poll = voting._poll(task.seeds, tally.pairs(settings.least_share), is_open, 1.0)
-    rows = voting._order[~np.isin(voting._order, task.seeds[:, 0])]
-    matching, graph = poll.matching, task.source.adjacency
-    entries = poll.fans.nodes[matching.partner[: matching.starts[-1]], 3].astype(np.int64)
+    tally = voting.vote(task.seeds, voting.start(task.seeds).strongest(0.5), VOTES_ALONE, 3)
+    contest = voting._contest(task.seeds, NO_IDS)
+    inputs, rows = voting._inputs(task.seeds, tally.pairs(settings.least_share), contest, 1.0), contest.rows
+    matching, graph = inputs.matching, task.source.adjacency
+    entries = inputs.groups.nodes[matching.partner[: matching.starts[-1]], 3].astype(np.int64)
     by_node = np.diff(np.append(0, np.cumsum(24 + 24 * entries))[matching.starts])
     moved = (20 + by_node[graph.neighbour[np.isin(graph.entity, rows)]]).sum() + 8 * settings.candidates * len(rows)
-    return moved / least_seconds(lambda: voting._count(poll, rows, None, None))
+    return moved / least_seconds(lambda: voting._count(inputs, rows, None, None))
 
 
 def bandwidth(folder: Path) -> None:

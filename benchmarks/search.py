@@ -12,12 +12,12 @@ from accuracy import percent
 from common import kagan, part_parser, print_header, print_row
 from scipy.stats import spearmanr
 
-from kagan.api import run
-from kagan.cache import DiskCache
 from kagan.data.load import load_dataset
 from kagan.evaluation.ranking import evaluate
 from kagan.methods import DEFAULT_METHOD, method_class
 from kagan.settings import Choice, Range
+from kagan.store.cache import DiskCache
+from kagan.training.training import Training
 from tune.state.folder import SearchFolder
 from tune.state.ledger import Ledger
 
@@ -65,12 +65,12 @@ def no_labels(folder: Path, datasets: Sequence[str]) -> None:
         assert plan is not None
         for record in Ledger(search.study, plan).records()[: plan.phases[0].trials]:
             settings, cache = plan.spec(0, record.chosen).configured(), DiskCache(folder / name / "cache/stages")
-            method = method_class(DEFAULT_METHOD)(dataset.with_labels(0).task, settings, seed=0, cache=cache)
+            run = Training(DEFAULT_METHOD, settings).start(dataset.with_labels(0), cache)
             for _ in range(plan.phases[0].step):
-                method.step()
-            truth = evaluate(method.scorer(), dataset.test)
+                run.step()
+            truth = evaluate(run.trained().scorer, dataset.test)
             assert truth
-            pairs.append((method.best.score, truth.hits_at_1))
+            pairs.append((run.history.best.score, truth.hits_at_1))
         scores, hits = np.array(pairs).T
         figures = hits.min(), hits[0], hits[scores.argmax()], hits.max()
         ranks.append([name, evidence, f"{spearmanr(scores, hits).statistic:.2f}", *map(percent, figures)])
@@ -99,7 +99,7 @@ def random_search(folder: Path, name: str, seconds: float) -> list[object]:
     while time.monotonic() < deadline:
         space = method.search_space(method.defaults, dataset.task) if runs else {}
         settings = method.configure({setting: draw(bounds, rng) for setting, bounds in space.items()})
-        result = run(DEFAULT_METHOD, dataset, settings, 0)
+        result = Training(DEFAULT_METHOD, settings).run(dataset)
         assert result.valid and result.test
         runs.append((result.valid.mrr, result.test.hits_at_1))
     return [len(runs), *map(percent, max(runs, key=lambda scores: scores[0]))]

@@ -14,8 +14,6 @@ from common import kagan, part_parser, print_header, print_row
 
 from kagan.adversarial.loop import AdversarialLoop
 from kagan.adversarial.settings import AdversarialSettings
-from kagan.arrays import unit_rows
-from kagan.cache import DiskCache
 from kagan.data.graph import Structure
 from kagan.data.load import load_dataset
 from kagan.embedding.pretrain import embed_both, train
@@ -23,8 +21,11 @@ from kagan.embedding.settings import EmbeddingSettings
 from kagan.evaluation.ranking import rank_pairs
 from kagan.mapping.procrustes import MappingSettings, refine, solve
 from kagan.methods import method_class
+from kagan.runtime.arrays import unit_rows
+from kagan.runtime.threads import in_threads, thread_count
 from kagan.similarity.scorer import Scorer
-from kagan.threads import in_threads, thread_count
+from kagan.store.cache import DiskCache
+from kagan.store.used_stages import UsedStages
 from tracking.location import sqlite_uri
 from tracking.session import tracked
 from tune.state.ledger import Ledger
@@ -92,7 +93,7 @@ def adversarial_step(folder: Path) -> None:
     """The shortlist against the dense softmax. The shortlist's time includes finding and renewing it."""
     dataset, rounds = load_dataset(DATASET), 4
     task = dataset.task
-    source, target = embed_both(task, EmbeddingSettings(), 0, DiskCache())
+    source, target = embed_both(task, EmbeddingSettings(), 0, UsedStages(DiskCache()))
     start = refine(
         task, source.entities, target.entities, solve(source.entities, target.entities, task.seeds), MappingSettings()
     )

@@ -10,10 +10,10 @@ from accuracy import FEW_LABELS, SUPERVISED, percent
 from common import kagan, part_parser, print_header, print_row
 
 from kagan import evaluate, train
-from kagan.api import run
 from kagan.data.dataset import Dataset
 from kagan.data.load import load_dataset
 from kagan.methods import DEFAULT_METHOD, method_class
+from kagan.training.training import Training
 
 NAMED = (
     *(("dbp_fb", 0, "none"), ("dbp15k_fr2en", 0, "none"), ("srprs_en2de", 0, "none"), ("oaei_anatomy", 0, "none")),
@@ -101,7 +101,7 @@ def random_labels() -> None:
             method_class(DEFAULT_METHOD).defaults,
         )
         results = [
-            run(DEFAULT_METHOD, dataset.with_evidence(evidence), settings, 0) for evidence in ("structure", "all")
+            Training(DEFAULT_METHOD, settings).run(dataset.with_evidence(evidence)) for evidence in ("structure", "all")
         ]
         hits = (percent(result.test.hits_at_1) for result in results if result.test)
         print_row(

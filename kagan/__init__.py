@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from kagan.files.options import ReadOptions
     from kagan.files.write import write_matches
     from kagan.model import Model
-    from kagan.result import Result
+    from kagan.training.result import Result
 
 __version__ = "0.2.0"
 __all__ = [
@@ -32,7 +32,7 @@ __all__ = [
 _HOMES = {
     "Model": "model",
     "ReadOptions": "files.options",
-    "Result": "result",
+    "Result": "training.result",
     "align": "api",
     "evaluate": "evaluation.reference",
     "review": "api",

@@ -5,15 +5,13 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from kagan.data.dataset import Dataset
 from kagan.data.load import load_dataset
 from kagan.data.user_files import Options
 from kagan.files.read import Source
-from kagan.methods import DEFAULT_METHOD, method_class
+from kagan.methods import DEFAULT_METHOD
 from kagan.model import Model
-from kagan.result import Result, as_seen_by, conclude, planned_for, start
-from kagan.settings import Settings
-from kagan.updating import for_update, method_and_settings, read_for
+from kagan.training.result import Result
+from kagan.training.training import Training
 
 if TYPE_CHECKING:
     from kagan.reviewing.server import Review
@@ -43,15 +41,11 @@ def align(
     With a model to `update`, training starts from its matches, with its method, settings and evidence. Without
     `links` its known pairs stay.
     """
-    name, configured = method_and_settings(
-        None if update and method == DEFAULT_METHOD else method, preset, settings, update
-    )
+    named = None if update and method == DEFAULT_METHOD else method
+    requested = Training.requested(named, preset, settings, seed=seed, model=update, update=True)
     files = _files(source=source, target=target, links=links, source_values=source_values, target_values=target_values)
-    dataset = read_for(update, files, options, evidence)
-    if update is None:
-        return run(name, dataset, configured, seed, settings or {})
-    dataset = for_update(update, dataset, has_links=links is not None)
-    return run(name, dataset, configured, seed, earlier=update)
+    training, dataset = requested.for_files(files, options, evidence)
+    return training.run(dataset)
 
 
 def review(
@@ -74,17 +68,10 @@ def review(
     """
     from kagan.reviewing.server import Review
 
-    name, configured = method_and_settings(None, preset, settings, model)
+    training = Training.requested(None, preset, settings, model=model, update=True)
     files = _files(source=source, target=target, source_values=source_values, target_values=target_values)
-
-    def first_model(dataset: Dataset) -> Model:
-        return run(name, dataset, configured, 0, None if model else settings or {}, model).model
-
-    def graphs() -> Dataset:
-        return as_seen_by(name, read_for(model, files, options, evidence), configured)
-
     paths = [links] if isinstance(links, str | PathLike) else links
-    return Review(graphs, list(map(Path, paths)), options, port, first_model)
+    return Review(training, files, list(map(Path, paths)), options, evidence, port)
 
 
 def _files(**given: "Source | None") -> dict[str, Source]:
@@ -107,24 +94,6 @@ def train(
 
     `evidence` defaults to the dataset's own. `options` is as for `align`.
     """
-    configured = method_class(method).configure(settings, preset)
-    loaded = load_dataset(dataset, fold=fold, options=options, evidence=evidence)
-    return run(method, loaded.with_labels(labels), configured, seed, settings or {})
-
-
-def run(
-    name: str,
-    dataset: Dataset,
-    settings: Settings,
-    seed: int,
-    fixed: Mapping[str, Any] | None = None,
-    earlier: Model | None = None,
-) -> Result:
-    """The method `name` from start to end. If only some settings are `fixed`, the others may change to fit memory."""
-    dataset = as_seen_by(name, dataset, settings)
-    if fixed is not None:
-        dataset, settings = planned_for(dataset, settings, fixed)
-    method = start(name, dataset, settings, seed, earlier)
-    while not method.done:
-        method.step()
-    return conclude(name, method, dataset)
+    requested = Training.requested(method, preset, settings, seed=seed, labels=labels)
+    training, planned = requested.planned(load_dataset(dataset, fold=fold, options=options, evidence=evidence))
+    return training.run(planned)

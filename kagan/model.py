@@ -12,25 +12,26 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kagan.arrays import Floats, Ints, nest, pack_texts, pair_keys, unnest, unpack_texts
 from kagan.data.dataset import Dataset
 from kagan.data.evidence import IDENTIFIER_ATTRIBUTES, Evidence
 from kagan.data.graph import Graph, Structure
 from kagan.data.labels import Labels
+from kagan.data.reading_rules import ReadingRules
+from kagan.deciding.calibration import CANDIDATES
 from kagan.errors import InputError
 from kagan.files.labels import texts_of
 from kagan.files.spellings import PREFIXES_KEY
 from kagan.matching.alignment import Alignment
 from kagan.matching.assignment import assign
 from kagan.matching.attributes import AttributeMatch, attribute_matches
-from kagan.matching.calibration import CANDIDATES
 from kagan.matching.changes import changes
 from kagan.matching.explanation import Explanation, explain
 from kagan.matching.questions import Questioner
-from kagan.storage import ArrayFormat
-from kagan.values.witness import ValueWitness
+from kagan.runtime.arrays import Floats, Ints, nest, pack_texts, pair_keys, unnest, unpack_texts
+from kagan.store.formats import ArrayFormat
+from kagan.values.fitted import ValueMatcher
 
-_FORMAT = ArrayFormat("model", 2)
+_FORMAT = ArrayFormat("model", 3)
 MODEL_FILE = "model.npz"
 _MOST_COMPARED, _FEW = 20_000, 2000
 _SCHEMA = pa.schema({"source": pa.string(), "target": pa.string(), "score": pa.float64(), "rank": pa.int64()})
@@ -51,7 +52,6 @@ class Model:
     warnings: tuple[str, ...] = ()
     evidence: Evidence = "structure"
     _values_fingerprint: str = ""
-    _edges_only: bool = False
 
     def match(
         self, labels: Sequence[str] | None = None, *, top_k: int = 1, min_score: float = 0.0, one_to_one: bool = False
@@ -135,7 +135,11 @@ class Model:
         """Write `model.npz` into `folder`."""
         arrays = nest("alignment", self._alignment.to_arrays())
         facts: dict[str, Any] = {"method": self.method, "settings": dict(self.settings), "warnings": self.warnings}
-        facts |= {"evidence": self.evidence, "values": self._values_fingerprint, "edges_only": self._edges_only}
+        facts |= {
+            "evidence": self.evidence,
+            "values": self._values_fingerprint,
+            "reading_rules": self._source.reading_rules,
+        }
         for side, graph in (("source", self._source), ("target", self._target)):
             arrays |= {f"{side}_triples": graph.structure.triples, f"{side}_blank": graph.structure.blank}
             facts[side] = {"relations": graph.relations, "attributes": graph.attributes, "prefixes": graph.prefixes}
@@ -146,8 +150,7 @@ class Model:
     def load(cls, folder: str | PathLike[str]) -> "Model":
         """Open what `save` wrote."""
         arrays, facts = _FORMAT.read(Path(folder) / MODEL_FILE)
-        # Format 1 had no values and no blank nodes: it took every triple for an edge.
-        facts = {"evidence": "structure", "values": "", "edges_only": True, **facts}
+        facts = _upgraded(facts)
 
         def graph(side: str) -> Graph:
             relations, attributes = (tuple(facts[side].get(kind, ())) for kind in ("relations", "attributes"))
@@ -155,10 +158,17 @@ class Model:
             entities = Labels(unpack_texts(packed) if packed else texts_of(facts[side]["entities"]))
             blank = arrays.get(f"{side}_blank", np.empty(0, np.int32))
             structure = Structure(len(entities), len(relations), arrays[f"{side}_triples"], blank)
-            return Graph(entities, relations, structure, attributes, prefixes=facts[side].get("prefixes", {}))
+            return Graph(
+                entities,
+                relations,
+                structure,
+                attributes,
+                prefixes=facts[side].get("prefixes", {}),
+                reading_rules=ReadingRules(facts["reading_rules"]),
+            )
 
         parts = graph("source"), graph("target"), Alignment.from_arrays(unnest("alignment", arrays))
-        origin = facts["evidence"], facts["values"], facts["edges_only"]
+        origin = facts["evidence"], facts["values"]
         return cls(facts["method"], facts["settings"], *parts, tuple(facts["warnings"]), *origin)
 
     def _source_ids(self, labels: Sequence[str]) -> Ints:
@@ -171,10 +181,16 @@ class Model:
         return np.array(list(map(self._source.find, labels)), np.int32)
 
 
+def _upgraded(facts: dict[str, Any]) -> dict[str, Any]:
+    """The facts as the present format has them. Format 1 had no values, and format 2 a flag for its rules."""
+    rules = ReadingRules.EDGES_ONLY if facts.get("edges_only", True) else ReadingRules.CURRENT
+    return {"evidence": "structure", "values": "", "reading_rules": rules, **facts}
+
+
 def model_of(
     method: str, settings: Mapping[str, Any], dataset: Dataset, alignment: Alignment, warnings: tuple[str, ...]
 ) -> Model:
-    origin = dataset.evidence, dataset.values_fingerprint, dataset.edges_only
+    origin = dataset.evidence, dataset.values_fingerprint
     return Model(method, settings, dataset.source, dataset.target, alignment, warnings, *origin)
 
 
@@ -193,17 +209,12 @@ def parts_of(model: Model) -> tuple[Graph, Graph, Alignment]:
     return model._source, model._target, model._alignment
 
 
-def values_of(model: Model) -> ValueWitness | None:
+def values_of(model: Model) -> ValueMatcher | None:
     return model._alignment.values
 
 
 def attributes_of(model: Model) -> list[AttributeMatch]:
     return attribute_matches(model._source, model._target, values_of(model))
-
-
-def reads_edges_only(model: Model) -> bool:
-    """Whether its graphs were read as format 1 has them, with literals and blank nodes as entities."""
-    return model._edges_only
 
 
 def answers_for(model: Model, dataset: Dataset) -> bool:

@@ -1,7 +1,7 @@
 """Plain descriptions of runs, from which MLflow, the terminal and the report are all filled."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -58,6 +58,10 @@ class TrialRecord:
     @property
     def is_over(self) -> bool:
         return self.state in ("complete", "pruned", "failed")
+
+
+TrialListener = Callable[[TrialRecord], None]
+"""It hears of a trial whenever its record changes."""
 
 
 def ranked(records: list[TrialRecord]) -> list[TrialRecord]:

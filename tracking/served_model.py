@@ -7,7 +7,7 @@ import pandas as pd
 from mlflow.models import set_model
 from mlflow.pyfunc import PythonModel, PythonModelContext
 
-from kagan.cache import cache_folder
+from kagan.runtime.folders import cache_folder
 
 # Otherwise numba would write its machine code into the model's own folder.
 numba.config.CACHE_DIR = numba.config.CACHE_DIR or str(cache_folder() / "kernels")  # type: ignore[attr-defined]

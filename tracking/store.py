@@ -16,7 +16,7 @@ from sqlalchemy import NullPool, create_engine
 
 import kagan
 from kagan.errors import InputError, RunError
-from kagan.storage import atomic_path
+from kagan.store.atomic import atomic_path
 from tracking.location import artifact_folder, sqlite_file, sqlite_uri, tracking_uri
 from tracking.masking import masked
 from tracking.moving import follow_folder

@@ -11,10 +11,10 @@ from kagan.adversarial import critics, torch_state
 from kagan.adversarial.descent import Descent
 from kagan.adversarial.policy import AlignmentFunction, Draw
 from kagan.adversarial.settings import AdversarialSettings
-from kagan.arrays import Floats
-from kagan.cache import Cache
 from kagan.data.dataset import Task
 from kagan.embedding.pretrain import Embedding
+from kagan.runtime.arrays import Floats
+from kagan.store.cache import Cache
 
 # Added to both counts, so that a rare entity's shortfall stays moderate.
 _PRIOR_COUNT = 2

@@ -6,12 +6,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from kagan.arrays import Floats
-from kagan.cache import Cache, digest
 from kagan.errors import RunError
+from kagan.runtime.arrays import Floats
 from kagan.similarity.neighbours import nearest, rescored
+from kagan.store.cache import Cache, stage_key
 
-_ALGORITHM_VERSION = 1
 _POOL = 32
 
 
@@ -37,7 +36,7 @@ class AlignmentFunction(nn.Module):
         self.theta = nn.Parameter(theta.clone())
         # θ moves little, so one search from its start, shared by all trials, finds every likely candidate.
         mapped, targets, size = self._mapped(), target.cpu().numpy(), max(_POOL, 2 * shortlist)
-        key = f"candidates-{digest(_ALGORITHM_VERSION, mapped, targets, size)}"
+        key = stage_key("candidates", __file__, mapped, targets, size)
         self._pool = cache.fetch(key, lambda: {"ids": nearest(mapped, targets, size).ids})["ids"]
 
     def refresh(self) -> None:

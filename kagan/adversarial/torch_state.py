@@ -4,7 +4,7 @@ import torch
 from torch import nn
 
 from kagan.adversarial.descent import Descent
-from kagan.arrays import Arrays, nest, unnest
+from kagan.runtime.arrays import Arrays, nest, unnest
 
 
 class Parts:

@@ -8,7 +8,7 @@ from kagan.adversarial import torch_state
 from kagan.adversarial.critics import two_layers
 from kagan.adversarial.descent import Descent
 from kagan.adversarial.settings import VectorGanSettings
-from kagan.arrays import Floats
+from kagan.runtime.arrays import Floats
 
 _SMOOTHING = 0.2
 _INPUT_DROPOUT = 0.1

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kagan.arrays import Ints
-from kagan.compiled import inlined, kernel
-from kagan.grouping import grouped
-from kagan.threads import unlocked_property
+from kagan.runtime.arrays import Ints
+from kagan.runtime.compiled import inlined, kernel
+from kagan.runtime.grouping import grouped
+from kagan.runtime.threads import unlocked_property
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from kagan.arrays import Ints
 from kagan.data.graph import Structure
+from kagan.runtime.arrays import Ints
 
 # Of a known entity and another, the known one has more edges with a chance of a half, plus or minus these.
 _SLIGHT, _FULL = 0.15, 0.3

@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from kagan.arrays import Ints, distinct_rows
-from kagan.cache import digest
 from kagan.data.evidence import Evidence, checked_evidence, visible_values
 from kagan.data.graph import Graph, Structure
 from kagan.data.values import Values
 from kagan.errors import InputError
+from kagan.runtime.arrays import Ints, distinct_rows
+from kagan.store.digest import digest
 
 NO_PAIRS: Ints = np.empty((0, 2), np.int32)
 NO_IDS: Ints = np.empty(0, np.int32)
@@ -49,8 +49,8 @@ class Task:
         return _distinct(np.concatenate([self.seeds, self.valid]))
 
     @cached_property
-    def lonely(self) -> Ints:
-        """The sources that are known to have no counterpart."""
+    def dangling(self) -> Ints:
+        """The dangling sources: those that are known to have no counterpart."""
         return self.ruled_out[self.ruled_out[:, 1] == NO_ONE, 0]
 
     def unasked(self, pairs: Ints) -> Ints:
@@ -71,7 +71,7 @@ class Task:
 class Dataset:
     """Two graphs and three sets of pairs, any of which may be empty. `notes` are for the user to read.
 
-    `visible` is the values that `evidence` allows. `edges_only` says that literals were read as entities.
+    `visible` is the values that `evidence` allows.
     """
 
     name: str
@@ -83,7 +83,6 @@ class Dataset:
     notes: tuple[str, ...] = ()
     evidence: Evidence = "structure"
     visible: tuple[Values, Values] | None = None
-    edges_only: bool = False
     ruled_out: Ints = field(default_factory=NO_PAIRS.copy)
     asked: Ints = field(default_factory=NO_IDS.copy)
 

@@ -14,9 +14,10 @@ from urllib.parse import urlsplit
 from rich.console import Console
 from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn, TimeRemainingColumn
 
-from kagan.cache_folder import cache_folder, note_use
 from kagan.errors import InputError
-from kagan.storage import atomic_path
+from kagan.runtime.folders import cache_folder
+from kagan.store.atomic import atomic_path
+from kagan.store.cache_folder import note_use
 
 _GITHUB = "https://raw.githubusercontent.com"
 _ATTEMPTS = 3

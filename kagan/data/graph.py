@@ -9,14 +9,15 @@ from typing import Literal
 import numpy as np
 import pyarrow as pa
 
-from kagan.arrays import Ints, distinct_rows
-from kagan.cache import digest
 from kagan.data.adjacency import Adjacency
 from kagan.data.labels import Labels
+from kagan.data.reading_rules import ReadingRules
 from kagan.data.values import NO_VALUES, Values, in_order
 from kagan.files.labels import Texts, clean_label, numbered, places_in, texts_of
 from kagan.files.spellings import Prefixes, key_of, keys_of
-from kagan.threads import unlocked_property
+from kagan.runtime.arrays import Ints, distinct_rows
+from kagan.runtime.threads import unlocked_property
+from kagan.store.digest import digest
 
 _BATCH = 1 << 16
 Side = Literal["source", "target"]
@@ -71,6 +72,7 @@ class Graph:
     attributes: tuple[str, ...] = ()
     values: Values = NO_VALUES
     prefixes: Prefixes = field(default_factory=dict)
+    reading_rules: ReadingRules = ReadingRules.CURRENT
 
     @classmethod
     def of_names(cls, names: Texts, entities: Ints, relations: Ints, triples: Ints, side: Side) -> tuple["Graph", Ints]:

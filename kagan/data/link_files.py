@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kagan.arrays import Ints, distinct_rows, pair_keys
 from kagan.data.dataset import NO_PAIRS
 from kagan.data.graph import Graph
 from kagan.errors import InputError
 from kagan.files.labels import texts_of
 from kagan.files.links import Link, Links
 from kagan.files.spellings import find
+from kagan.runtime.arrays import Ints, distinct_rows, pair_keys
 
 _LOW_SCORE, _LISTED = 0.5, 10
 _LEFT_OUT = {
@@ -127,9 +127,9 @@ def ids_of(links: Links, rows: list[Link], source: Graph, target: Graph) -> tupl
 def _resolved(links: Links, rows: list[Link], source: Graph, target: Graph, role: str) -> tuple[Ints, np.ndarray]:
     """(n, 2) ids with -1 for what is unknown, and which rows are of use."""
     pairs, swapped = ids_of(links, rows, source, target)
-    is_lonely = np.array([not link.target for link in rows])
-    fits, fits_swapped = (pairs[:, 0] >= 0) & ((pairs[:, 1] >= 0) | is_lonely), (swapped >= 0).all(axis=1)
-    is_backwards = fits_swapped.sum() > (fits & ~is_lonely).sum()
+    is_dangling = np.array([not link.target for link in rows])
+    fits, fits_swapped = (pairs[:, 0] >= 0) & ((pairs[:, 1] >= 0) | is_dangling), (swapped >= 0).all(axis=1)
+    is_backwards = fits_swapped.sum() > (fits & ~is_dangling).sum()
     if links.is_symmetric:
         is_turned = fits_swapped & (is_backwards | ~fits)
         pairs, fits = np.where(is_turned[:, None], swapped, pairs), fits | is_turned
@@ -167,11 +167,11 @@ def _header_and_unknown_notes(links: Links, rows: list[Link], pairs: Ints, fits:
 
 def _contradicted(rows: list[tuple[Links, Link]], pairs: Ints, says_yes: np.ndarray, notes: list[str]) -> np.ndarray:
     """The rows that say the opposite of another."""
-    keys, lonely = pair_keys(pairs[:, 0], pairs[:, 1] + 1), pair_keys(pairs[:, 0], np.zeros(len(pairs), np.int32))
+    keys, dangling = pair_keys(pairs[:, 0], pairs[:, 1] + 1), pair_keys(pairs[:, 0], np.zeros(len(pairs), np.int32))
     denials = dict(zip(keys[~says_yes].tolist(), np.flatnonzero(~says_yes).tolist(), strict=True))
-    is_denied = says_yes & (np.isin(keys, list(denials)) | np.isin(lonely, list(denials)))
-    clashes = [(rows[i], rows[denials.get(keys[i], denials.get(lonely[i], 0))]) for i in np.flatnonzero(is_denied)]
+    is_denied = says_yes & (np.isin(keys, list(denials)) | np.isin(dangling, list(denials)))
+    clashes = [(rows[i], rows[denials.get(keys[i], denials.get(dangling[i], 0))]) for i in np.flatnonzero(is_denied)]
     if clashes:
         origin = clashes[0][1][0].origin
         notes.append(f"{origin}: {len(clashes)} answers contradict another, and neither is used: {_listed(clashes)}.")
-    return is_denied | (~says_yes & np.isin(keys, np.concatenate([keys[is_denied], lonely[is_denied]])))
+    return is_denied | (~says_yes & np.isin(keys, np.concatenate([keys[is_denied], dangling[is_denied]])))

@@ -7,6 +7,7 @@ from pathlib import Path
 from kagan.data.catalog import CATALOG, load_named
 from kagan.data.dataset import Dataset
 from kagan.data.id_layout import read_id_layout
+from kagan.data.reading_rules import ReadingRules
 from kagan.data.user_files import ROLES, Options, read_dataset_files
 from kagan.errors import InputError
 
@@ -25,7 +26,7 @@ def load_dataset(
     fold: int = 1,
     options: Options = None,
     evidence: str | None = None,
-    edges_only: bool = False,
+    rules: ReadingRules = ReadingRules.CURRENT,
 ) -> Dataset:
     """A named dataset, or a folder in OpenEA's layout, DBP15K's, or as `source.*`, `target.*` and `links.*`.
 
@@ -35,7 +36,7 @@ def load_dataset(
     is_named = isinstance(dataset, str) and (dataset in CATALOG or (not folder.exists() and folder.name == dataset))
     if not is_named and (folder / "rel_triples_1").exists():
         files = _openea_files(folder, fold, with_values=evidence not in (None, "structure"))
-        return read_dataset_files(name, files, options, edges_only=edges_only).with_evidence(evidence or "structure")
+        return read_dataset_files(name, files, options, rules=rules).with_evidence(evidence or "structure")
     if fold != 1:
         raise InputError(f"--fold is for folders in OpenEA's layout, and {dataset} is not one.")
     if is_named:
@@ -45,7 +46,7 @@ def load_dataset(
     if (folder / "ent_ids_1").exists():
         present = {path.name for path in folder.iterdir()}
         return read_id_layout(name, folder.joinpath, present).with_evidence(evidence or "structure")
-    read = read_dataset_files(name, _plain_files(folder), options, edges_only=edges_only)
+    read = read_dataset_files(name, _plain_files(folder), options, rules=rules)
     return read.with_evidence(evidence or "all")
 
 

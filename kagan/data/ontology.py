@@ -3,8 +3,8 @@
 import numpy as np
 import pyarrow.compute as pc
 
-from kagan.arrays import Ints
 from kagan.files.labels import Texts, flags
+from kagan.runtime.arrays import Ints
 
 _TYPE = "http://www.w3.org/1999/02/22-rdf-syntax-ns#type"
 _OWL = "http://www.w3.org/2002/07/owl#"

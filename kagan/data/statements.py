@@ -8,13 +8,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kagan.arrays import Ints
 from kagan.data.graph import Graph, Side
 from kagan.data.ontology import annotation_nodes, fold_restrictions
 from kagan.data.values import in_order
 from kagan.files.labels import Texts, flags, numbered, texts_of
 from kagan.files.spellings import IRI_START, Prefixes, find, keys_of
 from kagan.files.triples import BLANK, LITERAL, Triples, literal_texts
+from kagan.runtime.arrays import Ints
 
 
 def _no_rows() -> Ints:

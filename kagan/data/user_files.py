@@ -11,10 +11,10 @@ from os import PathLike
 import numpy as np
 import pyarrow as pa
 
-from kagan.arrays import count_distinct, distinct_rows
 from kagan.data.dataset import NO_IDS, NO_PAIRS, Dataset
 from kagan.data.graph import Graph, Side
 from kagan.data.link_files import known_from
+from kagan.data.reading_rules import ReadingRules
 from kagan.data.statements import Statements
 from kagan.data.value_files import read_records, read_values
 from kagan.errors import InputError, unknown_name
@@ -24,7 +24,8 @@ from kagan.files.read import Source, checked, read_triples
 from kagan.files.records import find_column, grid_of, opened_wide
 from kagan.files.spellings import Prefixes, key_of, keys_of
 from kagan.files.triples import Triples
-from kagan.threads import together
+from kagan.runtime.arrays import count_distinct, distinct_rows
+from kagan.runtime.threads import together
 
 ROLES = ("source", "target", "links", "valid", "test", "source_values", "target_values")
 Options = ReadOptions | Mapping[str, ReadOptions] | None
@@ -53,14 +54,11 @@ def _without_collection() -> Iterator[None]:
 
 @_without_collection()
 def read_dataset_files(
-    name: str, files: Mapping[str, Source], options: Options = None, *, edges_only: bool = False
+    name: str, files: Mapping[str, Source], options: Options = None, *, rules: ReadingRules = ReadingRules.CURRENT
 ) -> Dataset:
-    """`files` and, if it is a mapping, `options` are keyed by `ROLES`. Only source and target are needed.
-
-    With `edges_only` every triple is an edge and every node an entity, as models and searches of format 1 have it.
-    """
+    """`files` and, if it is a mapping, `options` are keyed by `ROLES`. Only source and target are needed."""
     by_role = options_by_role(options)
-    ours, theirs = (_Reader(files, by_role, edges_only) for _ in range(2))
+    ours, theirs = (_Reader(files, by_role, rules) for _ in range(2))
     roles = [role for role in ("links", "valid", "test") if role in files]
     source, target, links = together(
         lambda: ours.graph("source"),
@@ -72,7 +70,7 @@ def read_dataset_files(
         ChainMap(*map(dict, [source.prefixes, target.prefixes, *(each.prefixes for each in chain(*links.values()))]))
     )
     source, target = ours.with_prefixes("source", source, declared), theirs.with_prefixes("target", target, declared)
-    return replace(linked(name, source, target, links, notes), edges_only=edges_only)
+    return linked(name, source, target, links, notes)
 
 
 def each_file(given: Source) -> list[Source]:
@@ -104,8 +102,9 @@ def linked(name: str, source: Graph, target: Graph, links: Mapping[str, list[Lin
 
 
 class _Reader:
-    def __init__(self, files: Mapping[str, Source], options: dict[str, ReadOptions], edges_only: bool) -> None:
-        self._files, self._options, self._edges_only = files, options, edges_only
+    def __init__(self, files: Mapping[str, Source], options: dict[str, ReadOptions], rules: ReadingRules) -> None:
+        self._files, self._options, self._rules = files, options, rules
+        self._edges_only = rules == ReadingRules.EDGES_ONLY
         self._in_rdf: set[Side] = set()
         self.notes: list[str] = []
 
@@ -117,7 +116,7 @@ class _Reader:
         graph = statements.graph(side)
         if not len(graph.structure.named):
             raise InputError(f"The {side} has no entity to match: blank nodes and literals are never matched.")
-        return graph
+        return replace(graph, reading_rules=self._rules)
 
     def with_prefixes(self, side: Side, graph: Graph, declared: Prefixes) -> Graph:
         """A table declares no prefixes, so its labels mean those of the other files."""

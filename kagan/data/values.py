@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kagan.arrays import Arrays, Ints, distinct_rows, pack_texts, unpack_texts
-from kagan.cache import digest
 from kagan.files.labels import Texts, texts_of
+from kagan.runtime.arrays import Arrays, Ints, distinct_rows, pack_texts, unpack_texts
+from kagan.store.digest import digest
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,10 +5,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from kagan.arrays import Floats
 from kagan.data.graph import Structure
 from kagan.embedding.pretrain import Embedding, descend, random_table, standardise
 from kagan.embedding.settings import EmbeddingSettings
+from kagan.runtime.arrays import Floats
 from kagan.settings import Range, Settings
 
 

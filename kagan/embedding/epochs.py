@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from kagan.arrays import Floats, Ints
 from kagan.embedding.kernel import draw_negatives, group_by_relation, shuffle_in_runs, train_epoch
 from kagan.embedding.scoring import MODELS
 from kagan.embedding.settings import EmbeddingSettings
+from kagan.runtime.arrays import Floats, Ints
 
 _FULL_PACE_UP_TO = 8
 

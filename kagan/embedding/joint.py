@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from kagan.arrays import Floats, Ints
-from kagan.compiled import inlined, kernel, prefetch_row
 from kagan.data.dataset import Task
 from kagan.data.graph import Structure
 from kagan.embedding.kernel import below, next_state
 from kagan.embedding.scoring import move, rescale
+from kagan.runtime.arrays import Floats, Ints
+from kagan.runtime.compiled import inlined, kernel, prefetch_row
 
 _NEAR_KEPT = 64
 

@@ -6,9 +6,9 @@ entities of triples just seen, whose vectors are still in the processor's cache.
 
 import numpy as np
 
-from kagan.arrays import Floats, Ints
-from kagan.compiled import inlined, kernel, prefetch_item, prefetch_row
 from kagan.embedding.scoring import TRANSE, TRANSH, Id, energy, gradient, move, move_in_ball, rescale
+from kagan.runtime.arrays import Floats, Ints
+from kagan.runtime.compiled import inlined, kernel, prefetch_item, prefetch_row
 
 RUN = 32
 _RECENT = 256

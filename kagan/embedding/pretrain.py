@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kagan.arrays import Arrays, Floats, cached_rows, unit_rows
-from kagan.cache import Cache, Job, digest
 from kagan.data.dataset import Task
 from kagan.data.graph import Structure
 from kagan.embedding.epochs import Epochs
 from kagan.embedding.settings import EmbeddingSettings
 from kagan.errors import RunError
-from kagan.progress import Ticker
-from kagan.threads import in_threads
+from kagan.runtime.arrays import Arrays, Floats, cached_rows, unit_rows
+from kagan.runtime.progress import Ticker
+from kagan.runtime.threads import together
+from kagan.store.cache import Job, stage_key
+from kagan.store.used_stages import UsedStages
 
-_ALGORITHM_VERSION = 1
 _CELLS_AT_ONCE = 1 << 23
 
 
@@ -28,14 +28,15 @@ class Embedding:
     raw_relations: Floats
 
 
-def embed_both(task: Task, settings: EmbeddingSettings, seed: int, cache: Cache) -> tuple[Embedding, Embedding]:
+def embed_both(task: Task, settings: EmbeddingSettings, seed: int, stages: UsedStages) -> tuple[Embedding, Embedding]:
     """Standardised source and target embeddings, trained side by side or taken from the cache."""
 
-    def embed(job: Job) -> Embedding:
-        raw = cache.fetch(*job)
+    def embed(side: str, job: Job) -> Embedding:
+        raw = stages.fetch(f"{side} embedding", job)
         return standardise(raw["entities"], raw["relations"], settings.whitening)
 
-    source, target = in_threads(embed, embedding_stages(task, settings, seed))
+    ours, theirs = embedding_stages(task, settings, seed)
+    source, target = together(lambda: embed("source", ours), lambda: embed("target", theirs))
     return source, target
 
 
@@ -50,8 +51,8 @@ def _stage(graph: Structure, side: int, settings: EmbeddingSettings, seed: int) 
         entities, relations = train(graph, settings, np.random.default_rng([seed, side + 2 * settings.draw]))
         return {"entities": entities, "relations": relations}
 
-    key = digest(_ALGORITHM_VERSION, graph.fingerprint, settings.model_dump(exclude={"whitening"}), seed, side)
-    return Job(f"embedding-{key}", compute)
+    recipe = settings.model_dump(exclude={"whitening"})
+    return Job(stage_key("embedding", __file__, graph.fingerprint, recipe, seed, side), compute)
 
 
 def train(graph: Structure, settings: EmbeddingSettings, rng: np.random.Generator) -> tuple[Floats, Floats]:

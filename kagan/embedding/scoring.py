@@ -5,8 +5,8 @@
 
 import numpy as np
 
-from kagan.arrays import Floats
-from kagan.compiled import inlined
+from kagan.runtime.arrays import Floats
+from kagan.runtime.compiled import inlined
 
 Id = int | np.int64
 TRANSE, TRANSH, DISTMULT = 0, 1, 2

@@ -11,13 +11,13 @@ from kagan.evaluation.label_free import busiest_targets
 from kagan.evaluation.ranking import rank_pairs
 from kagan.matching.attributes import compare_values
 from kagan.similarity.scorer import Scorer
-from kagan.values.witness import ValueWitness
+from kagan.values.fitted import ValueMatcher
 
 _DEGREE_EDGES = (0, 3, 6, 11, 21, 51, 101, 1 << 62)
 _SAMPLE_ERRORS = 15
 
 
-def diagnose(dataset: Dataset, scorer: Scorer, values: ValueWitness | None) -> dict[str, Any]:
+def diagnose(dataset: Dataset, scorer: Scorer, values: ValueMatcher | None) -> dict[str, Any]:
     """Accuracy by degree, sample errors and the collapse counts, as plain values.
 
     It looks at the validation pairs, so that reading it tells nothing about the test pairs.

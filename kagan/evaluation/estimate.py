@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from kagan.arrays import Floats
 from kagan.data.bias import degree_bias, known_and_other_degrees
 from kagan.data.dataset import Task
+from kagan.runtime.arrays import Floats
 
 _RIDGE = np.array([0.01, 0.3])
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kagan.arrays import Floats
+from kagan.runtime.arrays import Floats
 
 _RESAMPLES, _CELLS = 4000, 1 << 22
 

@@ -4,15 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kagan.arrays import Floats, Ints
 from kagan.data.dataset import Task
 from kagan.data.graph import Structure
 from kagan.evaluation.ranking import Metrics
 from kagan.matching.alignment import Alignment
+from kagan.runtime.arrays import Floats, Ints
 from kagan.similarity.agreement import FREE_EDGES_PER_ENTITY
 from kagan.similarity.scorer import Scorer
 from kagan.values.comparison import BAG
-from kagan.values.witness import ValueWitness
+from kagan.values.fitted import ValueMatcher
 
 _TRIPLE_SAMPLE = 2000
 _SOURCE_SAMPLE = 20_000
@@ -30,7 +30,7 @@ def agreement(task: Task, scorer: Scorer) -> float:
     return float(label_free_outcomes(task, scorer, None).mean())
 
 
-def label_free_outcomes(task: Task, scorer: Scorer, judge: ValueWitness | None) -> Floats:
+def label_free_outcomes(task: Task, scorer: Scorer, judge: ValueMatcher | None) -> Floats:
     """A term for each sampled edge and source, whose mean is the criterion. The sample is the same for all models.
 
     With a `judge`, the criterion is how alike the best matches' values are beyond chance; or, where there are
@@ -54,15 +54,15 @@ def _kept_edges(graph: Structure, other: Structure, partners: Callable[[Ints], I
     return (kept - by_chance.mean()) / max(1 - by_chance.mean(), 1e-9)
 
 
-def _alike_values(task: Task, scorer: Scorer, witness: ValueWitness) -> Floats:
+def _alike_values(task: Task, scorer: Scorer, matcher: ValueMatcher) -> Floats:
     """A target counts once, with its best-scored source, so sending many sources to one likely target earns nothing."""
     sources = task.source.named[:_SOURCE_SAMPLE]
     targets, scores = scorer.best(sources)
     order = np.argsort(-scores, kind="stable")
     chosen = order[np.unique(targets[order], return_index=True)[1]]
-    only_bags = (np.arange(witness.comparer.width) == BAG).astype(np.float32)
+    only_bags = (np.arange(matcher.comparer.n_measures) == BAG).astype(np.float32)
     both = np.stack([targets[chosen], np.roll(targets[chosen], 1)], axis=1)
-    alike, by_chance = witness.comparer.scores(sources[chosen], both, only_bags).T.astype(np.float64)
+    alike, by_chance = matcher.scores(sources[chosen], both, only_bags).T.astype(np.float64)
     terms = np.zeros(len(sources))
     terms[chosen] = alike - by_chance.mean() * (len(chosen) > 1)
     return terms * len(sources) / min(len(sources), len(task.target.named))
@@ -95,8 +95,8 @@ def failure_warnings(task: Task, alignment: Alignment, valid: Metrics | None) ->
     return (f"The alignment has probably failed: {sign}. {advice}",) if sign else ()
 
 
-def _sign_in_values(task: Task, alignment: Alignment, witness: ValueWitness) -> str:
-    if witness.is_disputed:
+def _sign_in_values(task: Task, alignment: Alignment, matcher: ValueMatcher) -> str:
+    if matcher.fitted.is_disputed:
         return "it rests on one attribute, and the edges or another attribute speak against its matches"
     smaller = min(len(task.source.named), len(task.target.named))
     share = (alignment.top(task.source.named, 1)[1] >= 0.5).sum() / smaller

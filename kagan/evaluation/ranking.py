@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kagan.arrays import Floats, Ints
 from kagan.errors import RunError
 from kagan.evaluation.rivals import Rivals
+from kagan.runtime.arrays import Floats, Ints
+from kagan.runtime.threads import bounded_slices, in_threads
 from kagan.similarity.scorer import Scorer, pair_matrix
-from kagan.threads import bounded_slices, in_threads
 
 
 @dataclass(frozen=True)

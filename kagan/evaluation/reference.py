@@ -1,10 +1,15 @@
 """Scoring a file of matches, from any tool, against a reference."""
 
 from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
 
 from kagan.data.link_files import left_out_notes, meaning
 from kagan.data.user_files import Options, options_by_role
 from kagan.errors import InputError
+from kagan.evaluation.decisions import Cuts, Reliability
 from kagan.files.links import Link, Links, read_links
 from kagan.files.read import Source
 from kagan.files.sheets import is_number
@@ -19,6 +24,9 @@ class Evaluation:
     """`hits_at_1` is over the reference's `sources`; the next three are of the best matches that were `kept`.
 
     Of those, `right` are among the reference's `pairs`. `notes` say what was found in the files.
+
+    `best_f1` is the highest F1 that any cut gives, and `best_min_score` that cut, unless no match is right.
+    `calibration_error` is None unless all scores are from 0 to 1.
     """
 
     hits_at_1: float
@@ -30,16 +38,31 @@ class Evaluation:
     kept: int
     right: int
     notes: tuple[str, ...]
+    best_f1: float
+    best_min_score: float | None
+    calibration_error: float | None
 
 
-def evaluate(matches: Source, reference: Source, *, min_score: float = 0.5, options: Options = None) -> Evaluation:
+def evaluate(
+    matches: Source,
+    reference: Source,
+    *,
+    min_score: float = 0.5,
+    options: Options = None,
+    plot: str | PathLike[str] | None = None,
+) -> Evaluation:
     """Score each source's best match: by rank, then by score, then the first in the file.
 
     Both are paths, frames or tables. Every best match scored `min_score` or more is kept, and is wrong unless the
     reference has it. `options` applies to both files, or is a mapping with the keys "matches" and "reference".
+    `plot` is a PNG, SVG or PDF file for precision and recall against the cut, and for the reliability diagram.
     """
     if not 0 <= min_score <= 1:
         raise InputError(f"The minimum score must be from 0 to 1, not {min_score}.")
+    if plot is not None:
+        from kagan.evaluation.plot import plot_format, write_plot  # Matplotlib takes a second to load.
+
+        plot_format(Path(plot))
     by_role = options_by_role(options, ROLES)
     found, listed = (
         read_links(file, by_role[role], role) for role, file in zip(ROLES, (matches, reference), strict=True)
@@ -74,7 +97,13 @@ def evaluate(matches: Source, reference: Source, *, min_score: float = 0.5, opti
         )
     kept, right = (sum(match.score >= min_score for match in chosen) for chosen in (list(best.values()), hits))
     shares = len(hits) / len(sources), right / max(kept, 1), right / len(pairs), 2 * right / (kept + len(pairs))
-    return Evaluation(*shares, len(sources), len(pairs), kept, right, tuple(notes))
+    scores = np.array([match.score for match in best.values()], np.float64)
+    is_right = np.array([match[1:3] in pairs for match in best.values()], bool)
+    cuts, reliability = Cuts.of(scores, is_right, len(pairs)), Reliability.of(scores, is_right)
+    if plot is not None:
+        write_plot(Path(plot), cuts, reliability, min_score)
+    counts = len(sources), len(pairs), kept, right
+    return Evaluation(*shares, *counts, tuple(notes), *cuts.best(), reliability.error if reliability else None)
 
 
 def _keyed(links: Links, others: Prefixes) -> list[Link]:

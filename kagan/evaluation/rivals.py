@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from kagan.arrays import Floats, Ints
-from kagan.compiled import kernel
+from kagan.runtime.arrays import Floats, Ints
+from kagan.runtime.compiled import kernel
 from kagan.similarity.neighbours import pair_products, row_blocks
 from kagan.similarity.scorer import Scorer
 

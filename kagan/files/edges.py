@@ -4,7 +4,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kagan.arrays import Ints
 from kagan.errors import InputError
 from kagan.files.edge_columns import ROWS_TO_JUDGE, Layout, layout_of
 from kagan.files.labels import Texts, clean_labels, flags
@@ -13,7 +12,8 @@ from kagan.files.shapes import RECORDS_ADVICE, TRIPLES
 from kagan.files.sheets import Batch, Sheet
 from kagan.files.triples import BLANK, LITERAL, LITERAL_PATTERN, Triples, merged
 from kagan.files.vocabulary import Vocabulary
-from kagan.threads import ahead
+from kagan.runtime.arrays import Ints
+from kagan.runtime.threads import ahead
 
 ONLY_RELATION = "edge"
 _NODE_ID, _NODE_LABELS = "_id", "_labels"

@@ -13,7 +13,7 @@ from kagan.errors import InputError
 from kagan.files.sheets import Record, Sheet, batches_of
 from kagan.files.skipped import Skipped
 from kagan.files.unpacking import Content
-from kagan.storage import atomic_path
+from kagan.store.atomic import atomic_path
 
 MOST_ROWS, _MOST_CHARACTERS = 1_048_576, 32_767
 # Rows are padded up to their last cell, which may be thousands of columns out.

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kagan.arrays import Ints, bytes_of
+from kagan.runtime.arrays import Ints, bytes_of
 
 Texts: TypeAlias = pa.LargeStringArray
 BLANK_SPACE = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\ufeff\u200b"

@@ -10,8 +10,8 @@ from xml.sax.saxutils import quoteattr
 import pyoxigraph as rdf
 import yaml
 
-from kagan.cache import digest
 from kagan.files.spellings import IRI_START, WRAPPER, Prefixes, expanded
+from kagan.store.digest import digest
 
 _OWL = "http://www.w3.org/2002/07/owl#"
 _SSSOM_PREFIXES = {

@@ -7,8 +7,8 @@ import string
 
 import numpy as np
 
-from kagan.arrays import Ints
-from kagan.compiled import inlined, kernel
+from kagan.runtime.arrays import Ints
+from kagan.runtime.compiled import inlined, kernel
 
 
 def _allowing(letters: bytes) -> np.ndarray:

@@ -10,7 +10,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyoxigraph as rdf
 
-from kagan.arrays import Ints, bytes_of
 from kagan.errors import InputError
 from kagan.files.delimited import lines_of
 from kagan.files.labels import Texts, changed, clean_labels, flags, texts_of
@@ -21,8 +20,9 @@ from kagan.files.spellings import WRAPPER, unwrapped
 from kagan.files.text import Text
 from kagan.files.triples import BLANK, LITERAL, Triples, merged
 from kagan.files.vocabulary import Vocabulary
-from kagan.progress import Ticker
-from kagan.threads import ahead
+from kagan.runtime.arrays import Ints, bytes_of
+from kagan.runtime.progress import Ticker
+from kagan.runtime.threads import ahead
 
 # Relative IRIs are resolved against this, and lose it again. The file's own path would tie labels to its folder.
 _NO_BASE = "http://relative.invalid/"

@@ -10,10 +10,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kagan.arrays import Ints
 from kagan.errors import InputError
 from kagan.files.labels import BLANK_SPACE, Texts, clean_labels, texts_of
 from kagan.files.skipped import Skipped
+from kagan.runtime.arrays import Ints
 
 Record = tuple[int, list[str]]
 # Stands between the items of a list in one cell. No text file can hold it.

@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kagan.arrays import Ints, bytes_of
 from kagan.files.labels import Texts, changed, clean_label, places_in
+from kagan.runtime.arrays import Ints, bytes_of
 
 Prefixes = Mapping[str, str]
 # In RDF, a label that is no IRI follows this, percent-encoded.

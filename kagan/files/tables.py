@@ -12,7 +12,7 @@ from kagan.files.labels import Texts
 from kagan.files.sheets import BATCH_ROWS, ITEM_SEPARATOR, Batch, Sheet, batches_of, header_batch
 from kagan.files.skipped import Skipped
 from kagan.files.unpacking import MAX_UNPACKED_BYTES, Content
-from kagan.progress import Ticker
+from kagan.runtime.progress import Ticker
 
 _LISTS = pa.large_list(pa.large_string())
 

@@ -15,7 +15,7 @@ import numpy as np
 from kagan.errors import InputError
 from kagan.files.skipped import Skipped
 from kagan.files.unpacking import Content, scratch_file, unpacked
-from kagan.progress import Ticker
+from kagan.runtime.progress import Ticker
 
 MAX_LINE_BYTES = 16 << 20
 BLOCK_BYTES, HEAD_BYTES = 1 << 20, 1 << 20

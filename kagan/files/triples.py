@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kagan.arrays import Ints
 from kagan.files.labels import BLANK_SPACE, Texts, changed, numbered, texts_of
 from kagan.files.spellings import Prefixes
+from kagan.runtime.arrays import Ints
 
 NAME, BLANK, LITERAL = 0, 1, 2
 _BATCH = 1 << 16

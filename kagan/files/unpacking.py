@@ -18,7 +18,7 @@ from typing import IO, Any
 import pyarrow as pa
 
 from kagan.errors import InputError
-from kagan.progress import Ticker
+from kagan.runtime.progress import Ticker
 
 MAX_UNPACKED_BYTES = 16 << 30
 # Real triple files pack 5 to 30 times. Small files are let through whatever their ratio.

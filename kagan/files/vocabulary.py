@@ -9,9 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from kagan.arrays import Ints, bytes_of
-from kagan.compiled import inlined, kernel, prefetch_item, word_at
 from kagan.files.labels import Texts
+from kagan.runtime.arrays import Ints, bytes_of
+from kagan.runtime.compiled import inlined, kernel, prefetch_item, word_at
 
 _AHEAD = 8
 _MIXER = np.uint64(0x9E3779B97F4A7C15)

@@ -16,7 +16,7 @@ from kagan.files import mappings
 from kagan.files.excel import write_workbook
 from kagan.files.quoting import is_quoted
 from kagan.files.spellings import PREFIXES_KEY, as_spreadsheet_text
-from kagan.storage import atomic_path, write_text
+from kagan.store.atomic import atomic_path, write_text
 
 # A source that nothing speaks for still has a nearest embedding, whose score can come near this.
 LEAST_ASSERTED = 0.1

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
-from kagan.arrays import Floats, Ints, unit_rows
 from kagan.data.dataset import Task
 from kagan.data.graph import Structure
 from kagan.mapping.procrustes import best_connected
+from kagan.runtime.arrays import Floats, Ints, unit_rows
 
 _ENOUGH_SEEDS = 100
 _BUSIEST_RELATIONS = 12

@@ -5,10 +5,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from kagan.arrays import Floats, Ints, cached_rows
 from kagan.data.dataset import Task
 from kagan.data.graph import Structure
 from kagan.mapping.ranking import CSLS_NEIGHBOURS, RankingSettings
+from kagan.runtime.arrays import Floats, Ints, cached_rows
 from kagan.settings import Formerly, Range
 from kagan.similarity.neighbours import nearest_both_ways
 

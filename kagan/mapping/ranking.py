@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from kagan.arrays import Floats, Ints
+from kagan.runtime.arrays import Floats, Ints
 from kagan.settings import Formerly, Range, Settings
 from kagan.similarity.neighbours import nearest
 from kagan.similarity.scorer import Scorer

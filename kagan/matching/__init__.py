@@ -1,1 +1,1 @@
-"""From scores to answers: calibration, assignment and explanations."""
+"""From scores to answers: assignment, joining, explanations and questions."""

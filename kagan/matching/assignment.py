@@ -7,8 +7,8 @@ import heapq
 
 import numpy as np
 
-from kagan.arrays import Floats, Ints
-from kagan.compiled import kernel
+from kagan.runtime.arrays import Floats, Ints
+from kagan.runtime.compiled import kernel
 
 
 def assign(candidates: Ints, chances: Floats) -> tuple[Ints, Floats]:

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kagan.arrays import Ints
 from kagan.data.evidence import IDENTIFIER_ATTRIBUTES
 from kagan.data.graph import Graph
-from kagan.values.comparison import likeness
-from kagan.values.witness import AGREES_FROM, ValueWitness
+from kagan.runtime.arrays import Ints
+from kagan.values.attribute_pairs import AGREES_FROM
+from kagan.values.fitted import ValueMatcher
+from kagan.values.likeness import likeness
 
 
 @dataclass(frozen=True)
@@ -38,54 +39,48 @@ class Comparison:
     agrees: bool
 
 
-def attribute_matches(source: Graph, target: Graph, witness: ValueWitness | None) -> list[AttributeMatch]:
-    """The most telling first."""
-    if witness is None:
+def attribute_matches(source: Graph, target: Graph, matcher: ValueMatcher | None) -> list[AttributeMatch]:
+    """The attributes that correspond, the most telling first."""
+    if matcher is None:
         return []
-    channels = witness.channels
-    numbers = (channels.excess, witness.channel_weights, channels.agreed, channels.compared - channels.agreed)
+    pairs = matcher.comparer.attributes
+    numbers = (pairs.excess, matcher.comparer.attribute_weights, pairs.agreed, pairs.compared - pairs.agreed)
     return [
         AttributeMatch(_label(source, routes[0]), _label(target, routes[1]), *figures)
-        for routes, *figures in zip(channels.routes, *(column.tolist() for column in numbers), strict=True)
+        for routes, *figures in zip(pairs.routes, *(column.tolist() for column in numbers), strict=True)
     ]
 
 
 def compare_values(
-    source: Graph, target: Graph, witness: ValueWitness | None, pair: tuple[int, int]
+    source: Graph, target: Graph, matcher: ValueMatcher | None, pair: tuple[int, int]
 ) -> list[Comparison]:
     """Each of the source entity's attributes against the target's that is its best match, the most telling first."""
-    if witness is None:
+    if matcher is None:
         return []
-    comparer = witness.comparer
-    held = (
-        np.arange(*side.starts[end : end + 2])
-        for side, end in zip((comparer.source, comparer.target), pair, strict=True)
-    )
-    ours, theirs = (grid.ravel() for grid in np.meshgrid(*held, indexing="ij"))
-    channel = comparer.channel[comparer.source.slot[ours], comparer.target.slot[theirs]]
-    first, second = comparer.source.item[ours[channel >= 0]], comparer.target.item[theirs[channel >= 0]]
-    channel, alike = (
-        channel[channel >= 0],
-        likeness(comparer.items, comparer.meanings, comparer.n_features, first, second),
-    )
-    shown: dict[int, int] = {}
+    comparer, ours, theirs = matcher.comparer, matcher.features, matcher.comparer.targets
+    held = (np.arange(*side.cells.starts[end : end + 2]) for side, end in zip((ours, theirs), pair, strict=True))
+    our_cells, their_cells = (grid.ravel() for grid in np.meshgrid(*held, indexing="ij"))
+    number = comparer.pair_of_slots[ours.cells.slot[our_cells], theirs.cells.slot[their_cells]]
+    first, second = ours.cells.value[our_cells[number >= 0]], theirs.cells.value[their_cells[number >= 0]]
+    alike = likeness(ours.vectors, ours.meanings, theirs.vectors, theirs.meanings, comparer.n_features, first, second)
+    number, shown = number[number >= 0], dict[int, int]()
     # Agreement wherever it is found; failing that, the disagreement with the attribute that corresponds best.
-    for place in np.lexsort((-alike, channel, alike < AGREES_FROM)).tolist():
-        shown.setdefault(witness.channels.paths[channel[place], 0], place)
+    for place in np.lexsort((-alike, number, alike < AGREES_FROM)).tolist():
+        shown.setdefault(comparer.attributes.paths[number[place], 0], place)
     return [
         Comparison(
-            _label(source, witness.channels.routes[channel[place], 0]),
-            witness.texts[first[place]].as_py(),
-            _label(target, witness.channels.routes[channel[place], 1]),
-            witness.texts[second[place]].as_py(),
+            _label(source, comparer.attributes.routes[number[place], 0]),
+            ours.texts[first[place]].as_py(),
+            _label(target, comparer.attributes.routes[number[place], 1]),
+            theirs.texts[second[place]].as_py(),
             min(float(alike[place]), 1.0),
             bool(alike[place] >= AGREES_FROM),
         )
-        for place in sorted(shown.values(), key=channel.__getitem__)
+        for place in sorted(shown.values(), key=number.__getitem__)
     ]
 
 
 def _label(graph: Graph, route: Ints) -> str:
-    """Such as `address / street`."""
+    """A path in the graph's own labels, such as `address / street`."""
     relations = [graph.relations[relation] for relation in route[:2] if relation >= 0]
     return " / ".join([*relations, (graph.attributes + IDENTIFIER_ATTRIBUTES)[route[2]]])

@@ -10,6 +10,7 @@ from kagan.data.graph import Graph
 from kagan.matching.alignment import Alignment
 from kagan.matching.attributes import Comparison, compare_values
 
+# Set by hand: a neighbour is shown as support only if its own match has this chance.
 _LEAST_CHANCE = 0.2
 
 
@@ -45,7 +46,7 @@ def explain(source: Graph, target: Graph, alignment: Alignment, entity: int, k: 
 def explain_candidates(
     source: Graph, target: Graph, alignment: Alignment, entity: int, candidates: Mapping[int, float]
 ) -> list[Explanation]:
-    """For any targets, given with their chances."""
+    """The explanations of any targets, which are given with their chances."""
     around = _triples_by_neighbour(source, entity)
     partners, chances = (column[:, 0].tolist() for column in alignment.top(np.array(list(around), np.int32), 1))
     explanations = []

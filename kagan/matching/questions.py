@@ -6,13 +6,14 @@ import numpy as np
 from pydantic import Field
 from scipy import sparse
 
-from kagan.arrays import Floats, Ints
 from kagan.data.graph import Structure
-from kagan.grouping import count_alike
 from kagan.matching.alignment import Alignment
 from kagan.matching.second_opinions import OpinionSettings, steadiness
+from kagan.runtime.arrays import Floats, Ints
+from kagan.runtime.grouping import count_alike
 from kagan.settings import Range, Settings
 
+# Questions are picked in at most this many batches, which bounds the cost.
 _TURNS = 50
 
 

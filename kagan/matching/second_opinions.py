@@ -9,12 +9,12 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from kagan.arrays import Floats, Ints
 from kagan.data.graph import Structure
 from kagan.matching.alignment import Alignment
+from kagan.runtime.arrays import Floats, Ints
 from kagan.settings import Range, Settings
-from kagan.voting.panel import NEIGHBOURS_ALONE
 from kagan.voting.rounds import Voting
+from kagan.voting.scoring import VOTES_ALONE
 from kagan.voting.settings import VotingSettings
 
 
@@ -37,6 +37,6 @@ def steadiness(
     won = np.zeros(len(pairs), np.float32)
     for _ in range(settings.count):
         is_kept = is_anchor & (rng.random(len(pairs)) < 0.5)
-        tally = voting.vote(alignment.known, (pairs[is_kept], chances[is_kept]), NEIGHBOURS_ALONE, settings.rounds)
+        tally = voting.vote(alignment.known, (pairs[is_kept], chances[is_kept]), VOTES_ALONE, settings.rounds)
         won += (tally.shares[sources] * (tally.candidates[sources] == targets[:, None])).sum(axis=1)
     return won / settings.count

@@ -5,14 +5,15 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from kagan.arrays import Floats, Ints
 from kagan.data.dataset import Task
+from kagan.runtime.arrays import Floats, Ints
 from kagan.settings import Range, Settings
-from kagan.values.witness import ValueWitness
+from kagan.values.fitted import ValueMatcher
 from kagan.voting.matching import Guesses
 from kagan.voting.rounds import Voting
 
 NO_SUSPECTS: Ints = np.empty((0, 3), np.int32)
+# Only this many of one source's known targets are checked, which bounds the cost.
 _MOST_TARGETS = 4
 
 
@@ -23,30 +24,30 @@ class SuspectSettings(Settings):
     """The rival scores over this share of what a typical known pair does."""
 
 
-def find_suspects(task: Task, voting: Voting | None, guesses: Guesses, witness: ValueWitness | None) -> Ints:
+def find_suspects(task: Task, voting: Voting | None, guesses: Guesses, matcher: ValueMatcher | None) -> Ints:
     """(n, 3) a source, its known target and a far likelier one; the clearest case first."""
-    if not len(task.labelled) or not (voting or witness):
+    if not len(task.labelled) or not (voting or matcher):
         return NO_SUSPECTS
-    bars, (pairs, own, rivals, best) = SuspectSettings(), _heard(task, voting, guesses, witness)
+    bars, (pairs, own, rivals, best) = SuspectSettings(), _scored_as_unknown(task, voting, guesses, matcher)
     is_suspect = (own < bars.weak * best) & (best > bars.strong * np.median(own)) & (best > 0)
     return np.column_stack([pairs, rivals])[is_suspect][np.argsort((own - best)[is_suspect], kind="stable")]
 
 
-def _heard(
-    task: Task, voting: Voting | None, guesses: Guesses, witness: ValueWitness | None
+def _scored_as_unknown(
+    task: Task, voting: Voting | None, guesses: Guesses, matcher: ValueMatcher | None
 ) -> tuple[Ints, Floats, Ints, Floats]:
     """The known pairs, scored as if they were not known; and each one's best rival with its score."""
     places = np.arange(len(task.labelled)) - np.searchsorted(task.labelled[:, 0], task.labelled[:, 0])
     pairs, places = task.labelled[places < _MOST_TARGETS], places[places < _MOST_TARGETS]
-    sources, nominees = pairs[:, 0], np.full((task.source.n_entities, places.max() + 1), -1, np.int32)
-    nominees[sources, places] = pairs[:, 1]
-    nominees = np.hstack([nominees, witness.nominees]) if witness else nominees
+    sources, offered = pairs[:, 0], np.full((task.source.n_entities, places.max() + 1), -1, np.int32)
+    offered[sources, places] = pairs[:, 1]
+    offered = np.hstack([offered, matcher.candidates]) if matcher else offered
     if voting:
-        candidates, scores = voting.ballot(task.labelled, guesses, sources, nominees)
+        candidates, scores = voting.votes_for(task.labelled, guesses, sources, offered)
     else:
-        candidates, scores = nominees[sources], np.zeros(nominees[sources].shape, np.float32)
-    if witness:
-        scores = witness.vote_weight * scores + witness.comparer.scores(sources, candidates, witness.weights[:-1])
+        candidates, scores = offered[sources], np.zeros(offered[sources].shape, np.float32)
+    if matcher:
+        scores = matcher.comparer.vote_weight * scores + matcher.scores(sources, candidates)
     is_own = candidates == pairs[:, 1:]
     others = np.where(is_own | (candidates < 0), -np.inf, scores)
     best = np.arange(len(pairs)), others.argmax(axis=1)

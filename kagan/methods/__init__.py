@@ -21,9 +21,9 @@ METHODS = {
 }
 
 
-def method_class(name: str) -> "type[Method[Any]]":
+def method_class(name: str) -> "type[Method[Any, Any]]":
     """The method registered as `name`."""
     if name not in METHODS:
         raise unknown_name("method", name, METHODS)
     module, _, attribute = METHODS[name].partition(":")
-    return getattr(importlib.import_module(f"{__name__}.{module}"), attribute)
+    return getattr(importlib.import_module(f"{__name__}.builtin.{module}"), attribute)

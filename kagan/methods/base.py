@@ -1,98 +1,102 @@
-"""The contract that every method keeps: it can step, save, restore and score."""
+"""What a method provides. A `Run` steps it, selects its best model, checkpoints it and finishes it."""
 
 import math
-import socket
-import time
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
-from pathlib import Path
-from typing import Any, ClassVar, Generic, TypeVar
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
 
-from kagan.arrays import Arrays, Floats, nest, unnest
-from kagan.cache import Cache, Job, digest
 from kagan.data.dataset import Task
+from kagan.deciding.calibration import COSINE_CALIBRATION, Calibration
+from kagan.deciding.validation import calibrate
 from kagan.errors import InputError, unknown_name
-from kagan.evaluation.criterion import measured
-from kagan.evaluation.label_free import collapse
-from kagan.evaluation.ranking import Metrics, require_finite
-from kagan.matching.alignment import Alignment, calibrate
-from kagan.matching.calibration import COSINE_CALIBRATION, Calibration
-from kagan.matching.lonely import taught
+from kagan.methods.history import Assessment, History, Progress
 from kagan.methods.recipe import MEMBERS, Recipe
-from kagan.progress import working
+from kagan.methods.sizing import Economy, Footprint, shorter_vectors
+from kagan.runtime.arrays import Arrays, Floats
 from kagan.settings import Choice, Phase, Range, Settings
 from kagan.similarity.scorer import Scorer
-from kagan.storage import ArrayFormat
-from kagan.threads import together
-from kagan.values.witness import ValueWitness
+from kagan.store.cache import Job
+from kagan.store.used_stages import UsedStages
+from kagan.values.fitted import ValueMatcher
+from kagan.voting.matching import Guesses
 from kagan.voting.rounds import Voting
 from kagan.voting.settings import VotingSettings
 
-_CHECKPOINT = ArrayFormat("checkpoint", 1)
+
+class Snapshot(Protocol):
+    """A method's model at one step, from which it can build a `Scorer`. Its arrays are stored in checkpoints."""
+
+    def to_arrays(self) -> Arrays: ...
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> Self: ...
+
+
 S = TypeVar("S", bound=Settings)
+M = TypeVar("M", bound=Snapshot)
 
 
 @dataclass(frozen=True)
-class Stage:
-    """A stage's best result. `score` is validation MRR, or the label-free criterion if `valid` is None."""
+class Context:
+    """What a method works with. Costly work that trials can share goes through `stages`."""
 
-    name: str
-    score: float
-    valid: Metrics | None
-    kept: bool
-
-
-@dataclass(frozen=True)
-class Progress:
-    """One step's outcome. `score` is that of the best model so far, `current` that of this step's."""
-
-    step: int
-    stage: str
-    score: float
-    current: float
-    curves: dict[str, float]
-    time: float
-    host: str
+    task: Task
+    seed: int
+    stages: UsedStages
+    device: str = "cpu"
 
 
 @dataclass(frozen=True)
-class Candidate:
-    """What a step hands in: the arrays from which `_scorer` builds a model, and the step's training curves.
+class Proposal(Generic[M]):
+    """What a step hands in: a model, and the step's training curves.
 
     One that has all the evidence of those before it, and more, has an `allowance`: it is kept unless it scores under
     the highest of them by over that share. Any other must score higher than the one that was last kept.
     """
 
     stage: str
-    arrays: Arrays
+    snapshot: M
     curves: Mapping[str, float] = field(default_factory=dict)
     allowance: float | None = None
 
 
-class Method(ABC, Generic[S]):
-    """One run of a method on a task. Call `step` until `done`, then `finish`.
+@dataclass(frozen=True, eq=False)
+class Earlier:
+    """What an earlier model knew, in a new task's ids, for an update to start from.
 
-    Construction is cheap; the work happens in `step`. The best candidate is kept, so a stage that
-    makes the score worse changes nothing.
+    A new entity's vector is 0, and `novelty` is each graph's share of changed triples.
+    """
+
+    guesses: Guesses
+    vectors: tuple[Floats, Floats]
+    novelty: tuple[float, float]
+
+
+class Method(ABC, Generic[S, M]):
+    """A way to align one task, with settings of the class S and models of the class M.
+
+    Construction must be cheap: the work happens in `advance`. A subclass needs `defaults`, `snapshot_type`,
+    `max_steps`, `advance` and `scorer`. All other members are hooks with a default.
     """
 
     defaults: ClassVar[Settings]
+    snapshot_type: ClassVar[type[Snapshot]]
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
     searched: ClassVar[tuple[str, ...]] = ()
+    dim_setting: ClassVar[str | None] = None
+    """The setting that holds the length of its vectors, which is lowered when memory is short."""
     needs_seeds: ClassVar[bool] = False
     needs_edges: ClassVar[bool] = True
     reads_values: ClassVar[bool] = False
+    can_update: ClassVar[bool] = False
+    """Whether it has a `for_update`. Otherwise an update trains afresh."""
 
-    def __init__(self, task: Task, settings: S, *, seed: int, cache: Cache, device: str = "cpu") -> None:
-        self.check(task)
-        self.task, self.settings, self.seed, self.cache, self.device = task, settings, seed, cache, device
-        self.history: list[Progress] = []
-        self.done = False
-        self.stages: list[Stage] = []
-        self._best_arrays: Arrays = {}
-        self._best_outcomes: Floats | None = None
-        self._steps_since_gain = 0
+    def __init__(self, context: Context, settings: S) -> None:
+        self.context, self.settings = context, settings
+        self.task, self.seed = context.task, context.seed
+
+    # Before a run: settings, inputs and memory.
 
     @classmethod
     def configure(cls, changes: Mapping[str, Any] | None = None, preset: str | None = None) -> Settings:
@@ -130,31 +134,59 @@ class Method(ABC, Generic[S]):
                 "Use --evidence all, or add values with --source-values and --target-values."
             )
 
+    @classmethod
+    def fetch_resources(cls, settings: S) -> str:
+        """Get any files that the settings name, such as pretrained weights. Returns a hash that changes with them."""
+        return ""
+
+    @classmethod
+    def advice(cls, settings: S, task: Task) -> tuple[str, ...]:
+        """Notes for the user on settings that would suit this task better."""
+        return ()
+
+    @classmethod
+    def footprint(cls, settings: S, task: Task) -> Footprint:
+        """What the run's memory is estimated from."""
+        return Footprint(dim=settings.flat()[cls.dim_setting] if cls.dim_setting and task.has_edges else 0)
+
+    @classmethod
+    def economies(cls, settings: S, task: Task, fixed: Collection[str]) -> Iterator[Economy]:
+        """Ever thriftier changes to the settings that are not `fixed`. The first is made whatever the memory."""
+        if cls.dim_setting is None or cls.dim_setting in fixed:
+            return iter([Economy({}, for_memory=False)])
+        return shorter_vectors(cls.dim_setting, cls.footprint(settings, task).dim, task)
+
+    @classmethod
+    def for_update(cls, context: Context, settings: S, earlier: Earlier) -> "Method[S, M]":
+        """The method as it starts from what an `earlier` model knew. It is called only if `can_update`."""
+        raise NotImplementedError
+
+    # Training.
+
     @property
     @abstractmethod
     def max_steps(self) -> int:
         """The most steps that these settings can take."""
 
     @abstractmethod
-    def _advance(self) -> Candidate:
-        """Do one step's work."""
+    def advance(self, history: History, best: M | None) -> Proposal[M]:
+        """Do the step that follows `history`. `best` is the model that has been kept so far."""
 
     @abstractmethod
-    def _scorer(self, arrays: Arrays) -> Scorer:
-        """The model that a candidate's arrays stand for."""
+    def scorer(self, snapshot: M) -> Scorer:
+        """The scores that a model gives to all pairs."""
 
     @property
     def first_telling_step(self) -> int:
         """The first step whose score depends on all the searched settings; no trial is stopped before it."""
         return 1
 
-    @property
-    def _patience(self) -> float:
-        """Stop early after this many steps of a stage with no gain."""
+    def patience(self, history: History) -> float:
+        """The run ends early after this many steps of a stage with no gain."""
         return math.inf
 
     @property
-    def judge(self) -> ValueWitness | None:
+    def judge(self) -> ValueMatcher | None:
         """The values by which matches are judged when there are no validation pairs."""
         return None
 
@@ -162,137 +194,48 @@ class Method(ABC, Generic[S]):
         """The costly cached stages that need no other, and so can be computed ahead by anyone."""
         return []
 
-    def _state(self) -> Arrays:
-        """Whatever the next step needs that the cache cannot give: weights, optimisers, random state."""
+    # Checkpoints.
+
+    def state(self, history: History) -> Arrays:
+        """What the step after `history` needs besides the cached stages: weights, optimisers, random state."""
         return {}
 
-    def _load_state(self, state: Arrays) -> None:
-        """Undo `_state`."""
+    def load_state(self, state: Arrays) -> None:
+        """Undo `state`."""
 
-    @property
-    def best(self) -> Stage:
-        """The last stage that was kept. There is one after the first step."""
-        return next(stage for stage in reversed(self.stages) if stage.kept)
+    def fits_its_stages(self, history: History, best: M) -> bool:
+        """Whether a checkpoint of format 1, which did not name its stages, fits those that are computed here.
 
-    @property
-    def steps(self) -> int:
-        return len(self.history)
+        It is asked after `load_state`.
+        """
+        return True
 
-    def step(self) -> Progress:
-        """Train a little and score the result. Raises `RunError` if training has diverged."""
-        with working(f"Step {self.steps + 1} of {self.max_steps}"):
-            candidate = self._advance()
-        with working(f"Scoring step {self.steps + 1}"):
-            return self._judged(candidate)
+    def assess(self, snapshot: M) -> Assessment:
+        return Assessment.of(self.task, self.scorer(snapshot).without(self.task.target.blank), self.judge)
 
-    def _judged(self, candidate: Candidate) -> Progress:
-        scorer = self._scorer(candidate.arrays).without(self.task.target.blank)
-        require_finite(scorer)
-        outcomes, valid = measured(self.task, scorer, self.judge)
-        score = float(outcomes.mean())
-        if self._record(Stage(candidate.stage, score, valid, kept=False), candidate):
-            self._best_arrays, self._best_outcomes = candidate.arrays, outcomes
-        curves = {f"valid_{name}": value for name, value in asdict(valid).items()} if valid else {"agreement": score}
-        curves |= {"collapse": collapse(scorer), **candidate.curves}
-        when_and_where = time.time(), socket.gethostname()
-        self.history.append(Progress(self.steps + 1, candidate.stage, self.best.score, score, curves, *when_and_where))
-        self.done = self.steps >= self.max_steps or self._steps_since_gain >= self._patience
-        return self.history[-1]
+    def reproduces(self, step: Progress, snapshot: M) -> bool:
+        """Whether `snapshot` gets the very scores that are on record for `step`."""
+        return all(math.isclose(step.curves[name], value) for name, value in self.assess(snapshot).curves.items())
 
-    def scorer(self) -> Scorer:
-        """The best model so far, as it was validated."""
-        return self._scorer(self._best_arrays).without(self.task.target.blank)
+    # Finishing. Each hook gets the best model and its scorer.
 
-    def outcomes(self) -> Floats:
-        """What the best score is the mean of: a reciprocal rank for each validation pair, if there are any."""
-        if self._best_outcomes is None:
-            self._best_outcomes = measured(self.task, self.scorer(), self.judge)[0]
-        return self._best_outcomes
-
-    def calibration(self, scorer: Scorer) -> Calibration:
-        """For the best model, whose `scorer` this is."""
-        fitted = self._calibration(scorer)
-        return taught(fitted, self.task, self._with_everyone(scorer)) if len(self.task.lonely) else fitted
-
-    def _calibration(self, scorer: Scorer) -> Calibration:
+    def calibration(self, best: M, scorer: Scorer) -> Calibration:
+        """How the scores turn into chances."""
         return calibrate(self.task, scorer, COSINE_CALIBRATION)
 
-    def _with_everyone(self, scorer: Scorer) -> Scorer:
-        """The best model's `scorer`, had it not known which sources have no counterpart."""
+    def with_dangling_sources(self, best: M, scorer: Scorer) -> Scorer | None:
+        """The scorer had it not known which sources are dangling, or None if `calibration` has allowed for them."""
         return scorer
 
-    @property
-    def _voting(self) -> Voting:
-        """By which the known pairs are checked."""
-        return Voting(self.task.source, self.task.target, VotingSettings())
-
-    def final_scorer(self, scorer: Scorer) -> Scorer:
-        """What the best model's `scorer` becomes once it may use the validation pairs too."""
+    def final_scorer(self, best: M, scorer: Scorer) -> Scorer:
+        """What the scorer becomes once it may use the validation pairs too."""
         return scorer
 
-    @property
-    def witness(self) -> ValueWitness | None:
-        """What the best model has learnt of the values."""
+    def values(self, best: M) -> ValueMatcher | None:
+        """The fitted values that the model uses, which explain its matches."""
         return None
 
-    def finish(self) -> Alignment:
-        scorer = self.scorer()
-        if len(self.task.lonely):  # Then both vote, and a `Voting` holds one vote at a time.
-            final, calibration = self.final_scorer(scorer), self.calibration(scorer)
-        else:
-            final, calibration = together(lambda: self.final_scorer(scorer), lambda: self.calibration(scorer))
-        voting = self._voting if self.task.has_edges else None
-        return Alignment.build(self.task, final, calibration, self.witness, voting)
-
-    def _is_preferred(self, score: float, allowance: float | None) -> bool:
-        if score > self.best.score:
-            return True
-        return allowance is not None and score >= (1 - allowance) * max(stage.score for stage in self.stages)
-
-    def _record(self, result: Stage, candidate: Candidate) -> bool:
-        """Returns whether it is kept."""
-        result = replace(result, kept=not self.stages or self._is_preferred(result.score, candidate.allowance))
-        self._steps_since_gain += 1
-        if not self.stages or self.stages[-1].name != result.name:
-            self.stages.append(result)
-            self._steps_since_gain = 0
-        elif result.score > self.stages[-1].score:
-            self.stages[-1] = result
-            self._steps_since_gain = 0
-        return result.kept
-
-    def save(self, path: Path) -> None:
-        """Write one checkpoint file, atomically."""
-        facts = {
-            "run": self._identity(),
-            "settings": self.settings.flat(),
-            "history": [asdict(progress) for progress in self.history],
-            "done": self.done,
-            "steps_since_gain": self._steps_since_gain,
-            "stages": [asdict(stage) for stage in self.stages],
-        }
-        _CHECKPOINT.write(path, nest("best", self._best_arrays) | nest("state", self._state()), facts)
-
-    def restore(self, path: Path) -> None:
-        """Go on from a checkpoint exactly as the saved run would have.
-
-        A damaged file raises `DamagedFileError` and changes nothing.
-        """
-        arrays, facts = _CHECKPOINT.read(path)
-        # Only the saved names are compared, so a checkpoint outlives the addition of a setting.
-        if facts["run"] != self._identity() or not facts["settings"].items() <= self.settings.flat().items():
-            raise InputError(f"The checkpoint {path} was made with another method, data, seed or settings.")
-        lacking = {
-            name: value for name, value in self.settings.former_values().items() if name not in facts["settings"]
-        }
-        self.settings = self.settings.updated(lacking)
-        self.history = [Progress(**progress) for progress in facts["history"]]
-        self.done, self._steps_since_gain = facts["done"], facts["steps_since_gain"]
-        self.stages = [
-            Stage(**{**stage, "valid": stage["valid"] and Metrics(**stage["valid"])}) for stage in facts["stages"]
-        ]
-        self._best_arrays, self._best_outcomes = unnest("best", arrays), None
-        self._load_state(unnest("state", arrays))
-
-    def _identity(self) -> str:
-        return digest(type(self).__name__, self.task.fingerprint, self.seed)
+    @property
+    def voting(self) -> Voting:
+        """The neighbour voting by which the known pairs are checked for mistakes."""
+        return Voting(self.task.source, self.task.target, VotingSettings())

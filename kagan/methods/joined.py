@@ -1,123 +1,136 @@
 """A joined model: several runs of one method, whose chances are mixed."""
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass, replace
 
 from scipy import sparse
 
-from kagan.arrays import Arrays, nest, unnest
-from kagan.cache import Cache
-from kagan.data.dataset import Task
-from kagan.matching.alignment import calibrate, checked
-from kagan.matching.calibration import Calibration
+from kagan.deciding.calibration import Calibration
+from kagan.deciding.validation import calibrate, refit_if_too_sure
 from kagan.matching.joining import JOINED_CALIBRATION, balanced, chance_scorer, mixed, opinion
-from kagan.methods.base import Candidate, Method
-from kagan.methods.recipe import Recipe, runs_of
-from kagan.similarity.scorer import Scorer, sparse_from_arrays, sparse_to_arrays
-from kagan.values.witness import ValueWitness
-
-_VIEWS = ("validated", "final")
-_LABEL_FREE_ALLOWANCE = 0.015
-
-
-def allowance(task: Task) -> float:
-    """The share by which a mixture may score under its best member, and still be preferred.
-
-    The label-free criterion cannot tell near equals apart, and favours a single run, which has fitted itself to it.
-    """
-    return 0 if len(task.valid) else _LABEL_FREE_ALLOWANCE
+from kagan.methods.base import Context, Method, Proposal
+from kagan.methods.finishing import Trained
+from kagan.methods.history import History
+from kagan.methods.recipe import Recipe, allowance, runs_of
+from kagan.methods.run import Run
+from kagan.runtime.arrays import Arrays, Floats, nest, sparse_from_arrays, sparse_to_arrays, unnest
+from kagan.settings import Settings
+from kagan.similarity.scorer import Scorer
+from kagan.store.packing import is_packed, pack, unpack
+from kagan.values.fitted import ValueMatcher, matcher_from_arrays
 
 
-class Joined(Method[Recipe]):
+@dataclass(frozen=True, eq=False)
+class Chances:
+    """(sources, targets) chances: as they were `validated`, and `final`, once the validation pairs were used too."""
+
+    validated: sparse.csr_array
+    final: sparse.csr_array
+
+    def to_arrays(self) -> Arrays:
+        return nest("validated", sparse_to_arrays(self.validated)) | nest("final", sparse_to_arrays(self.final))
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "Chances":
+        return cls(*(sparse_from_arrays(unnest(name, arrays)) for name in ("validated", "final")))
+
+
+@dataclass(frozen=True, eq=False)
+class _FirstMember:
+    """The first member's vectors, which rank the pairs that no member gives a chance, and its values."""
+
+    source: Floats
+    target: Floats
+    values: ValueMatcher | None
+    judge: ValueMatcher | None
+
+
+@dataclass(frozen=True, eq=False)
+class _Mixture:
+    """The weighted mean of the members so far."""
+
+    chances: Chances
+    first: _FirstMember
+
+
+class Joined(Method[Recipe, Chances]):
     """A step for each member, one to mix them and one to balance the mixture. The best of all those is kept.
 
-    A candidate has the chances as they were `validated` and as they are `final`, with the first member's vectors.
-    `prepare` is given each member's place and its fresh run, which it may bring forward from a checkpoint.
+    `member_run` starts the member in a given place, with its settings.
     """
 
-    needs_edges = False
+    snapshot_type = Chances
+    _mixture: _Mixture
 
-    def __init__(
-        self,
-        kind: type[Method[Any]],
-        task: Task,
-        recipe: Recipe,
-        *,
-        seed: int,
-        cache: Cache,
-        prepare: Callable[[int, Method[Any]], object] = lambda place, run: None,
-    ) -> None:
-        kind.check(task)
-        super().__init__(task, recipe, seed=seed, cache=cache)
-        self._kind, self._prepare = kind, prepare
-        self._sums: Arrays = {}
-        self._from_first: Arrays = {}
+    def __init__(self, context: Context, recipe: Recipe, member_run: Callable[[int, Settings], Run]) -> None:
+        super().__init__(context, recipe)
+        self._member_run = member_run
 
     @property
     def max_steps(self) -> int:
         return len(self.settings.members) + 2
 
-    def _advance(self) -> Candidate:
-        if self.steps < len(self.settings.members):
-            return self._add_member(self.steps)
-        if self.steps == len(self.settings.members):
-            return Candidate("joined", self._sums, allowance=allowance(self.task))
-        arrays = _packed([balanced(chances) for chances in _unpacked(self._sums)])
-        return Candidate("balanced", arrays, allowance=allowance(self.task))
+    def advance(self, history: History, best: Chances | None) -> Proposal[Chances]:
+        if (place := len(history.steps)) < len(self.settings.members):
+            return Proposal("member", self._add_member(place))
+        mean = self._mixture.chances
+        if place == len(self.settings.members):
+            return Proposal("joined", mean, allowance=allowance(self.task))
+        return Proposal(
+            "balanced", Chances(balanced(mean.validated), balanced(mean.final)), allowance=allowance(self.task)
+        )
 
-    def _add_member(self, place: int) -> Candidate:
-        members, run = self.settings.members, self._trained(place)
-        scorer = run.scorer()
-        calibration = run.calibration(scorer)
-        own = [opinion(each, calibration) for each in (scorer, run.final_scorer(scorer))]
+    def _add_member(self, place: int) -> Chances:
+        """Train a member and mix it in. Returns its own chances."""
+        members, trained = self.settings.members, self._trained(place)
+        scorer, calibration = trained.scorer, trained.calibration()
+        own = Chances(opinion(scorer, calibration), opinion(trained.final_scorer(), calibration))
         if place == 0:
-            self._sums = _packed(own)
-            self._from_first = {"source": scorer.source, "target": scorer.target}
-            for name, witness in (("witness", run.witness), ("judge", run.judge)):
-                self._from_first |= nest(name, witness.to_arrays() if witness else {})
+            self._mixture = _Mixture(
+                own, _FirstMember(scorer.source, scorer.target, trained.values, trained.method.judge)
+            )
         else:
-            weights = sum(member.weight for member in members[:place]), members[place].weight
-            self._sums = _packed([mixed(both, weights) for both in zip(_unpacked(self._sums), own, strict=True)])
-        return Candidate("member", _packed(own))
+            mean, weights = self._mixture.chances, (sum(each.weight for each in members[:place]), members[place].weight)
+            mean = Chances(mixed([mean.validated, own.validated], weights), mixed([mean.final, own.final], weights))
+            self._mixture = replace(self._mixture, chances=mean)
+        return own
 
-    def _trained(self, place: int) -> Method[Any]:
-        member = self.settings.members[place]
-        run = self._kind(self.task, runs_of(self.settings)[place], seed=self.seed, cache=self.cache)
-        self._prepare(place, run)
-        while not run.done and sum(step.stage == member.until for step in run.history) < member.steps:
+    def _trained(self, place: int) -> Trained:
+        member, run = self.settings.members[place], self._member_run(place, runs_of(self.settings)[place])
+        while not run.done and sum(step.stage == member.until for step in run.history.steps) < member.steps:
             run.step()
-        return run
+        return run.trained()
 
-    def _scorer(self, arrays: Arrays) -> Scorer:
-        return chance_scorer(_unpacked(arrays)[0], self._from_first["source"], self._from_first["target"])
+    def scorer(self, snapshot: Chances) -> Scorer:
+        return chance_scorer(snapshot.validated, self._mixture.first.source, self._mixture.first.target)
 
-    def calibration(self, scorer: Scorer) -> Calibration:
+    @property
+    def judge(self) -> ValueMatcher | None:
+        return self._mixture.first.judge
+
+    def state(self, history: History) -> Arrays:
+        return pack(self._mixture)
+
+    def load_state(self, state: Arrays) -> None:
+        if is_packed(state):
+            self._mixture = unpack(_Mixture, state)
+            return
+        first = unnest("first", state)  # Release 0.2.0 had names of its own for the parts.
+        values = (matcher_from_arrays(unnest(name, first)) for name in ("witness", "judge"))
+        self._mixture = _Mixture(
+            Chances.from_arrays(unnest("sums", state)), _FirstMember(first["source"], first["target"], *values)
+        )
+
+    def calibration(self, best: Chances, scorer: Scorer) -> Calibration:
         """The members were calibrated. Where decoys or answers had a part, validation only checks the mixture."""
-        return (checked if self.witness or len(self.task.lonely) else calibrate)(self.task, scorer, JOINED_CALIBRATION)
+        fit = refit_if_too_sure if self.values(best) or len(self.task.dangling) else calibrate
+        return fit(self.task, scorer, JOINED_CALIBRATION)
 
-    def final_scorer(self, scorer: Scorer) -> Scorer:
-        final = chance_scorer(_unpacked(self._best_arrays)[1], scorer.source, scorer.target)
-        return final.without(self.task.target.blank)
+    def with_dangling_sources(self, best: Chances, scorer: Scorer) -> None:
+        """Each member has already raised its own bar."""
 
-    @property
-    def witness(self) -> ValueWitness | None:
-        return ValueWitness.from_arrays(unnest("witness", self._from_first))
+    def final_scorer(self, best: Chances, scorer: Scorer) -> Scorer:
+        return chance_scorer(best.final, scorer.source, scorer.target).without(self.task.target.blank)
 
-    @property
-    def judge(self) -> ValueWitness | None:
-        return ValueWitness.from_arrays(unnest("judge", self._from_first))
-
-    def _state(self) -> Arrays:
-        return nest("sums", self._sums) | nest("first", self._from_first)
-
-    def _load_state(self, state: Arrays) -> None:
-        self._sums, self._from_first = unnest("sums", state), unnest("first", state)
-
-
-def _packed(views: list[sparse.csr_array]) -> Arrays:
-    parts = (nest(name, sparse_to_arrays(chances)) for name, chances in zip(_VIEWS, views, strict=True))
-    return {name: array for part in parts for name, array in part.items()}
-
-
-def _unpacked(arrays: Arrays) -> list[sparse.csr_array]:
-    return [sparse_from_arrays(unnest(name, arrays)) for name in _VIEWS]
+    def values(self, best: Chances) -> ValueMatcher | None:
+        return self._mixture.first.values

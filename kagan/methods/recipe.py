@@ -5,14 +5,17 @@ from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
+from kagan.data.dataset import Task
 from kagan.errors import InputError
 from kagan.settings import Settings, flatten
 
 MEMBERS = "members"
+# Set by hand, after single trials that led on the label-free criterion were seen to lose to mixtures.
+_LABEL_FREE_ALLOWANCE = 0.015
 
 
 class Member(BaseModel):
-    """It stops after `steps` steps of the stage `until`, as a pruned trial did, or else at its end."""
+    """One run of a joined model. It stops at its end, or, as a pruned trial did, after `steps` of the stage `until`."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -50,6 +53,11 @@ class Recipe(Settings):
         return type(self)(base=base, members=tuple(checked))
 
 
+def shared_settings(settings: Settings) -> Settings:
+    """The method's own settings, from which any members depart."""
+    return settings.base if isinstance(settings, Recipe) else settings
+
+
 def runs_of(settings: Settings) -> list[Settings]:
     """The settings of each run that `settings` stand for."""
     if not isinstance(settings, Recipe):
@@ -77,3 +85,11 @@ def _parse(written: object) -> tuple[Member, ...]:
     if not members:
         raise InputError(f"Setting {MEMBERS} is an empty list. Leave it out to train one model.")
     return members
+
+
+def allowance(task: Task) -> float:
+    """The share by which a mixture may score under its best member, and still be preferred.
+
+    The label-free criterion cannot tell near equals apart, and favours a single run, which has fitted itself to it.
+    """
+    return 0 if len(task.valid) else _LABEL_FREE_ALLOWANCE

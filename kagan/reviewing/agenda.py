@@ -6,10 +6,10 @@ from typing import Literal
 
 import numpy as np
 
-from kagan.arrays import Floats, Ints
 from kagan.matching.alignment import Alignment
 from kagan.matching.questions import Questioner
 from kagan.model import Model, parts_of
+from kagan.runtime.arrays import Floats, Ints
 
 _AHEAD, _OFFERED, _SURE = 100, 5, 0.9
 

@@ -11,7 +11,7 @@ from kagan.errors import InputError
 from kagan.files.links import Links, read_links
 from kagan.files.options import ReadOptions
 from kagan.reviewing.links_text import LinksText, Pair
-from kagan.storage import atomic_path
+from kagan.store.atomic import atomic_path
 
 Rows = Mapping[Pair, Mapping[str, str]]
 

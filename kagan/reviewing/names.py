@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kagan.arrays import Ints
 from kagan.data.graph import Graph
+from kagan.runtime.arrays import Ints
 
 # From the surest to the least sure.
 _NAME_ATTRIBUTES = ("preflabel", "label|name|title", ".*(label|name|title)")

@@ -4,7 +4,7 @@ import os
 import secrets
 import socket
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -13,18 +13,19 @@ from typing import Self
 from filelock import FileLock, Timeout
 from werkzeug.serving import WSGIRequestHandler, make_server
 
-from kagan.cache import ThriftyCache, digest
-from kagan.cache_folder import cache_folder
 from kagan.data.dataset import Dataset
 from kagan.data.user_files import Options, linked, options_by_role
 from kagan.errors import InputError
 from kagan.files.links import read_links
-from kagan.methods import method_class
+from kagan.files.read import Source
 from kagan.model import Model
-from kagan.result import conclude, start
 from kagan.reviewing.answer_file import AnswerFile
 from kagan.reviewing.app import build_app
 from kagan.reviewing.session import Session
+from kagan.runtime.folders import cache_folder
+from kagan.store.cache import ThriftyCache
+from kagan.store.digest import digest
+from kagan.training.training import Training
 
 
 class _Quiet(WSGIRequestHandler):
@@ -35,25 +36,29 @@ class _Quiet(WSGIRequestHandler):
 class Review:
     """A review that is being served at `url`, until `close`. It can be used in a `with` block.
 
-    `graphs` reads all but the `links`, the last of which takes the answers. `first_model` gets the whole dataset.
+    `files` are all but the `links`, the last of which takes the answers. `first_model` is given the planned
+    `training` and the whole dataset.
     """
 
     def __init__(
         self,
-        graphs: Callable[[], Dataset],
+        training: Training,
+        files: Mapping[str, Source],
         links: Sequence[Path],
         options: Options,
+        evidence: str | None,
         port: int,
-        first_model: Callable[[Dataset], Model],
+        first_model: Callable[[Training, Dataset], Model] = lambda training, dataset: training.model_for(dataset)[0],
     ) -> None:
         with ExitStack() as stack:
             listener = stack.enter_context(_listener(port))
             _claim(links[-1], stack)
-            self._options, unlinked = options_by_role(options)["links"], graphs()
+            self._options = options_by_role(options)["links"]
+            training, unlinked = training.planned(training.read(files, options, evidence))
             self._others = [read_links(path, self._options, "links") for path in links[:-1]]
             self._answers = AnswerFile(links[-1], self._options, unlinked.source, unlinked.target)
             self._dataset = self._with_answers(unlinked, unlinked.notes)
-            model = first_model(self._dataset)
+            model = first_model(training, self._dataset)
             self._session = Session(model, self._answers, self._renewed)
             stack.callback(self._session.close)
             port, token = listener.getsockname()[1], secrets.token_urlsafe(24)
@@ -80,14 +85,11 @@ class Review:
     def _with_answers(self, dataset: Dataset, notes: tuple[str, ...] = ()) -> Dataset:
         files = {"links": self._others + self._answers.links()}
         fresh = linked(dataset.name, dataset.source, dataset.target, files, list(notes))
-        return replace(fresh, evidence=dataset.evidence, visible=dataset.visible, edges_only=dataset.edges_only)
+        return replace(fresh, evidence=dataset.evidence, visible=dataset.visible)
 
     def _renewed(self, model: Model) -> Model:
-        dataset, settings = self._with_answers(self._dataset), method_class(model.method).stored(model.settings)
-        method = start(model.method, dataset, settings, 0, earlier=model, cache=ThriftyCache())
-        while not method.done:
-            method.step()
-        return conclude(model.method, method, dataset).model
+        training = Training.requested(model=model, update=True)
+        return training.run(self._with_answers(self._dataset), cache=ThriftyCache()).model
 
 
 def _listener(port: int) -> socket.socket:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kagan.arrays import Ints, pair_keys
 from kagan.data.dataset import Task
+from kagan.runtime.arrays import Ints, pair_keys
 
 # Even a wrong matching can keep about one edge for each entity, by following a tree.
 FREE_EDGES_PER_ENTITY = 1.3

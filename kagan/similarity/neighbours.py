@@ -7,9 +7,9 @@ from functools import cache
 import numpy as np
 from llvmlite.binding import get_host_cpu_features
 
-from kagan.arrays import Floats, Ints
-from kagan.compiled import inlined, kernel, prefetch_row
-from kagan.threads import bounded_slices, in_threads, thread_count
+from kagan.runtime.arrays import Floats, Ints
+from kagan.runtime.compiled import inlined, kernel, prefetch_row
+from kagan.runtime.threads import bounded_slices, in_threads, thread_count
 
 _BLOCK_CELLS = 1 << 23
 _RUN, _AHEAD = 64, 4

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from kagan.arrays import Arrays, Floats, Ints
-from kagan.compiled import kernel
+from kagan.runtime.arrays import Arrays, Floats, Ints, sparse_from_arrays, sparse_to_arrays
+from kagan.runtime.compiled import kernel
+from kagan.runtime.threads import bounded_slices, in_threads
 from kagan.similarity.neighbours import APPROXIMATE_FROM, Neighbours, candidate_products, row_blocks, top_of_rows
-from kagan.threads import bounded_slices, in_threads
 
 BARRED = -1e4
 
@@ -145,14 +145,6 @@ def _first_others(order: Ints, listed: Ints, others: Ints) -> None:
                 count += 1
                 if count == others.shape[1]:
                     break
-
-
-def sparse_to_arrays(matrix: sparse.csr_array) -> Arrays:
-    return {"data": matrix.data, "indices": matrix.indices, "indptr": matrix.indptr, "shape": np.array(matrix.shape)}
-
-
-def sparse_from_arrays(arrays: Arrays) -> sparse.csr_array:
-    return sparse.csr_array((arrays["data"], arrays["indices"], arrays["indptr"]), shape=tuple(arrays["shape"]))
 
 
 def pair_matrix(pairs: Ints, shape: tuple[int, int]) -> sparse.csr_array:

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kagan.arrays import Floats, Ints, Real, Whole
-from kagan.compiled import inlined, kernel, prefetch_item
-from kagan.grouping import grouped
-from kagan.threads import even_parts, in_threads, slices
+from kagan.runtime.arrays import Floats, Ints, Real, Whole
+from kagan.runtime.compiled import inlined, kernel, prefetch_item
+from kagan.runtime.grouping import grouped
+from kagan.runtime.threads import even_parts, in_threads, slices
 
 _MAX_EXPONENT = 300.0
 _ROWS_A_PART, _ROWS_A_TURN, _TARGETS_A_PART = 2048, 512, 1 << 15
@@ -172,7 +172,10 @@ def _without(largest: float, rest: float, term: float) -> float:
 
 @kernel
 def _offer(bids: _Bids, demand: Floats, offers: Floats, is_first: bool, is_last: bool) -> None:
-    worth = np.empty(np.int64(np.diff(bids.starts).max()) if len(bids.rows) else 0)
+    longest = 0
+    for row in range(len(bids.rows)):
+        longest = max(longest, int(np.int64(bids.starts[row + 1] - bids.starts[row])))
+    worth = np.empty(longest)
     for row in range(len(bids.rows)):
         first, last = bids.starts[row], bids.starts[row + 1]
         largest, rest = 0.0, 1.0

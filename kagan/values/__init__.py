@@ -1,1 +1,5 @@
-"""Evidence from names and values: how alike two entities are, and how far that is to be trusted."""
+"""Evidence from names and values.
+
+`featuriser` turns records into profiles, `blocking` finds each source's candidates, and `comparison` scores them.
+`learning` fits all of that to matched pairs, and the outcome is one `FittedValues`, which also serves new records.
+"""

@@ -1,139 +1,146 @@
-"""Comparing two entities' values, along the channels that join attributes which correspond."""
+"""Comparison: what is measured of a source and a candidate, attribute pair by attribute pair."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
-from kagan.arrays import Arrays, Floats, Ints, nest, unnest
-from kagan.compiled import inlined, kernel
-from kagan.threads import in_threads, thread_count
+from kagan.runtime.arrays import Floats, Ints
+from kagan.runtime.compiled import inlined, kernel
+from kagan.runtime.threads import in_threads, slices
+from kagan.values.attribute_pairs import AttributePairs
+from kagan.values.likeness import overlap, row_product, spread
+from kagan.values.profiles import Profiles
 from kagan.values.views import CODES, GRAMS, VIEWS, WORDS, Rows
 
-# What is measured of a whole pair of entities, and then of each channel's most alike pair of values.
-BAG, BEST_NAME, KIND, CLASH, TRANSLATED = range(5)
+# What is measured of a whole pair of entities.
+BAG, BEST_NAME, LATENT_TYPE, CLASS_CLASH, TRANSLATED = range(5)
 OVERALL = 5
+# What is then measured for each attribute pair, of its most alike two values.
 PRESENT, ALIKE, SAME, SHARED_CODE, BOTH_CODES, MEANING = range(6)
 # How much of the source's value the target's has, and the other way round: a name may stand inside a longer one.
 SOURCE_GRAMS, TARGET_GRAMS, SOURCE_WORDS, TARGET_WORDS = range(6, 10)
 MEASURES = 10
-# A right translation has a lower cosine than a right spelling.
-_MEANING_SCALE = 1.3
 
 
-class Held(NamedTuple):
-    """One graph's values: entity e has `starts[e]:starts[e + 1]`. `slot` is a place in the table of channels."""
+class Cells(NamedTuple):
+    """The values that are compared: entity e has `starts[e]:starts[e + 1]`. A `slot` numbers a path among those."""
 
     starts: Ints
     slot: Ints
-    item: Ints
+    value: Ints
     rarity: Floats
+
+    @classmethod
+    def of(cls, profiles: Profiles, paths: Ints) -> "Cells":
+        """The cells of `profiles` that are on any of `paths`."""
+        used = np.unique(paths)
+        kept = np.isin(profiles.path, used)
+        starts = np.searchsorted(profiles.entity[kept], np.arange(len(profiles.starts)))
+        slot = np.searchsorted(used, profiles.path[kept]).astype(np.int32)
+        return cls(starts, slot, profiles.value[kept], profiles.rarity[kept])
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """All that is compared of some entities of one side.
+
+    Each value has a place in `texts`, `VIEWS` rows of `vectors` and a row of `meanings`. Each entity has a row of the
+    rest: its bag, a source's bag in the target's features, its latent types, and its `class_bits`.
+    Meanings and latent types may have no columns.
+    """
+
+    cells: Cells
+    texts: pa.LargeStringArray
+    vectors: Rows
+    meanings: Floats
+    bags: Rows
+    translated_bags: Rows
+    latent_types: Floats
+    classes: np.ndarray
+
+    def values_only(self) -> "Features":
+        """Without the rows for each entity, which only scoring needs and which are most of its size."""
+        no_rows, no_types, no_classes = Rows.empty(0), np.empty((0, 0), np.float32), np.empty((0, 2), np.uint64)
+        return replace(self, bags=no_rows, translated_bags=no_rows, latent_types=no_types, classes=no_classes)
+
+    def for_kernel(self) -> tuple[Any, ...]:
+        return self.cells, self.vectors, self.meanings, self.bags, self.translated_bags, self.latent_types, self.classes
 
 
 @dataclass(frozen=True, eq=False)
 class Comparer:
-    """`channel[source slot, target slot]` is a channel's number, or -1. A channel that `names` marks joins names.
+    """Compares any source with the `targets`. Its `weights` are one for each measure, and last one for the vote.
 
-    `items` has `VIEWS` rows for each item, and `meanings` is (items, d). A bag holds all of an entity's values at
-    once; `translated_bags` are the source's in the target's terms. The kinds are (entities, d'). d and d' may be 0.
-    The classes are as `class_bits` gives them.
+    `joins_names` marks the attribute pairs that hold both entities' names.
     """
 
-    source: Held
-    target: Held
-    channel: Ints
-    names: np.ndarray
+    attributes: AttributePairs
+    joins_names: np.ndarray
     n_features: int
-    items: Rows
-    meanings: Floats
-    source_bags: Rows
-    target_bags: Rows
-    translated_bags: Rows
-    source_kinds: Floats
-    target_kinds: Floats
-    source_classes: np.ndarray
-    target_classes: np.ndarray
+    targets: Features
+    weights: Floats
+
+    @cached_property
+    def pair_of_slots(self) -> Ints:
+        """(source slots, target slots) the number of the attribute pair, or -1."""
+        rows, columns = (np.unique(paths, return_inverse=True)[1] for paths in self.attributes.paths.T)
+        table = np.full((rows.max(initial=0) + 1, columns.max(initial=0) + 1), -1, np.int32)
+        table[rows, columns] = np.arange(len(rows))
+        return table
 
     @property
-    def width(self) -> int:
-        return OVERALL + MEASURES * len(self.names)
+    def n_measures(self) -> int:
+        return len(self.weights) - 1
 
-    def measures(self, sources: Ints, candidates: Ints) -> Floats:
-        """(n, k, width) for (n,) sources and their (n, k) candidates; zeros where a candidate is -1."""
-        return self._run(sources, candidates, np.empty(0, np.float32), self.width)
+    @property
+    def vote_weight(self) -> float:
+        return float(self.weights[-1])
 
-    def scores(self, sources: Ints, candidates: Ints, weights: Floats) -> Floats:
-        """(n, k) the measures times `weights`, without ever holding them all."""
-        return self._run(sources, candidates, weights.astype(np.float32), 1)[:, :, 0]
+    @property
+    def attribute_weights(self) -> Floats:
+        """For each attribute pair, about how much more a pair scores with equal values than with unlike ones."""
+        own = np.maximum(self.weights[OVERALL:-1], 0).reshape(-1, MEASURES).sum(axis=1)
+        in_bag = self.attributes.excess / self.attributes.excess.sum()
+        return own + self.weights[BEST_NAME] * self.joins_names + self.weights[BAG] * in_bag
 
-    def to_arrays(self) -> Arrays:
-        arrays: Arrays = {}
-        for name, part in vars(self).items():
-            arrays |= nest(name, part._asdict()) if isinstance(part, Held | Rows) else {name: np.asarray(part)}
-        return arrays
+    def measures(self, features: Features, sources: Ints, candidates: Ints) -> Floats:
+        """(n, k, measures) for (n,) sources among `features` and their (n, k) candidates; 0 for a candidate -1."""
+        return self._run(features, sources, candidates, np.empty(0, np.float32))
 
-    @classmethod
-    def from_arrays(cls, arrays: Arrays) -> "Comparer":
-        parts: dict[str, Any] = {
-            field.name: arrays[field.name] if field.name in arrays else field.type(**unnest(field.name, arrays))  # type: ignore[operator]
-            for field in fields(cls)
-        }
-        parts["n_features"] = int(parts["n_features"])
-        return cls(**parts)
+    def scores(self, features: Features, sources: Ints, candidates: Ints, weights: Floats | None = None) -> Floats:
+        """(n, k) the measures times their weights, or times other `weights`, without ever holding them all."""
+        chosen = self.weights[:-1] if weights is None else weights
+        return self._run(features, sources, candidates, chosen.astype(np.float32))[:, :, 0]
 
-    def _run(self, sources: Ints, candidates: Ints, weights: Floats, width: int) -> Floats:
+    def _run(self, features: Features, sources: Ints, candidates: Ints, weights: Floats) -> Floats:
         sources, candidates = (np.ascontiguousarray(ids, np.int32) for ids in (sources, candidates))
-        output = np.zeros((*candidates.shape, width), np.float32)
-        parts = [getattr(self, field.name) for field in fields(self)]
-        size = max(256, -(-len(sources) // (4 * thread_count())))
+        output = np.zeros((*candidates.shape, 1 if len(weights) else self.n_measures), np.float32)
+        fitted = features.for_kernel(), self.targets.for_kernel(), self.pair_of_slots, self.joins_names, self.n_features
         in_threads(
-            lambda rows: _compare(sources[rows], candidates[rows], weights, output[rows], *parts),
-            [slice(start, start + size) for start in range(0, len(sources), size)],
+            lambda rows: _compare(sources[rows], candidates[rows], weights, output[rows], *fitted),
+            slices(len(sources), least=256),
         )
         return output
 
 
 @inlined
-def _spread(rows: Rows, first: int, last: int, dense: Floats, factor: float) -> None:
-    for i in range(rows.starts[first], rows.starts[last]):
-        dense[rows.features[i]] = factor * rows.weights[i]
+def _has_codes(vectors: Rows, value: int) -> bool:
+    return vectors.starts[value * VIEWS + CODES] < vectors.starts[value * VIEWS + VIEWS]
 
 
 @inlined
-def _overlap(rows: Rows, row: int, dense: Floats) -> tuple[float, float, float]:
-    """The cosine of a row with `dense`, and the share of `dense` and of the row that their common features make up."""
-    cosine = ours = theirs = np.float32(0)
-    for i in range(np.uint64(rows.starts[row]), np.uint64(rows.starts[row + 1])):
-        own, other = dense[np.uint32(rows.features[i])], rows.weights[i]
-        cosine += own * other
-        ours += own * own
-        theirs += other * other * (own > 0)
-    return cosine, ours, theirs  # type: ignore[return-value]
-
-
-@inlined
-def _product(first: Floats, row: int, second: Floats, column: int) -> float:
-    total = np.float32(0)
-    for i in range(first.shape[1]):
-        total += first[row, i] * second[column, i]
-    return total  # type: ignore[return-value]
-
-
-@inlined
-def _measure(items: Rows, meanings: Floats, ours: int, theirs: int, dense: Floats, found: Floats) -> float:
-    """Fill `found` for two items, the first of which is spread in `dense`. Returns how alike they are."""
-    grams, source_grams, target_grams = _overlap(items, theirs * VIEWS + GRAMS, dense)
-    _, source_words, target_words = _overlap(items, theirs * VIEWS + WORDS, dense)
-    _, source_codes, target_codes = _overlap(items, theirs * VIEWS + CODES, dense)
+def _measure_spelling(vectors: Rows, value: int, dense: Floats, found: Floats) -> None:
+    """Fill in what `found` has of the spelling of a target's value against a source's, which is spread in `dense`."""
+    grams, source_grams, target_grams = overlap(vectors, value * VIEWS + GRAMS, dense)
+    _, source_words, target_words = overlap(vectors, value * VIEWS + WORDS, dense)
+    _, source_codes, target_codes = overlap(vectors, value * VIEWS + CODES, dense)
     found[PRESENT], found[ALIKE], found[SAME] = 1, grams, grams**8
     found[SOURCE_GRAMS], found[TARGET_GRAMS] = source_grams**2, target_grams**2
     found[SOURCE_WORDS], found[TARGET_WORDS] = source_words**2, target_words**2
     found[SHARED_CODE] = max(source_codes, target_codes)
-    found[BOTH_CODES] = (items.starts[ours * VIEWS + CODES] < items.starts[ours * VIEWS + VIEWS]) & (
-        items.starts[theirs * VIEWS + CODES] < items.starts[theirs * VIEWS + VIEWS]
-    )
-    found[MEANING] = max(_product(meanings, ours, meanings, theirs), 0)
-    return max(grams, found[MEANING])
 
 
 @kernel
@@ -142,78 +149,64 @@ def _compare(
     candidates: Ints,
     weights: Floats,
     output: Floats,
-    source: Held,
-    target: Held,
-    channel: Ints,
-    names: np.ndarray,
+    our_side: tuple[Any, ...],
+    their_side: tuple[Any, ...],
+    pair_of_slots: Ints,
+    joins_names: np.ndarray,
     n_features: int,
-    items: Rows,
-    meanings: Floats,
-    source_bags: Rows,
-    target_bags: Rows,
-    translated_bags: Rows,
-    source_kinds: Floats,
-    target_kinds: Floats,
-    source_classes: np.ndarray,
-    target_classes: np.ndarray,
 ) -> None:
+    source, source_vectors, source_meanings, source_bags, translated_bags, source_types, source_classes = our_side
+    target, target_vectors, target_meanings, target_bags, _, target_types, target_classes = their_side
     dense, found = np.zeros(n_features, np.float32), np.zeros(MEASURES, np.float32)
-    table = np.zeros((candidates.shape[1], OVERALL + MEASURES * len(names)), np.float32)
-    best = np.zeros((candidates.shape[1], len(names)), np.float32)
+    table = np.zeros((candidates.shape[1], OVERALL + MEASURES * len(joins_names)), np.float32)
+    best, filled = np.zeros((candidates.shape[1], len(joins_names)), np.float32), np.empty(len(table), np.int64)
     for row, x in enumerate(sources):
-        places = np.flatnonzero(candidates[row] >= 0)
-        if not len(places):
+        count = 0
+        for place in range(len(table)):
+            filled[count] = place
+            count += int(candidates[row, place] >= 0)
+        if not count:
             continue
+        places = filled[:count]
         for place in places:
             for i in range(table.shape[1]):
                 table[place, i] = 0
-            for i in range(len(names)):
+            for i in range(len(joins_names)):
                 best[place, i] = -1
             y = candidates[row, place]
-            table[place, KIND] = _product(source_kinds, x, target_kinds, y)
+            table[place, LATENT_TYPE] = row_product(source_types, x, target_types, y)
             # Each must lack a class that the other expects: one alone may just be typed in less detail.
-            table[place, CLASH] = (source_classes[x, 1] & ~target_classes[y, 0] != 0) & (
+            table[place, CLASS_CLASH] = (source_classes[x, 1] & ~target_classes[y, 0] != 0) & (
                 target_classes[y, 1] & ~source_classes[x, 0] != 0
             )
         for measure, bags in ((BAG, source_bags), (TRANSLATED, translated_bags)):
-            _spread(bags, x, x + 1, dense, 1)
+            spread(bags, x, x + 1, dense, 1.0)
             for place in places if bags.starts[x] < bags.starts[x + 1] else places[:0]:
-                table[place, measure] = _overlap(target_bags, candidates[row, place], dense)[0]
-            _spread(bags, x, x + 1, dense, 0)
+                table[place, measure] = overlap(target_bags, candidates[row, place], dense)[0]
+            spread(bags, x, x + 1, dense, 0.0)
         for i in range(source.starts[x], source.starts[x + 1]):
-            ours, rarity = source.item[i], source.rarity[i]
-            _spread(items, ours * VIEWS, ours * VIEWS + VIEWS, dense, 1)
+            ours, rarity = source.value[i], source.rarity[i]
+            spread(source_vectors, ours * VIEWS, ours * VIEWS + VIEWS, dense, 1.0)
             for place in places:
                 for j in range(target.starts[candidates[row, place]], target.starts[candidates[row, place] + 1]):
-                    number = channel[source.slot[i], target.slot[j]]
-                    if number < 0:
+                    pair, theirs = pair_of_slots[source.slot[i], target.slot[j]], target.value[j]
+                    if pair < 0:
                         continue
-                    alike = rarity * _measure(items, meanings, ours, target.item[j], dense, found)
-                    if alike > best[place, number]:
-                        best[place, number] = alike
+                    _measure_spelling(target_vectors, theirs, dense, found)
+                    found[BOTH_CODES] = _has_codes(source_vectors, ours) & _has_codes(target_vectors, theirs)
+                    found[MEANING] = max(row_product(source_meanings, ours, target_meanings, theirs), 0)
+                    alike = rarity * max(found[ALIKE], found[MEANING])
+                    if alike > best[place, pair]:
+                        best[place, pair] = alike
                         for measure in range(MEASURES):
-                            table[place, OVERALL + MEASURES * number + measure] = rarity * found[measure]
-                        if names[number]:
+                            table[place, OVERALL + MEASURES * pair + measure] = rarity * found[measure]
+                        if joins_names[pair]:
                             table[place, BEST_NAME] = max(table[place, BEST_NAME], rarity * found[ALIKE])
-            _spread(items, ours * VIEWS, ours * VIEWS + VIEWS, dense, 0)
+            spread(source_vectors, ours * VIEWS, ours * VIEWS + VIEWS, dense, 0.0)
         for place in places:
             if len(weights):
                 for i in range(len(weights)):
                     output[row, place, 0] += table[place, i] * weights[i]
             else:
-                output[row, place] = table[place]
-
-
-@kernel
-def likeness(items: Rows, meanings: Floats, n_features: int, first: Ints, second: Ints) -> Floats:
-    """(n,) how alike the items `first[i]` and `second[i]` are, from 0 to 1. It is quickest with `first` in runs."""
-    dense, result = np.zeros(n_features, np.float32), np.empty(len(first), np.float32)
-    for i in range(len(first)):
-        row = first[i] * VIEWS + GRAMS
-        if i == 0 or first[i] != first[i - 1]:
-            _spread(items, row, row + 1, dense, 1)
-        grams = _overlap(items, second[i] * VIEWS + GRAMS, dense)[0]
-        result[i] = max(grams, min(_MEANING_SCALE * _product(meanings, first[i], meanings, second[i]), 1))
-        if i == len(first) - 1 or first[i] != first[i + 1]:
-            _spread(items, row, row + 1, dense, 0)
-    return result
+                for i in range(table.shape[1]):
+                    output[row, place, i] = table[place, i]

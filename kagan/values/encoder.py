@@ -9,9 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from kagan.arrays import Arrays, Floats, unit_rows
-from kagan.cache import Cache, digest
 from kagan.errors import InputError
+from kagan.runtime.arrays import Arrays, Floats
+from kagan.store.cache import Cache, stage_key
+from kagan.store.digest import digest
 
 INSTALL_ADVICE = "Install the extra: sh install.sh multilingual, or pip install '.[multilingual]', in kagan's folder."
 _MODEL = "sentence-transformers/paraphrase-multilingual-MiniLM-L12-v2"
@@ -28,8 +29,9 @@ _FILES = (
     "tokenizer.json",
     "tokenizer_config.json",
 )
-_ALGORITHM_VERSION = 2
-_BATCH, _LONGEST = 128, 300
+_BATCH = 128
+# Only this many characters of a text are encoded, to bound the cost.
+_LONGEST_TEXT = 300
 _log = logging.getLogger(__name__)
 
 
@@ -49,7 +51,7 @@ def encoder_folder(encoder: str = "multilingual") -> Path:
 
 
 def encode(texts: Sequence[str], encoder: str, cache: Cache) -> Floats:
-    """(texts, d) unit vectors. They are centred, which takes out what all texts of one language share."""
+    """(texts, d) unit vectors, as the encoder gives them."""
 
     def compute() -> Arrays:
         from sentence_transformers import SentenceTransformer
@@ -61,21 +63,12 @@ def encode(texts: Sequence[str], encoder: str, cache: Cache) -> Floats:
             model = SentenceTransformer(str(folder), local_files_only=True, model_kwargs={"use_safetensors": True})
         except Exception as error:  # Each of the model's parts has a reader with errors of its own.
             raise InputError(f"The encoder in {folder} cannot be loaded: {error}") from error
-        shortened = [text[:_LONGEST] for text in texts]
+        shortened = [text[:_LONGEST_TEXT] for text in texts]
         vectors = model.encode(shortened, batch_size=_BATCH, normalize_embeddings=True, show_progress_bar=False)
         return {"vectors": np.asarray(vectors, np.float16)}
 
-    key = digest(_ALGORITHM_VERSION, encoder_identity(encoder), texts)
-    vectors = cache.fetch(f"encoded-{key}", compute)["vectors"].astype(np.float32)
-    # Of a handful of texts, the mean is mostly what they mean.
-    return unit_rows(vectors - vectors.sum(axis=0) / (len(vectors) + 20))
-
-
-def whitened(vectors: Floats, power: float) -> Floats:
-    """Unit vectors with the common directions turned down. Those say "a person's name"; the rare ones say whose."""
-    variances, axes = np.linalg.eigh((vectors.T @ vectors).astype(np.float64))
-    # The 1 is as many texts as there are directions, spread evenly: a few real ones cannot show which are common.
-    return unit_rows(vectors @ (axes * (variances + 1) ** (-power / 2)).astype(np.float32))
+    key = stage_key("encoded", __file__, encoder_identity(encoder), texts)
+    return cache.fetch(key, compute)["vectors"].astype(np.float32)
 
 
 def encoder_identity(encoder: str) -> str:

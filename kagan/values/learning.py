@@ -1,142 +1,134 @@
-"""Learning what to trust from matched pairs: which attributes correspond, and how much each says."""
+"""Fitting the values to matched pairs: which attributes correspond, and how much each says."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
-from kagan.arrays import Floats, Ints
 from kagan.data.dataset import Task
+from kagan.runtime.arrays import Floats, Ints
+from kagan.runtime.memo import LastResult
+from kagan.runtime.threads import in_threads, together
 from kagan.similarity.neighbours import top_of_rows
-from kagan.similarity.scorer import no_vectors
-from kagan.threads import in_threads
-from kagan.values.channels import find_channels, path_weights
-from kagan.values.classes import class_bits, memberships
-from kagan.values.comparison import Comparer, Held
-from kagan.values.corpus import Bags, Corpus, merged
-from kagan.values.index import nearest_sparse
-from kagan.values.kinds import learn_kinds, traits
-from kagan.values.lexicon import translated
-from kagan.values.profiles import Profiles
+from kagan.store.cache import Cache
+from kagan.values.attribute_pairs import AttributePairs, find_attribute_pairs, path_weights
+from kagan.values.blocking import Blocked, Blocker
+from kagan.values.classes import implied_classes
+from kagan.values.comparison import Comparer
+from kagan.values.dictionary import Dictionary
+from kagan.values.featuriser import Corpus
+from kagan.values.fitted import FittedValues, ValueMatcher
+from kagan.values.latent_types import TypeProjection
 from kagan.values.settings import ValuesSettings
-from kagan.values.views import Rows
+from kagan.values.transformer import SideFit, Transformer, TypeSigns, Typing
 from kagan.values.weights import first_weights, fit_weights
-from kagan.values.witness import Channels, ValueWitness
 
-Ballot = Callable[[Ints, Ints], tuple[Ints, Floats]]
-"""From (n,) sources and all sources' nominees, those sources' (n, k) candidates and the neighbours' votes for them."""
+VoteCounter = Callable[[Ints, Ints], tuple[Ints, Floats]]
+"""From (n,) sources and all sources' candidates by value, those sources' (n, k) candidates and the votes for them."""
+
+# When the weights are scaled to `typical_score`, a match is taken to score at least this, or they could blow up.
+_LEAST_TYPICAL_SCORE = 0.1
 
 
 class Learner:
-    """Turns matched pairs into a witness. Nothing that it keeps between lessons changes their results."""
+    """Fits the values of one task, as often as there are new pairs to learn from.
 
-    def __init__(self, task: Task, corpus: Corpus, settings: ValuesSettings) -> None:
-        self.task, self.corpus, self.settings = task, corpus, settings
-        self._bags: dict[bytes, Bags] = {}
+    It does nothing until it is asked. What it keeps between fits is large, and only saves time.
+    """
 
-    def bags(self, weights: tuple[Floats, Floats]) -> Bags:
-        key = np.concatenate(weights).tobytes()
-        if key not in self._bags:
-            self._bags = {key: self.corpus.bags(weights, self.settings)}
-        return self._bags[key]
+    def __init__(self, task: Task, settings: ValuesSettings, cache: Cache) -> None:
+        self.task, self.settings, self._cache = task, settings, cache
+        self._blocking: LastResult[tuple[Blocker, Blocked]] = LastResult()
 
-    def first_guess(self, pairs: Ints, channels: Channels) -> ValueWitness:
-        """A witness that knows which attributes to compare, and has fitted nothing else."""
-        bags = self.bags(path_weights(self.corpus, channels, pairs))
-        no_kinds = no_vectors(self.task.source.n_entities), no_vectors(self.task.target.n_entities)
-        comparer = _comparer(
-            self.corpus,
-            channels,
-            bags,
-            sparse.csr_array(bags.source.shape),
-            no_kinds,
-            class_bits(*self._classes, pairs),
-            self.settings,
-        )
-        return ValueWitness(
-            comparer, first_weights(comparer, self.settings.first), bags.nominees, channels, self.corpus.texts
-        )
+    @cached_property
+    def corpus(self) -> Corpus:
+        return Corpus.fit(self.task, self.settings, self._cache)
 
-    def learn(self, examples: Ints, pairs: Ints, channels: Channels, ballot: Ballot | None = None) -> ValueWitness:
-        """Weights come from the `examples`, and kinds and a dictionary from all the (n, 2) `pairs`.
+    def blocking(self, path_weights: tuple[Floats, Floats]) -> tuple[Blocker, Blocked]:
+        """The blocker with these weights for the source's and the target's paths, and what it gives the sources."""
 
-        With a `ballot`, the weight of the structure is learnt beside those of the values.
+        def compute() -> tuple[Blocker, Blocked]:
+            blocker = Blocker.fit(self.corpus.target, path_weights, self.settings)
+            return blocker, blocker.block(self.corpus.source)
+
+        return self._blocking.get(np.concatenate(path_weights).tobytes(), compute)
+
+    def attribute_pairs(self, pairs: Ints) -> AttributePairs:
+        return find_attribute_pairs(self.corpus, pairs[: self.settings.examples], self.settings)
+
+    def first_guess(self, pairs: Ints, attributes: AttributePairs) -> ValueMatcher:
+        """A matcher that knows which attributes to compare and which classes clash, and has the first weights."""
+        return self._matcher(pairs, attributes, is_first_guess=True)
+
+    def learn(
+        self, examples: Ints, pairs: Ints, attributes: AttributePairs, count_votes: VoteCounter | None = None
+    ) -> ValueMatcher:
+        """Weights come from the `examples`, and types and a dictionary from all the (n, 2) `pairs`.
+
+        With `count_votes`, the weight of the structure is learnt beside those of the values.
         """
-        corpus, settings, examples = self.corpus, self.settings, examples[: self.settings.examples]
-        bags = self.bags(path_weights(corpus, channels, pairs))
-        nominees, translations = bags.nominees, sparse.csr_array(bags.source.shape, dtype=np.float32)
-        if channels.excess.max() < settings.dictionary_below or corpus.meanings.shape[1]:
-            translations = translated(bags.source, bags.target, pairs, settings)
-            found = nearest_sparse(translations, bags.target, -(-settings.candidates // 2), settings.lookups)
-            nominees = merged(nominees, found)
-        kinds = learn_kinds(*self._traits, pairs, settings)
-        comparer = _comparer(corpus, channels, bags, translations, kinds, class_bits(*self._classes, pairs), settings)
-        sources = examples[:, 0]
-        candidates, votes = (
-            ballot(sources, nominees) if ballot else (nominees[sources], np.zeros(nominees[sources].shape))
-        )
-        measures, filled = _with_rivals(comparer, examples, candidates, votes, settings)
-        weights = fit_weights(first_weights(comparer, settings.first), measures, filled, settings)
+        settings, examples = self.settings, examples[: self.settings.examples]
+        matcher, sources = self._matcher(pairs, attributes, is_first_guess=False), examples[:, 0]
+        if count_votes:
+            candidates, votes = count_votes(sources, matcher.candidates)
+        else:
+            candidates, votes = matcher.candidates[sources], np.zeros((len(sources), matcher.candidates.shape[1]))
+        measures, filled = _with_rivals(matcher, examples, candidates, votes, settings.rivals)
+        weights = fit_weights(matcher.comparer.weights, measures, filled, settings)
         weights[:-1] *= settings.weight
-        weights *= settings.typical_score / max(float(np.mean(measures[:, 0] @ weights)), 0.1)
-        return ValueWitness(comparer, weights.astype(np.float32), nominees, channels, corpus.texts)
-
-    def channels(self, pairs: Ints) -> Channels:
-        return find_channels(self.corpus, pairs[: self.settings.examples], self.settings)
+        weights *= settings.typical_score / max(float(np.mean(measures[:, 0] @ weights)), _LEAST_TYPICAL_SCORE)
+        comparer = replace(matcher.comparer, weights=weights.astype(np.float32))
+        return replace(matcher, fitted=replace(matcher.fitted, comparer=comparer))
 
     @cached_property
-    def _classes(self) -> tuple[sparse.csr_array, sparse.csr_array]:
-        return memberships(self.task.source, self.corpus.source), memberships(self.task.target, self.corpus.target)
+    def _types(self) -> list[tuple[Typing, TypeSigns]]:
+        return in_threads(Typing.fit_transform, (self.corpus.source, self.corpus.target))
 
-    @cached_property
-    def _traits(self) -> tuple[sparse.csr_array, sparse.csr_array]:
-        corpus = self.corpus
-        sides = (self.task.source, corpus.source), (self.task.target, corpus.target)
-        source, target = in_threads(lambda side: traits(*side, corpus), sides)
-        return source, target
+    def _matcher(self, pairs: Ints, attributes: AttributePairs, *, is_first_guess: bool) -> ValueMatcher:
+        """Fit all but the weights, and apply that to the task's sources."""
+        corpus, settings = self.corpus, self.settings
+        blocker, blocked = self.blocking(path_weights(corpus, attributes, pairs))
+        (typing, our_signs), (_, their_signs) = self._types
+        target_bags, n_features = blocker.index.keys, blocker.index.n_features
+        has_meanings = bool(corpus.source.meanings.shape[1])
+        dictionary = None
+        if not is_first_guess and (attributes.excess.max() < settings.dictionary_below or has_meanings):
+            dictionary = Dictionary.fit(blocked.bags, target_bags.matrix(n_features), pairs, settings)
+        projections = (
+            [] if is_first_guess else TypeProjection.fit(our_signs.traits, their_signs.traits, pairs, settings)
+        )
+        ours, theirs = (
+            SideFit(attributes.paths[:, side].copy(), projections[side] if projections else None, implied)
+            for side, implied in enumerate(implied_classes(our_signs.members, their_signs.members, pairs))
+        )
+        transformer = Transformer(corpus.featuriser, typing, blocker, ours, dictionary)
+        (features, candidates), targets = together(
+            lambda: transformer.complete(corpus.source, our_signs, blocked),
+            lambda: theirs.features(corpus.target, their_signs, target_bags, None),
+        )
+        weights = first_weights(len(attributes), settings.first, has_meanings=has_meanings)
+        comparer = Comparer(attributes, _joins_names(corpus, attributes, settings), n_features, targets, weights)
+        return ValueMatcher(FittedValues(comparer, transformer), features, candidates)
 
 
 def _with_rivals(
-    comparer: Comparer, examples: Ints, candidates: Ints, votes: Floats, settings: ValuesSettings
+    matcher: ValueMatcher, examples: Ints, candidates: Ints, votes: Floats, n_rivals: int
 ) -> tuple[Floats, np.ndarray]:
     """The measures and vote of each example's own target and then of its best rivals, and which places are filled."""
     sources, is_own = examples[:, 0], candidates == examples[:, 1:]
-    start = first_weights(comparer, settings.first)
-    scores = comparer.scores(sources, candidates, start[:-1]) + start[-1] * votes
-    places, best = top_of_rows(np.where((candidates < 0) | is_own, -np.inf, scores).astype(np.float32), settings.rivals)
+    scores = matcher.scores(sources, candidates) + matcher.comparer.weights[-1] * votes
+    places, best = top_of_rows(np.where((candidates < 0) | is_own, -np.inf, scores).astype(np.float32), n_rivals)
     rivals = np.where(best > -np.inf, np.take_along_axis(candidates, places, axis=1), -1)
     chosen = np.column_stack([examples[:, 1], rivals])
     chosen_votes = np.column_stack([(votes * is_own).sum(axis=1), np.take_along_axis(votes, places, axis=1)])
-    return np.dstack([comparer.measures(sources, chosen), chosen_votes.astype(np.float32)]), chosen >= 0
+    return np.dstack([matcher.measures(sources, chosen), chosen_votes.astype(np.float32)]), chosen >= 0
 
 
-def _comparer(
-    corpus: Corpus,
-    channels: Channels,
-    bags: Bags,
-    translations: sparse.csr_array,
-    kinds: tuple[Floats, Floats],
-    classes: tuple[np.ndarray, np.ndarray],
-    settings: ValuesSettings,
-) -> Comparer:
-    ours, theirs = channels.paths.T
-    (source, rows), (target, columns) = _held(corpus.source, ours), _held(corpus.target, theirs)
-    table = np.full((rows.max(initial=0) + 1, columns.max(initial=0) + 1), -1, np.int32)
-    table[rows, columns] = np.arange(len(channels))
-    names = corpus.source.is_name[ours] & corpus.target.is_name[theirs]
-    names &= channels.excess >= settings.name_share * channels.excess[names][:1].sum()
+def _joins_names(corpus: Corpus, attributes: AttributePairs, settings: ValuesSettings) -> np.ndarray:
+    """Which attribute pairs hold both entities' names, and agree nearly as well as the best such pair."""
+    (ours, theirs), source, target = attributes.paths.T, corpus.source.paths, corpus.target.paths
+    names = source.is_name[ours] & target.is_name[theirs]
+    names &= attributes.excess >= settings.name_share * attributes.excess[names][:1].sum()
     # A borrowed name is one of the entity's own only if it stands for the other side's own, as a synonym does.
-    names &= (corpus.source.paths[ours, 0] < 0) | (corpus.target.paths[theirs, 0] < 0)
-    items = corpus.vectors.shape[1], corpus.items, corpus.meanings
-    wholes = Rows.of(bags.source), Rows.of(bags.target), Rows.of(translations)
-    return Comparer(source, target, table, names, *items, *wholes, *kinds, *classes)
-
-
-def _held(profiles: Profiles, paths: Ints) -> tuple[Held, Ints]:
-    """The values on any of `paths`, and each of those paths' slot."""
-    used, slots = np.unique(paths, return_inverse=True)
-    kept = np.isin(profiles.path, used)
-    starts = np.searchsorted(profiles.entity[kept], np.arange(len(profiles.starts)))
-    slot = np.searchsorted(used, profiles.path[kept]).astype(np.int32)
-    return Held(starts, slot, profiles.item[kept], profiles.rarity[kept]), slots
+    return names & ~(source.is_borrowed[ours] & target.is_borrowed[theirs])

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 Date = tuple[int, int, int]
 """Year, month and day; 0 for a part that is not given."""
@@ -40,21 +41,35 @@ _MONTHS = {
     for spelling in (name, name[:3], name[:4])
     if spelling != "jui"
 }
-_MOSTLY = 0.8
-_SAMPLE = 300
+# Set by hand: a column holds numbers if this share of a sample of its texts with digits can be read as one.
+_LEAST_NUMBER_SHARE = 0.8
+_SAMPLE_SIZE = 300
+# A year of two digits that is over this is in the twentieth century.
+_LAST_SHORT_YEAR = 35
 
 
-def read_numbers(column: Sequence[str]) -> list[float | None] | None:
-    """Each lower-case text's number, or None in place of the list unless the column is mostly numbers.
+@dataclass(frozen=True)
+class NumberFormat:
+    """How a column writes numbers. `1,234` and `1.234` have a decimal point, unless it `has_decimal_comma`."""
 
-    `1,234` and `1.234` are read with a decimal point, unless more of the column can be read with a comma.
-    """
-    sample = column[:: max(1, len(column) // _SAMPLE)]
-    if sum(bool(_NUMBER.fullmatch(text)) for text in sample) < _MOSTLY * len(sample):
-        return None
-    with_point, with_comma = ([_number(text, style) for text in column] for style in (_WITH_POINT, _WITH_COMMA))
-    first, second = sorted((with_point, with_comma), key=lambda numbers: numbers.count(None))
-    return [other if number is None else number for number, other in zip(first, second, strict=True)]
+    has_decimal_comma: bool
+
+    @classmethod
+    def fit(cls, column: Sequence[str]) -> "NumberFormat | None":
+        """The format that reads more of the lower-case texts, or None unless they are mostly numbers."""
+        sample = column[:: max(1, len(column) // _SAMPLE_SIZE)]
+        if sum(bool(_NUMBER.fullmatch(text)) for text in sample) < _LEAST_NUMBER_SHARE * len(sample):
+            return None
+        marked = [text for text in column if "," in text or "." in text]
+        by_point, by_comma = (
+            sum(_number(text, style) is not None for text in marked) for style in (_WITH_POINT, _WITH_COMMA)
+        )
+        return cls(has_decimal_comma=by_comma > by_point)
+
+    def read(self, text: str) -> float | None:
+        """The number in a lower-case text, in the other format if this one does not fit."""
+        own, other = (_WITH_COMMA, _WITH_POINT) if self.has_decimal_comma else (_WITH_POINT, _WITH_COMMA)
+        return _number(text, other) if (number := _number(text, own)) is None else number
 
 
 def _number(text: str, style: re.Pattern[str]) -> float | None:
@@ -66,28 +81,36 @@ def _number(text: str, style: re.Pattern[str]) -> float | None:
     return number if math.isfinite(number) else None
 
 
-def read_dates(column: Sequence[str]) -> list[tuple[Date, ...]]:
-    """Each lower-case text's readings as a date: none, one, or two if the column leaves day and month in doubt."""
-    year_last = [_YEAR_LAST.fullmatch(text) for text in column]
-    over_twelve = [sum(int(match[place]) > 12 for match in year_last if match) for place in (1, 2)]
-    is_compact = all(map(_COMPACT.fullmatch, column))
-    dates = []
-    for text, match in zip(column, year_last, strict=True):
-        if match:
-            first, second, year = map(int, match.groups())
-            year += 0 if len(match[3]) == 4 else 1900 if year > 35 else 2000
-            both = _real([(year, second, first), (year, first, second)])
-            is_settled = len(both) == 2 and over_twelve[0] != over_twelve[1]
-            dates.append((both[over_twelve[0] < over_twelve[1]],) if is_settled else both)
-        else:
-            dates.append(_real(_plain_date(text, is_compact)))
-    return dates
+@dataclass(frozen=True)
+class DateFormat:
+    """How a column writes dates. `is_day_first` is None if it does not show; a compact date is like `19850302`."""
+
+    is_day_first: bool | None = None
+    is_compact: bool = False
+
+    @classmethod
+    def fit(cls, column: Sequence[str]) -> "DateFormat":
+        """The format of the lower-case texts. The day is in the place that is more often over twelve."""
+        year_last = [match for text in column if (match := _YEAR_LAST.fullmatch(text))]
+        first, second = (sum(int(match[place]) > 12 for match in year_last) for place in (1, 2))
+        return cls(None if first == second else first > second, bool(column) and all(map(_COMPACT.fullmatch, column)))
+
+    def read(self, text: str) -> tuple[Date, ...]:
+        """A lower-case text's readings as a date: none, one, or two if day and month are in doubt."""
+        if not (match := _YEAR_LAST.fullmatch(text)):
+            return _real(_unambiguous_date(text, self.is_compact))
+        first, second, year = map(int, match.groups())
+        year += 0 if len(match[3]) == 4 else 1900 if year > _LAST_SHORT_YEAR else 2000
+        both = _real([(year, second, first), (year, first, second)])
+        return both if len(both) < 2 or self.is_day_first is None else (both[0 if self.is_day_first else 1],)
 
 
-def _plain_date(text: str, is_compact: bool) -> list[Date]:
-    if match := (_COMPACT if is_compact else _YEAR_FIRST).fullmatch(text):
+def _unambiguous_date(text: str, is_compact: bool) -> list[Date]:
+    if is_compact and (match := _COMPACT.fullmatch(text)):
+        return [(int(match[1]), int(match[2]), int(match[3]))]
+    if match := _YEAR_FIRST.fullmatch(text):
         year, month, day = (int(part or 0) if part != "##" else 0 for part in (match[1], match[2], match[3]))
-        return [(year, month if is_compact or match[2] else int(match[4]), day)]
+        return [(year, month if match[2] else int(match[4]), day)]
     if (match := _DAY_MONTH.fullmatch(text)) and match[2] in _MONTHS:
         return [(int(match[3]), _MONTHS[match[2]], int(match[1] or 0))]
     if (match := _MONTH_DAY.fullmatch(text)) and match[1] in _MONTHS:

@@ -6,10 +6,10 @@ from collections import Counter
 from kagan.data.values import Values
 from kagan.values.encoder import INSTALL_ADVICE, is_installed
 
-_SAMPLE = 1000
+_SAMPLE_SIZE = 1000
 _NAMES = {"CJK": "Chinese or Japanese", "HIRAGANA": "Chinese or Japanese", "KATAKANA": "Chinese or Japanese"}
-# A script that this share of one side's texts is in, and a tenth as much of the other's, sets them apart.
-_MUCH = 0.3
+# Set by hand: a script that this share of one side's texts is in, and a tenth as much of the other's, sets them apart.
+_LEAST_SCRIPT_SHARE = 0.3
 
 
 def encoder_advice(source: Values, target: Values) -> tuple[str, ...]:
@@ -17,7 +17,7 @@ def encoder_advice(source: Values, target: Values) -> tuple[str, ...]:
     ours, theirs = _scripts(source), _scripts(target)
     for side, shares, others in (("source", ours, theirs), ("target", theirs, ours)):
         for script, share in shares.items():
-            if script != "Latin" and share >= _MUCH and others.get(script, 0) < share / 10 and others:
+            if script != "Latin" and share >= _LEAST_SCRIPT_SHARE and others.get(script, 0) < share / 10 and others:
                 return (
                     f"The {side} is written in {script} script and the other graph is not. Texts are compared by their "
                     "sound; --set values.encoder=multilingual also compares what they mean."
@@ -29,7 +29,7 @@ def encoder_advice(source: Values, target: Values) -> tuple[str, ...]:
 def _scripts(values: Values) -> dict[str, float]:
     """The share of the texts with letters that is mostly in each script."""
     found: Counter[str] = Counter()
-    for text in values.texts.take(values.rows[:: max(1, len(values.rows) // _SAMPLE), 2]).to_pylist():
+    for text in values.texts.take(values.rows[:: max(1, len(values.rows) // _SAMPLE_SIZE), 2]).to_pylist():
         if letters := Counter(
             unicodedata.name(letter, "").partition(" ")[0] for letter in text[:50] if letter.isalpha()
         ):

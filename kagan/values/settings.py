@@ -15,7 +15,7 @@ class FirstWeights(Settings):
     name: Annotated[float, Range(0.1, 0.8)] = Field(default=0.4, ge=0)
     """Of their most alike names."""
     kind: Annotated[float, Range(0.03, 0.5, log=True)] = Field(default=0.15, ge=0)
-    """Of their being the same kind of thing."""
+    """Of their having the same latent type."""
     clash: Annotated[float, Range(0.1, 1.5)] = Field(default=0.7, ge=0)
     """Against stated types that clash."""
     translated: Annotated[float, Range(0.1, 0.8)] = Field(default=0.3, ge=0)
@@ -32,7 +32,7 @@ class ValuesSettings(Settings):
     whitening: Annotated[float, Range(0.4, 1.0)] = Field(default=0.7, ge=0, le=1)
     """How far the encoder's vectors are whitened: 0 only centres them, 1 gives equal variances."""
     candidates: Annotated[int, Range(8, 64, log=True)] = Field(default=16, ge=1, le=256)
-    """Targets that the values put forward for each source."""
+    """Targets that blocking finds for each source."""
     lookups: Annotated[int, Range(500, 20_000, log=True)] = Field(default=2000, ge=1, le=1_000_000)
     """Index entries read for each source, those of its rarest features first."""
     word_share: Annotated[float, Range(0.05, 0.5)] = Field(default=0.2, ge=0, le=0.5)
@@ -63,7 +63,7 @@ class ValuesSettings(Settings):
     typical_score: Annotated[float, Range(0.7, 2.5, log=True)] = Field(default=1.3, gt=0)
     """The weights are scaled so that a match scores this on average."""
     kind_directions: Annotated[int, Range(12, 128, log=True)] = Field(default=48, ge=1)
-    """Canonical directions in which kinds of entity are compared."""
+    """Canonical directions in which latent types are compared."""
     kind_caution: Annotated[float, Range(0.5, 20.0, log=True)] = Field(default=3.0, gt=0)
     """So many pairs' worth of doubt in each trait, or a rare one would fit the few pairs that have it."""
     dictionary_below: Annotated[float, Range(0.3, 1.0)] = Field(default=0.6, ge=0, le=1)

@@ -5,10 +5,9 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 
-from anyascii import anyascii
-
-from kagan.values.quantities import Date, read_dates, read_numbers
+from kagan.values.quantities import Date, DateFormat, NumberFormat
 
 # A spelling that starts with this lists its features itself: one run of tokens for each view, each after this mark.
 LISTED = "\x01"
@@ -16,7 +15,9 @@ LISTED = "\x01"
 EXTRA_WORDS = "\x02"
 _UNSPACED = re.compile("[\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af]+")
 _UNSPACED_DATE = re.compile(r"(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]")
-_LONGEST = 2000
+# Both limits are in characters, and only bound the cost.
+_LONGEST_TEXT = 2000
+_LONGEST_QUANTITY = 47
 _MISSING = frozenset(("nan", "null", "none", "n/a", "na", "#n/a", "\\n", "unknown", "nil"))
 _CONTROLS = dict.fromkeys([*range(32), 127], " ")
 _CURRENCIES = dict.fromkeys(map(ord, "€£¥₹₽₩"), "$")
@@ -24,28 +25,44 @@ _TAG, _ENTITY = re.compile(r"</?[A-Za-z]{1,6}\d?(\s[^<>=]*=[^<>]*)? ?/?>"), re.c
 _DIGIT = re.compile(r"\d")
 _PHONE = re.compile(r"\+?(?:[-/(). ]{0,3}\d){7,15}")
 _WORD = re.compile(r"(?<![a-z\d])[a-z]{2,}(?![a-z\d])")
-# Widths of the bins, in natural logarithms, that numbers share when they are close.
+# Set by hand: the widths of the bins, in natural logarithms, that numbers share when they are close.
 _BIN_WIDTHS = (0.002, 0.02, 0.1, 0.4)
 _YEARS = range(1000, 2101)
 
 
-def spell_column(texts: Sequence[str]) -> list[str]:
-    """The spellings of one attribute's values: lower-case ASCII, or "" for a placeholder such as `N/A`."""
-    plain = [_plain(text[:_LONGEST]) for text in texts]
-    places = [place for place, text in enumerate(plain) if len(text) < 48 and _DIGIT.search(text)]
-    with_digits = [plain[place] for place in places]
-    is_numeric = 2 * len(places) > sum(map(bool, plain))
-    numbers = (read_numbers(with_digits) if is_numeric else None) or [None] * len(places)
-    readings = read_dates(with_digits)
-    has_dates = any(readings) and 2 * sum(map(bool, readings)) + 2 * sum(map(_is_year, with_digits)) > len(plain)
-    for place, text, number, dates in zip(places, with_digits, numbers, readings, strict=True):
-        if dates or (has_dates and _is_year(text)):
-            plain[place] = _spell_dates(dates or [(int(text), 0, 0)])
-        elif number is not None:
-            plain[place] = _spell_number(number)
-        elif _PHONE.fullmatch(text):
-            plain[place] = "".join(_DIGIT.findall(text))
-    return plain
+@dataclass(frozen=True)
+class ColumnFormat:
+    """How one attribute writes its values. `numbers` is None unless it holds numbers.
+
+    In a column of dates, a bare year is a date too.
+    """
+
+    numbers: NumberFormat | None = None
+    dates: DateFormat = field(default_factory=DateFormat)
+    holds_dates: bool = False
+
+    @classmethod
+    def fit(cls, column: Sequence[str]) -> "ColumnFormat":
+        """The format of one attribute's distinct values, as `normalised` gives them."""
+        with_digits = list(filter(_may_be_quantity, column))
+        numbers = NumberFormat.fit(with_digits) if 2 * len(with_digits) > sum(map(bool, column)) else None
+        dates = DateFormat.fit(with_digits)
+        n_dates = sum(map(bool, map(dates.read, with_digits))) if 2 * len(with_digits) > len(column) else 0
+        return cls(numbers, dates, n_dates > 0 and 2 * (n_dates + sum(map(_is_year, with_digits))) > len(column))
+
+    def spell(self, text: str) -> str:
+        """The spelling of a value, as `normalised` gives it."""
+        if not _may_be_quantity(text):
+            return text
+        if (dates := self.dates.read(text)) or (self.holds_dates and _is_year(text)):
+            return _spell_dates(dates or [(int(text), 0, 0)])
+        if self.numbers and (number := self.numbers.read(text)) is not None:
+            return _spell_number(number)
+        return "".join(_DIGIT.findall(text)) if _PHONE.fullmatch(text) else text
+
+
+def _may_be_quantity(text: str) -> bool:
+    return len(text) <= _LONGEST_QUANTITY and _DIGIT.search(text) is not None
 
 
 def spell_exactly(token: str) -> str:
@@ -59,12 +76,17 @@ def is_wordy(spelling: str) -> bool:
     return text[:1] != LISTED and 2 * sum(map(len, _WORD.findall(text))) > sum(map(str.isalnum, text))
 
 
-def _plain(text: str) -> str:
-    """Chinese, Japanese and Korean also keep their characters, alone and in twos, as many of them sound alike."""
-    runs = []
+def normalised(text: str) -> str:
+    """The text in lower-case ASCII, or "" for a placeholder such as `N/A`.
+
+    Chinese, Japanese and Korean also keep their characters, alone and in twos, as many of them sound alike.
+    """
+    text, runs = text[:_LONGEST_TEXT], []
     if "<" in text or "&" in text:
         text = _ENTITY.sub(lambda match: html.unescape(match[0]), _TAG.sub(" ", text))
     if not text.isascii():
+        from anyascii import anyascii  # A served model loads this module, and does not require the library.
+
         text = _UNSPACED_DATE.sub(r"\1-\2-\3", unicodedata.normalize("NFKC", text))
         runs = _UNSPACED.findall(text)
         text = anyascii(text.translate(_CURRENCIES))

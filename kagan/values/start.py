@@ -8,24 +8,32 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kagan.arrays import Floats, Ints, distinct_rows
 from kagan.data.dataset import NO_PAIRS, Task
+from kagan.runtime.arrays import Floats, Ints, distinct_rows
 from kagan.similarity.agreement import KeptEdges
 from kagan.similarity.neighbours import Neighbours
-from kagan.values.channels import best_likeness, find_channels
-from kagan.values.corpus import Corpus
+from kagan.values.attribute_pairs import best_likeness, find_attribute_pairs
+from kagan.values.featuriser import Corpus
 from kagan.values.learning import Learner
 
-_TRIED = 8
+# These two bound the cost: how many attribute pairs are tried, and on how many sources.
+_MOST_TRIED = 8
 _MOST_SOURCES = 20_000
-_ALIKE, _CLEAR = 0.65, 0.1
-# By chance, 2% of the sources lead by this many times the average.
-_FAR, _OFTEN, _FEW = 4.0, 0.15, 8
+# Set by hand: one attribute makes a pair if the values are this alike, and lead every rival of either end by this.
+_LEAST_LIKENESS = 0.65
+_LEAST_LEAD = 0.1
+# By chance, 2% of the sources lead their runner-up by this many times the average lead.
+_OUTSTANDING_LEAD = 4.0
+# Set by hand: such leads are believed if this share of the sources have one, and at least this many.
+_LEAST_OUTSTANDING_SHARE = 0.15
+_LEAST_OUTSTANDING_COUNT = 8
+# Set by hand: a way to make pairs is a stray one if another makes this many times as many.
+_STRAY_FACTOR = 10
 
 
 @dataclass(frozen=True)
 class Start:
-    """(n, 2) pairs. They are `is_borne_out` if two independent kinds of evidence agree on them.
+    """The first (n, 2) pairs. They are `is_borne_out` if two independent kinds of evidence agree on them.
 
     They are `is_contested` if they come from one attribute, and another that is just as good makes other pairs.
     """
@@ -36,33 +44,37 @@ class Start:
 
 
 def first_pairs(task: Task, learner: Learner) -> Start:
+    """The pairs that the best attributes make by themselves, among the candidates of a first blocking."""
     corpus, examples = learner.corpus, learner.settings.examples
-    bags = learner.bags((corpus.source.first_weights(), corpus.target.first_weights()))
-    cosines = np.max([found.scores[:, 0] for found in bags.leading], axis=0)
+    source, target = corpus.source.paths, corpus.target.paths
+    leading = learner.blocking((corpus.source.first_weights(), corpus.target.first_weights()))[1].leading
+    cosines = np.max([found.scores[:, 0] for found in leading], axis=0)
     sources = np.flatnonzero(cosines > 0)[:_MOST_SOURCES]
-    nominated = _pairs(sources, bags.leading)
+    blocked_pairs = _pairs(sources, leading)
     # Even in a graph that mostly has no counterpart, the best-scored sources have one.
     best = sources[np.argsort(-cosines[sources], kind="stable")[: max(examples // 10, len(sources) // 4)]]
     # The runners-up too: an attribute that means nothing may have taken all the first places.
-    likely = _pairs(np.sort(best)[: examples // 2], bags.leading, depth=2)
+    likely = _pairs(np.sort(best)[: examples // 2], leading, depth=2)
     lenient = learner.settings.updated({"significance": 0})
-    tried = find_channels(corpus, likely[np.random.default_rng(0).permutation(len(likely))], lenient).paths
-    tried = tried[~corpus.source.is_serial[tried[:, 0]] & ~corpus.target.is_serial[tried[:, 1]]][:_TRIED]
-    pair, paths, alike = best_likeness(corpus, nominated, among=tried)
-    made = [_clear_pairs(nominated[pair[own]], alike[own]) for own in ((paths == path).all(axis=1) for path in tried)]
+    tried = find_attribute_pairs(corpus, likely[np.random.default_rng(0).permutation(len(likely))], lenient).paths
+    tried = tried[~source.is_serial[tried[:, 0]] & ~target.is_serial[tried[:, 1]]][:_MOST_TRIED]
+    pair, paths, alike = best_likeness(corpus, blocked_pairs, among=tried)
+    made = [
+        _clear_pairs(blocked_pairs[pair[own]], alike[own]) for own in ((paths == path).all(axis=1) for path in tried)
+    ]
     believed = [pairs for path, pairs in zip(tried, made, strict=True) if _is_borne_out(task, learner, path, pairs)]
     if believed:
         return Start(_undisputed(np.concatenate(believed)), is_borne_out=True)
 
     def standing(index: int) -> tuple[bool, bool, int]:
-        """Words before codes, and stated values before identifiers; but not a stray few before many."""
+        """Words rank before codes, and stated values before identifiers, unless they make few pairs."""
         ours, theirs = tried[index]
-        is_major = 10 * len(made[index]) >= max(map(len, made))
-        is_stated = not (corpus.source.is_identifier[ours] and corpus.target.is_identifier[theirs])
-        return is_major and corpus.source.is_wordy[ours], is_major and is_stated, len(made[index])
+        is_major = _STRAY_FACTOR * len(made[index]) >= max(map(len, made))
+        is_stated = not (source.is_identifier[ours] and target.is_identifier[theirs])
+        return is_major and source.is_wordy[ours], is_major and is_stated, len(made[index])
 
-    outstanding = max(map(_outstanding_pairs, bags.leading), key=len)
-    if len(outstanding) >= 10 * max(map(len, made), default=0):
+    outstanding = max(map(_outstanding_pairs, leading), key=len)
+    if len(outstanding) >= _STRAY_FACTOR * max(map(len, made), default=0):
         return Start(outstanding)
     chosen = max(range(len(made)), key=standing)
     rivals = np.flatnonzero(_independent(corpus, tried, tried[chosen])).tolist()
@@ -71,20 +83,20 @@ def first_pairs(task: Task, learner: Learner) -> Start:
 
 
 def _pairs(sources: Ints, lists: list[Neighbours], depth: int | None = None) -> Ints:
-    """The distinct pairs of `sources` and their first nominees in any of the `lists`."""
-    nominees = np.hstack([np.where(found.scores > 0, found.ids, -1)[sources, :depth] for found in lists])
-    rows, places = np.nonzero(nominees >= 0)
-    return distinct_rows(np.stack([sources[rows], nominees[rows, places]], axis=1))
+    """The distinct pairs of `sources` and their first candidates in any of the `lists`."""
+    candidates = np.hstack([np.where(found.scores > 0, found.ids, -1)[sources, :depth] for found in lists])
+    rows, places = np.nonzero(candidates >= 0)
+    return distinct_rows(np.stack([sources[rows], candidates[rows, places]], axis=1))
 
 
 def _clear_pairs(pairs: Ints, alike: Floats) -> Ints:
     """The pairs that are much alike, and clearly more so than any other of their source or of their target."""
-    is_clear = alike >= _ALIKE
+    is_clear = alike >= _LEAST_LIKENESS
     for ends in pairs.T:
         order = np.lexsort((-alike, ends))
         is_first = np.diff(ends[order], prepend=-1) != 0
         runner_up = np.where(np.roll(is_first, -1), 0, np.roll(alike[order], -1))
-        is_clear[order] &= is_first & (alike[order] - runner_up >= _CLEAR)
+        is_clear[order] &= is_first & (alike[order] - runner_up >= _LEAST_LEAD)
     return pairs[is_clear]
 
 
@@ -98,23 +110,23 @@ def _outstanding_pairs(found: Neighbours) -> Ints:
     first, second, third = found.scores[:, :3].T
     rows = np.flatnonzero(third > 0)
     by_chance = 2 * (second - third)[rows].sum() / max(len(rows), 1)
-    far = rows[(first - second)[rows] > _FAR * by_chance]
-    is_common = len(far) >= max(_OFTEN * len(rows), _FEW)
+    far = rows[(first - second)[rows] > _OUTSTANDING_LEAD * by_chance]
+    is_common = len(far) >= max(_LEAST_OUTSTANDING_SHARE * len(rows), _LEAST_OUTSTANDING_COUNT)
     return _undisputed(np.stack([far, found.ids[far, 0]], axis=1)) if is_common else NO_PAIRS
 
 
 def _is_borne_out(task: Task, learner: Learner, path: Ints, pairs: Ints) -> bool:
     return KeptEdges.of(task, pairs).is_beyond_chance or bool(
-        _independent(learner.corpus, learner.channels(pairs[: learner.settings.examples // 4]).paths, path).any()
+        _independent(learner.corpus, learner.attribute_pairs(pairs[: learner.settings.examples // 4]).paths, path).any()
     )
 
 
-def _independent(corpus: Corpus, channels: Ints, path: Ints) -> np.ndarray:
-    """Which (n, 2) channels share no path with `path`. An identifier's name and its IRI are one thing twice."""
-    is_apart = np.ones(len(channels), bool)
-    for side, profiles in enumerate((corpus.source, corpus.target)):
-        others = channels[:, side]
-        is_apart &= (others != path[side]) & ~(profiles.is_identifier[others] & profiles.is_identifier[path[side]])
+def _independent(corpus: Corpus, others: Ints, path: Ints) -> np.ndarray:
+    """Which of the (n, 2) `others` share no path with the attribute pair `path`. All identifiers count as one path."""
+    is_apart = np.ones(len(others), bool)
+    for side, paths in enumerate((corpus.source.paths, corpus.target.paths)):
+        own = others[:, side]
+        is_apart &= (own != path[side]) & ~(paths.is_identifier[own] & paths.is_identifier[path[side]])
     return is_apart
 
 

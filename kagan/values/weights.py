@@ -3,38 +3,41 @@
 import numpy as np
 from scipy import optimize, special
 
-from kagan.arrays import Floats
+from kagan.runtime.arrays import Floats
 from kagan.values.comparison import (
     BAG,
     BEST_NAME,
     BOTH_CODES,
-    CLASH,
-    KIND,
+    CLASS_CLASH,
+    LATENT_TYPE,
     MEANING,
     MEASURES,
     OVERALL,
     PRESENT,
     TRANSLATED,
-    Comparer,
 )
 from kagan.values.settings import FirstWeights, ValuesSettings
 
-_FIRST_THRESHOLD, _RIDGE = 0.5, 150.0
+# Set by hand: where the score of "no one" starts, and how loosely it is held there.
+_FIRST_NO_ONE_SCORE = 0.5
+_NO_ONE_RIDGE = 0.1
+# The ridge that holds the other weights at `caution` 1. That setting is what a search tunes.
+_RIDGE = 150.0
 _ABSENT = -1e4
 
 
-def first_weights(comparer: Comparer, first: FirstWeights) -> Floats:
-    """One for each of its measures, and last one for the neighbours' vote."""
-    weights = np.zeros(comparer.width + 1, np.float32)
+def first_weights(n_attribute_pairs: int, first: FirstWeights, *, has_meanings: bool) -> Floats:
+    """The weights before any fit: one for each measure, and last one for the neighbours' vote."""
+    weights = np.zeros(OVERALL + MEASURES * n_attribute_pairs + 1, np.float32)
     overall = {
         BAG: first.bag,
         BEST_NAME: first.name,
-        KIND: first.kind,
-        CLASH: -first.clash,
+        LATENT_TYPE: first.kind,
+        CLASS_CLASH: -first.clash,
         TRANSLATED: first.translated,
     }
     weights[list(overall)], weights[-1] = list(overall.values()), first.vote
-    weights[OVERALL + MEANING] = first.meaning * bool(comparer.meanings.shape[1])
+    weights[OVERALL + MEANING] = first.meaning * has_meanings
     return weights
 
 
@@ -44,12 +47,12 @@ def fit_weights(first: Floats, measures: Floats, filled: np.ndarray, settings: V
     Likeness can only count for a pair. Having values to compare can only count against it, and that is what
     makes a value that differs worse than one that is missing.
     """
-    start = np.append(first.astype(np.float64), _FIRST_THRESHOLD)
+    start = np.append(first.astype(np.float64), _FIRST_NO_ONE_SCORE)
     low, high = np.zeros(len(start)), np.full(len(start), np.inf)
     for measure in (PRESENT, BOTH_CODES):
         low[OVERALL + measure : -2 : MEASURES], high[OVERALL + measure : -2 : MEASURES] = -np.inf, 0
-    low[CLASH], high[CLASH] = -np.inf, 0
-    ridge = np.append(np.full(len(start) - 1, _RIDGE * settings.caution), 0.1)
+    low[CLASS_CLASH], high[CLASS_CLASH] = -np.inf, 0
+    ridge = np.append(np.full(len(start) - 1, _RIDGE * settings.caution), _NO_ONE_RIDGE)
 
     def objective(weights: Floats) -> tuple[float, Floats]:
         loss, gradient = choice_loss(weights, measures, filled, settings.sharpness)

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from kagan.arrays import Floats, Ints
-from kagan.compiled import kernel
-from kagan.grouping import grouped
+from kagan.runtime.arrays import Floats, Ints
+from kagan.runtime.compiled import kernel
+from kagan.runtime.grouping import grouped
 
+# Chosen for speed: this many cells of the table stay in the processor's cache.
 _DENSE_CELLS = 1 << 19
 
 

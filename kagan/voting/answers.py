@@ -1,8 +1,8 @@
-"""What a person has ruled out does not stand in a vote."""
+"""Keeping the pairs that a person has ruled out from the candidates."""
 
 import numpy as np
 
-from kagan.arrays import Ints
+from kagan.runtime.arrays import Ints
 
 
 def strike_pairs(candidates: Ints, ruled_out: Ints) -> None:

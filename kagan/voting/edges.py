@@ -4,38 +4,38 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kagan.arrays import Floats, Ints, Real
-from kagan.compiled import inlined, kernel
 from kagan.data.adjacency import Adjacency
-from kagan.grouping import count_alike, grouped
-from kagan.threads import even_parts, in_threads
+from kagan.runtime.arrays import Floats, Ints, Real
+from kagan.runtime.compiled import inlined, kernel
+from kagan.runtime.grouping import count_alike, grouped
+from kagan.runtime.threads import even_parts, in_threads
 from kagan.voting.settings import VotingSettings
 
 
 class Edges(NamedTuple):
-    """An `Adjacency` with weights. `fan_size` counts the edges that have the same neighbour and relation."""
+    """An `Adjacency` with weights. `group_size` counts the edges that have the same neighbour and relation."""
 
     starts: Ints
     relation: Ints
     neighbour: Ints
     weight: Floats
-    fan_size: Ints
+    group_size: Ints
 
     @classmethod
     def of(cls, graph: Adjacency, settings: VotingSettings) -> "Edges":
         """An edge says less about its entity the more edges it resembles."""
         arriving, order = grouped(graph.neighbour, graph.n_nodes)
-        fan_size, degrees = np.empty_like(order), np.diff(arriving)
-        fan_size[order] = count_alike(arriving, graph.relation.take(order), graph.n_relations)
+        group_size, degrees = np.empty_like(order), np.diff(arriving)
+        group_size[order] = count_alike(arriving, graph.relation.take(order), graph.n_relations)
         counts = np.arange(max(degrees.max(), np.diff(graph.starts).max()) + 1).clip(1)
-        weight = (counts**-settings.same_relation_at_neighbour).take(fan_size)
+        weight = (counts**-settings.same_relation_at_neighbour).take(group_size)
         for power, alike in (
             (settings.same_relation_at_entity, count_alike(graph.starts, graph.relation, graph.n_relations)),
             (settings.same_two_ends, count_alike(graph.starts, graph.neighbour, graph.n_nodes)),
             (settings.same_neighbour, degrees.astype(np.int32).take(graph.neighbour)),
         ):
             weight *= (counts**-power).take(alike)
-        return cls(graph.starts, graph.relation, graph.neighbour, weight.astype(np.float32), fan_size)
+        return cls(graph.starts, graph.relation, graph.neighbour, weight.astype(np.float32), group_size)
 
     def inverse_norms(self, matched: Floats, best_agreement: Floats, settings: VotingSettings) -> Floats:
         """(nodes,) one over the vote that each could get. An edge counts less if little matches its two parts."""

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kagan.arrays import Floats, Ints
-from kagan.compiled import kernel
+from kagan.runtime.arrays import Floats, Ints
+from kagan.runtime.compiled import kernel
 
 Guesses = tuple[Ints, Floats]
 NO_GUESSES: Guesses = np.empty((0, 2), np.int32), np.empty(0, np.float32)

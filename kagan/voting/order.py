@@ -5,13 +5,15 @@ Ids are dealt by hash, so in their order every edge leads to memory that is not 
 
 import numpy as np
 
-from kagan.arrays import Ints
-from kagan.compiled import kernel
 from kagan.data.adjacency import Adjacency
-from kagan.grouping import grouped
+from kagan.runtime.arrays import Ints
+from kagan.runtime.compiled import kernel
+from kagan.runtime.grouping import grouped
 
+# All three were chosen for speed. A graph of up to this many nodes fits in the processor's cache in any order.
 _CACHED_ANYWAY = 1 << 15
-_SWEEPS, _LARGEST_GROUP = 4, 256
+_SWEEPS = 4
+_LARGEST_GROUP = 256
 
 
 def close_order(graph: Adjacency) -> Ints:

@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kagan.arrays import Floats, Ints, Whole
-from kagan.compiled import inlined
+from kagan.runtime.arrays import Floats, Ints, Whole
+from kagan.runtime.compiled import inlined
 
 # Eight levels for each power of two, from 2 ** -24 on.
 _LEVELS, _LOWEST_LEVEL, _LEVEL_SHIFT = 256, 8 * 103, 20
 # Target y is in lane y % _LANES, and lane j in band j % _BANDS, so that taking the best of each vectorises.
 _LANES, _BANDS = 1024, 256
+# Up to this many keys are ranked by counting, in runs of `_PADDING`. More are cut down by insertion first.
 _RANKED_UP_TO, _PADDING = 128, 16
 _LOW = (1 << 32) - 1
 

@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from kagan.arrays import Floats, Ints
-from kagan.compiled import kernel
 from kagan.data.adjacency import Adjacency, first_edge
-from kagan.threads import even_parts, together
+from kagan.runtime.arrays import Floats, Ints
+from kagan.runtime.compiled import kernel
+from kagan.runtime.threads import even_parts, together
 
 
 def relation_overlap(source: Adjacency, target: Adjacency, partner: Ints, confidence: Floats) -> sparse.coo_array:

@@ -3,32 +3,45 @@
 The idea is close to PARIS (Suchanek et al. 2011) and LightEA (Mao et al. 2022).
 """
 
+from itertools import count
+from typing import NamedTuple
+
 import numpy as np
 
-from kagan.arrays import Floats, Ints
-from kagan.data.dataset import NO_ONE, NO_PAIRS
+from kagan.data.dataset import NO_IDS, NO_ONE, NO_PAIRS
 from kagan.data.graph import Structure
-from kagan.progress import Ticker
+from kagan.runtime.arrays import Floats, Ints
+from kagan.runtime.memo import LastResult
+from kagan.runtime.progress import Ticker
+from kagan.runtime.threads import in_threads, shrinking_slices, together, unlocked_property
 from kagan.similarity.neighbours import APPROXIMATE_FROM
-from kagan.threads import in_threads, shrinking_slices, together
 from kagan.voting.agreement import Agreement
 from kagan.voting.answers import strike_pairs
-from kagan.voting.counting import Desk, Poll, count_votes
+from kagan.voting.counting import RoundInputs, Scratch, count_votes
+from kagan.voting.edge_groups import EdgeGroups
 from kagan.voting.edges import Edges
-from kagan.voting.fans import Fans
 from kagan.voting.matching import NO_GUESSES, Guesses, Matching
 from kagan.voting.order import close_order
-from kagan.voting.panel import NEIGHBOURS_ALONE, Panel
 from kagan.voting.relations import relation_overlap
+from kagan.voting.scoring import VOTES_ALONE, Scoring
 from kagan.voting.settings import VotingSettings
 from kagan.voting.settled import Settled
 from kagan.voting.tally import Tally
 
 
+class _Contest(NamedTuple):
+    """The sources that compete in a vote, in the order in which they are counted, and the targets that are open."""
+
+    rows: Ints
+    open_targets: np.ndarray
+    groups: EdgeGroups
+
+
 class Voting:
     """Votes between two graphs. Seeds vote but are not voted on, and their targets are taken.
 
-    `ruled_out` is as in `Task`. Such pairs never stand, and a source with no counterpart does not compete.
+    `ruled_out` is as in `Task`. Such pairs are never candidates, and a dangling source does not compete.
+    No vote depends on an earlier one, so several may be taken at once.
     """
 
     def __init__(
@@ -36,20 +49,19 @@ class Voting:
     ) -> None:
         self.settings, self._source, self._target, self._ruled_out = settings, source, target, ruled_out
         self._edges: list[Edges] = in_threads(lambda graph: Edges.of(graph.adjacency, settings), (source, target))
-        self._order: Ints | None = None
-        self._fans: dict[bytes, Fans] = {}
-        self._ticker, self._rounds_done = Ticker("Voting"), 0
+        self._groups: LastResult[EdgeGroups] = LastResult()
+        self._ticker, self._round_numbers = Ticker("Voting"), count(1)
 
-    def spread(self, seeds: Ints, tally: Tally | None = None, panel: Panel = NEIGHBOURS_ALONE) -> Tally:
+    def spread(self, seeds: Ints, tally: Tally | None = None, scoring: Scoring = VOTES_ALONE) -> Tally:
         """Vote from fixed `seeds`, and from an earlier `tally` if given, until the matching stops growing."""
         tally = tally or self.start(seeds)
         for _ in range(self.settings.cycles - 1):
-            before, tally = tally, self.restart(seeds, tally, panel)
+            before, tally = tally, self.restart(seeds, tally, scoring)
             if tally.support <= self.settings.growth * before.support:
                 tally = max(before, tally, key=lambda result: result.support)
                 break
             del before
-        return self.refine(seeds, tally, panel, self.settings.rounds)
+        return self.refine(seeds, tally, scoring, self.settings.rounds)
 
     def regrown(self, seeds: Ints, tally: Tally) -> Tally:
         """`tally`, or a better-supported one that has spread from its best-connected matches alone.
@@ -61,91 +73,89 @@ class Voting:
         for _ in range(self.settings.regrowths):
             before, (pairs, shares) = tally, tally.pairs(0.5)
             kept = pairs[is_hub[pairs[:, 0]]], shares[is_hub[pairs[:, 0]]]
-            tally = self.spread(seeds, self.vote(seeds, kept, NEIGHBOURS_ALONE, self.settings.rounds))
+            tally = self.spread(seeds, self.vote(seeds, kept, VOTES_ALONE, self.settings.rounds))
             if tally.support <= self.settings.growth * before.support:
                 return max(before, tally, key=lambda result: result.support)
         return tally
 
     def start(self, seeds: Ints) -> Tally:
         """One cycle from the seeds alone."""
-        return self.vote(seeds, NO_GUESSES, NEIGHBOURS_ALONE, self.settings.rounds)
+        return self.vote(seeds, NO_GUESSES, VOTES_ALONE, self.settings.rounds)
 
-    def restart(self, seeds: Ints, tally: Tally, panel: Panel = NEIGHBOURS_ALONE) -> Tally:
+    def restart(self, seeds: Ints, tally: Tally, scoring: Scoring = VOTES_ALONE) -> Tally:
         """One cycle from the strongest part of `tally`. That breaks up wrong matches that back each other."""
-        return self.vote(seeds, tally.strongest(self.settings.restart_share), panel, self.settings.rounds)
+        return self.vote(seeds, tally.strongest(self.settings.restart_share), scoring, self.settings.rounds)
 
-    def refine(self, seeds: Ints, tally: Tally, panel: Panel, rounds: int) -> Tally:
+    def refine(self, seeds: Ints, tally: Tally, scoring: Scoring, rounds: int) -> Tally:
         """More rounds from an earlier result."""
-        return self.vote(seeds, tally.pairs(self.settings.least_share), panel, rounds)
+        return self.vote(seeds, tally.pairs(self.settings.least_share), scoring, rounds)
 
-    def vote(self, seeds: Ints, guesses: Guesses, panel: Panel, rounds: int) -> Tally:
+    def vote(self, seeds: Ints, guesses: Guesses, scoring: Scoring, rounds: int) -> Tally:
         """A round from `guesses`, and each further one from the last. The first and the last count every source."""
-        open_targets, rows = self._open(seeds, self._ruled_out[self._ruled_out[:, 1] == NO_ONE, 0])
-        tally = self._round(seeds, guesses, panel, open_targets, rows, None)
+        contest = self._contest(seeds, self._ruled_out[self._ruled_out[:, 1] == NO_ONE, 0])
+        is_large = len(contest.rows) >= APPROXIMATE_FROM
+        tally = self._round(seeds, guesses, scoring, contest, None)
         for left in reversed(range(rounds - 1)):
             guesses = tally.pairs(self.settings.least_share)
-            settled = Settled.of(tally, self.settings.settled_share) if left and len(rows) >= APPROXIMATE_FROM else None
+            settled = Settled.of(tally, self.settings.settled_share) if left and is_large else None
             del tally
-            tally = self._round(seeds, guesses, panel, open_targets, rows, settled)
+            tally = self._round(seeds, guesses, scoring, contest, settled)
         return tally
 
-    def with_everyone(self, seeds: Ints, tally: Tally, panel: Panel) -> Tally:
-        """One more round, in which the sources that have no counterpart compete as if that were not known."""
-        return self._round(seeds, tally.pairs(self.settings.least_share), panel, *self._open(seeds, seeds[:0, 0]), None)
+    def with_dangling_sources(self, seeds: Ints, tally: Tally, scoring: Scoring) -> Tally:
+        """One more round, in which the dangling sources compete as if they were not known to be so."""
+        return self._round(seeds, tally.pairs(self.settings.least_share), scoring, self._contest(seeds, NO_IDS), None)
 
-    def ballot(self, seeds: Ints, guesses: Guesses, sources: Ints, nominees: Ints) -> tuple[Ints, Floats]:
-        """The candidates of `sources` and the neighbours' votes for them, as if no source or target were taken."""
-        everyone = np.ones(self._target.n_entities + 1, bool)
-        self._prepare(everyone)
-        poll = self._poll(seeds, guesses, everyone, 1.0)
-        candidates, votes = self._count(poll, np.unique(sources).astype(np.int32), nominees, None)
+    def votes_for(self, seeds: Ints, guesses: Guesses, sources: Ints, offered: Ints) -> tuple[Ints, Floats]:
+        """The candidates of `sources` and the neighbours' votes for them, as if no source or target were taken.
+
+        `offered` is (all sources, k) further candidates, which get their votes too.
+        """
+        inputs = self._inputs(seeds, guesses, self._contest(NO_PAIRS, NO_IDS), 1.0)
+        candidates, votes = self._count(inputs, np.unique(sources).astype(np.int32), offered, None)
         return candidates[sources], votes[sources]
 
-    def _open(self, seeds: Ints, absent: Ints) -> tuple[np.ndarray, Ints]:
-        """Which targets are open, and the sources that compete, in the order in which they are counted."""
-        self._prepare(open_targets := self._all_but(self._target.n_entities + 1, seeds[:, 1]))
-        assert self._order is not None
-        competes = self._all_but(self._source.n_entities, np.concatenate([seeds[:, 0], absent]))
-        return open_targets, self._order[competes[self._order]]
+    @unlocked_property
+    def _source_order(self) -> Ints:
+        return close_order(self._source.adjacency)
 
-    @staticmethod
-    def _all_but(count: int, ids: Ints) -> np.ndarray:
-        is_left = np.ones(count, bool)
-        is_left[ids] = False
-        return is_left
-
-    def _prepare(self, open_targets: np.ndarray) -> None:
+    def _contest(self, seeds: Ints, absent: Ints) -> _Contest:
+        """Among the entities that are in no seed, and without the `absent` sources."""
         source, target = self._source.adjacency, self._target.adjacency
-        if (key := open_targets.tobytes()) in self._fans:
-            return
-        self._fans.clear()
-        self._fans[key], self._order, *_ = together(
-            lambda: Fans.of(target, self._edges[1], open_targets),
-            lambda: close_order(source) if self._order is None else self._order,
+        open_targets = _all_but(self._target.n_entities + 1, seeds[:, 1])
+        groups, order, *_ = together(
+            lambda: self._groups.get(
+                open_targets.tobytes(), lambda: EdgeGroups.of(target, self._edges[1], open_targets)
+            ),
+            lambda: self._source_order,
             lambda: source.by_relation,
             lambda: target.by_relation,
         )
+        competes = _all_but(self._source.n_entities, np.concatenate([seeds[:, 0], absent]))
+        return _Contest(order[competes[order]], open_targets, groups)
 
     def _round(
-        self, seeds: Ints, guesses: Guesses, panel: Panel, open_targets: np.ndarray, rows: Ints, settled: Settled | None
+        self, seeds: Ints, guesses: Guesses, scoring: Scoring, contest: _Contest, settled: Settled | None
     ) -> Tally:
-        """The sources `rows` compete. Those that are `settled` bring their scores along, and are not counted."""
-        poll = self._poll(seeds, guesses, open_targets, panel.vote_weight)
-        counted = rows if settled is None else rows[self._all_but(self._source.n_entities, settled.rows)[rows]]
-        witnesses = panel.values, panel.embeddings
-        candidates, scores = self._count(poll, counted, *(each.nominees if each else None for each in witnesses))
+        """One round. The sources that are `settled` bring their scores along, and are not counted."""
+        inputs, rows = self._inputs(seeds, guesses, contest, scoring.vote_weight), contest.rows
+        counted = rows if settled is None else rows[_all_but(self._source.n_entities, settled.rows)[rows]]
+        others = scoring.values, scoring.embeddings
+        candidates, scores = self._count(inputs, counted, *(each.candidates if each else None for each in others))
         strike_pairs(candidates, self._ruled_out)
-        for witness in filter(None, witnesses):
-            witness.add_scores(counted, candidates, scores)
+        for evidence in filter(None, others):
+            evidence.add_to(scores, counted, candidates)
         if settled is not None:
             settled.write(candidates, scores)
-        tally = Tally.of(candidates, scores, self.settings, len(open_targets), rows)
-        self._rounds_done += 1
-        self._ticker.say(lambda: f"round {self._rounds_done}, {len(tally.pairs(0.5)[1]):,} matches beyond the seeds")
+        tally, number = (
+            Tally.of(candidates, scores, self.settings, len(contest.open_targets), rows),
+            next(self._round_numbers),
+        )
+        self._ticker.say(lambda: f"round {number}, {len(tally.pairs(0.5)[1]):,} matches beyond the seeds")
         return tally
 
-    def _poll(self, seeds: Ints, guesses: Guesses, open_targets: np.ndarray, weight: float) -> Poll:
-        settings, (fans,) = self.settings, self._fans.values()
+    def _inputs(self, seeds: Ints, guesses: Guesses, contest: _Contest, weight: float) -> RoundInputs:
+        settings, groups = self.settings, contest.groups
         source, target = self._source.adjacency, self._target.adjacency
         matching = Matching.of(seeds, guesses, (source.n_nodes, target.n_nodes))
         listed = relation_overlap(source, target, *matching.confident(settings.confident_share))
@@ -158,36 +168,44 @@ class Voting:
 
         agreement, source_scale, target_scale = together(
             lambda: Agreement.of(
-                listed, settings.relation_floor, fans.column, np.tile(np.diff(source.by_relation[0]), 2)
+                listed, settings.relation_floor, groups.column, np.tile(np.diff(source.by_relation[0]), 2)
             ),
             lambda: inverse_norms(0, matching.source_sums),
             lambda: inverse_norms(1, matching.target_sums),
         )
-        return Poll(
+        return RoundInputs(
             self._edges[0],
             matching,
             agreement,
-            fans,
+            groups,
             source_scale,
             target_scale,
-            open_targets,
+            contest.open_targets,
             least_vote=np.float32(settings.least_vote),
             hub_edges=settings.hub_edges or len(target.neighbour),
             power=np.float32(settings.vote_power),
             weight=np.float32(weight),
         )
 
-    def _count(self, poll: Poll, rows: Ints, *nominees: Ints | None) -> tuple[Ints, Floats]:
+    def _count(self, inputs: RoundInputs, rows: Ints, *offered: Ints | None) -> tuple[Ints, Floats]:
         """Two (sources, k) arrays, filled in for `rows`: see `count_votes`."""
         n_sources, n_voted = self._source.n_entities, self.settings.candidates
         first, second = (
             np.empty((n_sources, 0), np.int32) if ids is None else np.ascontiguousarray(ids, np.int32)
-            for ids in nominees
+            for ids in offered
         )
         shape = n_sources, n_voted + first.shape[1] + second.shape[1]
         candidates, scores = np.zeros(shape, np.int32), np.zeros(shape, np.float32)
         in_threads(
-            lambda part: count_votes(rows[part], poll, Desk.of(poll, n_voted), (first, second), candidates, scores),
-            shrinking_slices(len(rows), 48),
+            lambda part: count_votes(
+                rows[part], inputs, Scratch.of(inputs, n_voted), (first, second), candidates, scores
+            ),
+            shrinking_slices(len(rows), least=48),
         )
         return candidates, scores
+
+
+def _all_but(size: int, ids: Ints) -> np.ndarray:
+    is_left = np.ones(size, bool)
+    is_left[ids] = False
+    return is_left

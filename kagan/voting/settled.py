@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
-from kagan.arrays import Floats, Ints
-from kagan.compiled import kernel
-from kagan.threads import in_threads, slices
+from kagan.runtime.arrays import Floats, Ints
+from kagan.runtime.compiled import kernel
+from kagan.runtime.threads import in_threads, slices
 from kagan.voting.tally import Tally
 
+# Set by hand: a settled source drops the candidates with a smaller share, which saves passes over them.
 _NEGLIGIBLE_SHARE = 1e-3
 
 

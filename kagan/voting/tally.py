@@ -7,18 +7,20 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from kagan.arrays import Arrays, Floats, Ints, Real
-from kagan.compiled import kernel
+from kagan.runtime.arrays import Arrays, Floats, Ints, Real
+from kagan.runtime.compiled import kernel
+from kagan.runtime.threads import in_threads, slices
 from kagan.similarity.neighbours import top_of_rows
 from kagan.similarity.scorer import Scorer, pair_matrix
 from kagan.similarity.sinkhorn import soft_matching
-from kagan.threads import in_threads, slices
 from kagan.voting.matching import Guesses
 from kagan.voting.settings import VotingSettings
 
+# Set by hand: a stage keeps this many candidates for each source, twice as many as a calibration looks at.
 _KEPT = 16
 _ROWS_A_PART = 4096
-# A share says how a pair beat its rivals, and the vote how much evidence it has: leftovers win with little.
+# Set by hand: the weight of a pair's vote beside its log share. The share says how it beat its rivals, and the vote
+# how much evidence it has, since a source that is left over can win a target with little.
 _VOTE_WEIGHT = 5.0
 # Log shares are cut off at -_DEPTH and lifted above any cosine, so voted targets always rank first.
 _DEPTH, LIFT = 25.0, 30.0
@@ -97,9 +99,9 @@ class Tally:
         bonus = sparse.vstack(in_threads(rows_of, self._parts()), format="csr")
         return Scorer(source, target, np.zeros(len(target), np.float32), bonus)
 
-    def to_arrays(self) -> Arrays:
-        """Each source's few best candidates, which is all that later rounds and rankings use."""
-        whole = {"candidates": self.candidates, "votes": self.votes, "shares": self.shares}
+    def pruned(self) -> "Tally":
+        """With each source's few best candidates, which is all that later rounds and rankings use."""
+        whole = self.to_arrays()
         shape = len(self.shares), min(_KEPT, self.shares.shape[1])
         kept = {name: np.empty(shape, array.dtype) for name, array in whole.items()}
 
@@ -109,7 +111,10 @@ class Tally:
                 kept[name][part] = np.take_along_axis(array[part], places, axis=1)
 
         in_threads(keep, self._parts())
-        return kept
+        return Tally.from_arrays(kept)
+
+    def to_arrays(self) -> Arrays:
+        return {"candidates": self.candidates, "votes": self.votes, "shares": self.shares}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Tally":

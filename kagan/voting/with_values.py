@@ -6,105 +6,116 @@ from functools import partial
 
 import numpy as np
 
-from kagan.arrays import Ints
 from kagan.data.dataset import NO_ONE, Task
+from kagan.runtime.arrays import Ints
 from kagan.similarity.agreement import FREE_EDGES_PER_ENTITY, KeptEdges
-from kagan.values.learning import Ballot, Learner
+from kagan.values.fitted import ValueMatcher
+from kagan.values.learning import Learner, VoteCounter
 from kagan.values.settings import ValuesSettings
 from kagan.values.start import first_pairs
-from kagan.values.witness import ValueWitness
 from kagan.voting.answers import strike_pairs
-from kagan.voting.panel import Panel
 from kagan.voting.rounds import Voting
+from kagan.voting.scoring import Scoring
 from kagan.voting.settings import VotingSettings
 from kagan.voting.tally import Tally
 
-# With this many seeds, they say which attributes correspond; and with this many, also how much each weighs.
-_SEEDS_FOR_CHANNELS, _SEEDS_FOR_WEIGHTS = 20, 300
-_SLIGHT = 0.1
-_GROWTH = 1.005
+# Set by hand: with this many seeds, they say which attributes correspond; and with this many, what each weighs.
+_SEEDS_FOR_ATTRIBUTES = 20
+_SEEDS_FOR_WEIGHTS = 300
+# Set by hand: first matches for under this share of the smaller graph are too few to trust without the edges.
+_FEW_MATCHES_SHARE = 0.1
+# Set by hand: the weights are learnt again only while a cycle multiplies the kept edges by this.
+_LEAST_GROWTH = 1.005
+# The score of the best matches is taken at this quantile, so that a few outliers do not set it.
+_BEST_QUANTILE = 0.9
 
 
 def sure_pairs(task: Task, tally: Tally, settings: ValuesSettings) -> Ints:
     """The seeds, then the pairs that beat their rivals and score well."""
     pairs, scores = tally.pairs(settings.sure_share)[0], tally.votes[tally.shares > settings.sure_share]
-    strong = scores >= settings.sure_score * np.quantile(scores, 0.9) if len(scores) else slice(0)
+    strong = scores >= settings.sure_score * np.quantile(scores, _BEST_QUANTILE) if len(scores) else slice(0)
     return np.concatenate([task.seeds, pairs[strong]])
 
 
-def first_witness(
+def fit_values_alone(
     task: Task, learner: Learner, settings: VotingSettings, by_edges: Callable[[], Tally]
-) -> ValueWitness | None:
-    """What the values say by themselves, or None if nothing shows that they say anything.
+) -> ValueMatcher | None:
+    """The values as fitted with no votes, or None if nothing shows that they say anything.
 
-    With few seeds, values that the edges do not bear out are put to the matching of the edges alone, `by_edges`.
+    With few seeds, values that the edges do not bear out are fitted to the matching of the edges alone, `by_edges`.
     """
-    if len(task.seeds) >= _SEEDS_FOR_CHANNELS:
+    if len(task.seeds) >= _SEEDS_FOR_ATTRIBUTES:
         return _learnt_from(task, learner, task.seeds, settings)
     start = first_pairs(task, learner)
     pairs = np.concatenate([task.seeds, start.pairs[~np.isin(start.pairs[:, 0], task.seeds[:, 0])]])
     kept = KeptEdges.of(task, pairs)
-    is_slight = len(pairs) < _SLIGHT * min(task.source.n_entities, task.target.n_entities)
-    witness = _learnt_from(task, learner, pairs, settings)
-    if task.has_edges and (witness is None or (not kept.is_beyond_chance and (kept.is_refuted or is_slight))):
+    are_few = len(pairs) < _FEW_MATCHES_SHARE * min(task.source.n_entities, task.target.n_entities)
+    matcher = _learnt_from(task, learner, pairs, settings)
+    if task.has_edges and (matcher is None or (not kept.is_beyond_chance and (kept.is_refuted or are_few))):
         voted = np.concatenate([task.seeds, by_edges().pairs(0.5)[0]])
         has_succeeded = KeptEdges.of(task, voted).excess > FREE_EDGES_PER_ENTITY * len(voted)
         if (taught := _learnt_from(task, learner, voted, settings)) or has_succeeded:
             return taught
-    return witness and replace(witness, is_disputed=not start.is_borne_out and (kept.is_refuted or start.is_contested))
+    return matcher and _disputed(matcher, not start.is_borne_out and (kept.is_refuted or start.is_contested))
 
 
-def _learnt_from(task: Task, learner: Learner, pairs: Ints, settings: VotingSettings) -> ValueWitness | None:
-    if not len(channels := learner.channels(pairs)):
+def _learnt_from(task: Task, learner: Learner, pairs: Ints, settings: VotingSettings) -> ValueMatcher | None:
+    if not len(attributes := learner.attribute_pairs(pairs)):
         return None
     # The first pairs may be just the easiest ones, and weights fitted to those would trust nothing but equal texts.
-    witness = learner.first_guess(pairs, channels)
-    tally = by_values(witness, task, with_lonely(task, task.seeds), settings)
-    return _relearn(task, learner, sure_pairs(task, tally, learner.settings), witness)
+    matcher = learner.first_guess(pairs, attributes)
+    tally = match_by_values(matcher, task, with_dangling(task, task.seeds), settings)
+    return _relearn(task, learner, sure_pairs(task, tally, learner.settings), matcher)
 
 
-def by_values(witness: ValueWitness, task: Task, taken: Ints, settings: VotingSettings) -> Tally:
+def match_by_values(matcher: ValueMatcher, task: Task, taken: Ints, settings: VotingSettings) -> Tally:
     """The matching of the values alone. The sources and targets of the (n, 2) `taken` do not compete."""
-    candidates = np.where(np.isin(witness.nominees, taken[:, 1]), -1, witness.nominees)
+    candidates = np.where(np.isin(matcher.candidates, taken[:, 1]), -1, matcher.candidates)
     candidates[taken[:, 0]] = -1
     strike_pairs(candidates, task.ruled_out)
-    return Tally.of(candidates, witness.scores(candidates), settings, task.target.n_entities)
+    return Tally.of(
+        candidates, matcher.scores(np.arange(len(candidates)), candidates), settings, task.target.n_entities
+    )
 
 
-def with_lonely(task: Task, seeds: Ints) -> Ints:
-    """The seeds, and `NO_ONE` for each source that has no counterpart."""
+def with_dangling(task: Task, seeds: Ints) -> Ints:
+    """The seeds, and a pair with `NO_ONE` for each dangling source."""
     return np.concatenate([seeds, task.ruled_out[task.ruled_out[:, 1] == NO_ONE]])
 
 
 def spread_with_values(
-    task: Task, voting: Voting, learner: Learner, witness: ValueWitness
-) -> tuple[Tally, ValueWitness]:
+    task: Task, voting: Voting, learner: Learner, matcher: ValueMatcher
+) -> tuple[Tally, ValueMatcher]:
     """Vote from the values' sure matches. After each cycle the weights are learnt again, while more edges are kept."""
     seeds, settings, kept = task.seeds, voting.settings, 0
-    sure = sure_pairs(task, by_values(witness, task, with_lonely(task, seeds), settings), learner.settings)
-    tally = voting.vote(seeds, (sure, np.ones(len(sure), np.float32)), Panel.of(witness), settings.rounds)
+    sure = sure_pairs(task, match_by_values(matcher, task, with_dangling(task, seeds), settings), learner.settings)
+    tally = voting.vote(seeds, (sure, np.ones(len(sure), np.float32)), scoring := Scoring.of(matcher), settings.rounds)
     for _ in range(settings.cycles - 1):
         before, kept = kept, KeptEdges.of(task, np.concatenate([seeds, tally.pairs(0.5)[0]])).excess
-        if before and kept <= _GROWTH * before:
+        if before and kept <= _LEAST_GROWTH * before:
             break
-        witness.forget()
-        ballot = partial(voting.ballot, seeds, tally.pairs(settings.least_share))
-        witness = _relearn(task, learner, sure_pairs(task, tally, learner.settings), witness, ballot)
+        del scoring  # It remembers as many scores as a tally has, and on large graphs each takes gigabytes.
+        count_votes = partial(voting.votes_for, seeds, tally.pairs(settings.least_share))
+        matcher = _relearn(task, learner, sure_pairs(task, tally, learner.settings), matcher, count_votes)
         guesses = tally.strongest(settings.restart_share)
         del tally
-        tally = voting.vote(seeds, guesses, Panel.of(witness), settings.rounds)
+        tally = voting.vote(seeds, guesses, scoring := Scoring.of(matcher), settings.rounds)
     guesses = tally.pairs(settings.least_share)
     del tally
-    return voting.vote(seeds, guesses, Panel.of(witness), settings.rounds), witness
+    return voting.vote(seeds, guesses, scoring, settings.rounds), matcher
 
 
 def _relearn(
-    task: Task, learner: Learner, pairs: Ints, witness: ValueWitness, ballot: Ballot | None = None
-) -> ValueWitness:
-    """A witness from `pairs`, which start with the seeds; or `witness` if they are too few to tell anything."""
+    task: Task, learner: Learner, pairs: Ints, matcher: ValueMatcher, count_votes: VoteCounter | None = None
+) -> ValueMatcher:
+    """A matcher fitted to `pairs`, which start with the seeds; or `matcher` if they are too few to tell anything."""
     fair = task.seeds[~np.isin(task.seeds[:, 0], task.asked)]
     examples = fair if len(fair) >= _SEEDS_FOR_WEIGHTS else pairs
-    channels = learner.channels(pairs[np.argsort(pairs[:, 0])])
-    if not len(channels):
-        return witness
-    return replace(learner.learn(examples, pairs, channels, ballot), is_disputed=witness.is_disputed)
+    attributes = learner.attribute_pairs(pairs[np.argsort(pairs[:, 0])])
+    if not len(attributes):
+        return matcher
+    return _disputed(learner.learn(examples, pairs, attributes, count_votes), matcher.fitted.is_disputed)
+
+
+def _disputed(matcher: ValueMatcher, is_disputed: bool) -> ValueMatcher:
+    return replace(matcher, fitted=replace(matcher.fitted, is_disputed=is_disputed))

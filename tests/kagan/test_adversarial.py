@@ -9,12 +9,12 @@ from kagan.adversarial import critics
 from kagan.adversarial.descent import Descent
 from kagan.adversarial.loop import AdversarialLoop
 from kagan.adversarial.settings import PAPER_VALUES, AdversarialSettings
-from kagan.arrays import unit_rows
-from kagan.cache import DiskCache
 from kagan.data.dataset import NO_PAIRS, Task
 from kagan.data.graph import Structure
 from kagan.embedding.pretrain import Embedding
 from kagan.errors import RunError
+from kagan.runtime.arrays import unit_rows
+from kagan.store.cache import DiskCache
 
 TRIPLES = np.array([[0, 0, 1], [1, 1, 2], [3, 0, 2], [0, 1, 3]], np.int32)
 

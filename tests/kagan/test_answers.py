@@ -153,12 +153,12 @@ def test_sources_with_no_counterpart_teach_the_scores_to_say_no():
     gone = pairs[rng.random(len(pairs)) < 0.5]
     is_strange = np.isin(triples[:, [0, 2]], gone[:, 1]).any(axis=1) & (rng.random(len(triples)) < 0.5)
     target = Graph.build(list(whole.target.entities), whole.target.relations, triples[~is_strange], "target")
-    dataset, lonely = Dataset.build("", whole.source, target, pairs[:0]), dict(pair_rows(whole, gone))
+    dataset, dangling = Dataset.build("", whole.source, target, pairs[:0]), dict(pair_rows(whole, gone))
     present = {label for row in triple_rows(target) for label in row}
-    real = [pair for pair in pair_rows(whole, pairs) if pair[0] not in lonely and pair[1] in present]
-    known, told = [(*pair, "", "yes") for pair in real[::3]], list(lonely)[::4]
+    real = [pair for pair in pair_rows(whole, pairs) if pair[0] not in dangling and pair[1] in present]
+    known, told = [(*pair, "", "yes") for pair in real[::3]], list(dangling)[::4]
     models = [aligned(dataset, table(known + more)).model for more in ([], [(each, "", "", "no") for each in told])]
-    groups = lonely.keys() - told, dict(real).keys() - {row[0] for row in known}
+    groups = dangling.keys() - told, dict(real).keys() - {row[0] for row in known}
     (wrong_before, right_before), (wrong, right) = (
         [np.mean([found[source][1] >= 0.5 for source in group]) for group in groups] for found in map(best, models)
     )

@@ -9,8 +9,9 @@ import pytest
 from filelock import FileLock
 
 from harness import ROOT
-from kagan.cache import DiskCache, digest
-from kagan.cache_folder import entries, trim
+from kagan.store.cache import DiskCache
+from kagan.store.cache_folder import entries, trim
+from kagan.store.digest import digest
 
 DAY = 86400
 
@@ -46,11 +47,12 @@ def test_what_a_live_process_has_used_or_locked_stays(tmp_path):
 def test_a_kernel_is_kept_on_disk_until_a_file_that_it_inlines_changes(tmp_path):
     package = shutil.copytree(ROOT / "kagan", tmp_path / "kagan", ignore=shutil.ignore_patterns("__pycache__"))
     (package / "outer.py").write_text(
-        "from kagan.compiled import kernel\nfrom kagan.inner import piece\n@kernel\ndef whole():\n    return piece()\n"
+        "from kagan.runtime.compiled import kernel\nfrom kagan.inner import piece\n"
+        "@kernel\ndef whole():\n    return piece()\n"
     )
 
     def answer_and_hits(number):
-        inner = f"from kagan.compiled import inlined\n@inlined\ndef piece():\n    return {number}\n"
+        inner = f"from kagan.runtime.compiled import inlined\n@inlined\ndef piece():\n    return {number}\n"
         (package / "inner.py").write_text(inner)
         ask = "from kagan.outer import whole; print(whole(), whole.stats.cache_hits.total())"
         return subprocess.check_output([sys.executable, "-Bc", ask], cwd=tmp_path, text=True).split()

@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 import torch
 
-from kagan.arrays import unit_rows
-from kagan.cache import DiskCache
 from kagan.data.dataset import NO_PAIRS, Task
 from kagan.embedding import joint, kernel
 from kagan.embedding.pretrain import embed_both, standardise, train
 from kagan.embedding.scoring import MODELS
 from kagan.embedding.settings import EmbeddingSettings
+from kagan.runtime.arrays import unit_rows
+from kagan.store.cache import DiskCache
+from kagan.store.used_stages import UsedStages
 from samples import small
 
 RATE = 0.01
@@ -113,7 +114,7 @@ def test_training_is_deterministic_and_fits_the_graph(model):
 def test_a_graph_aligned_with_itself_gets_two_unrelated_spaces(tmp_path):
     graph = small().source.structure
     task = Task(graph, graph, NO_PAIRS, NO_PAIRS)
-    source, target = embed_both(task, EmbeddingSettings(dim=32, epochs=5), 0, DiskCache(tmp_path))
+    source, target = embed_both(task, EmbeddingSettings(dim=32, epochs=5), 0, UsedStages(DiskCache(tmp_path)))
     assert abs((source.entities * target.entities).sum(axis=1).mean()) < 0.2
 
 
@@ -124,5 +125,8 @@ def test_full_whitening_evens_out_the_variances():
 
 
 def test_kernels_refuse_to_run_interpreted():
-    command, environment = ([sys.executable, "-c", "import kagan.compiled"], os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    command, environment = (
+        [sys.executable, "-c", "import kagan.runtime.compiled"],
+        os.environ | {"NUMBA_DISABLE_JIT": "1"},
+    )
     assert "Unset NUMBA_DISABLE_JIT" in subprocess.run(command, env=environment, capture_output=True, text=True).stderr

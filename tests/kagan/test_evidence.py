@@ -16,9 +16,9 @@ from kagan.data.synthetic import generate
 from kagan.data.user_files import read_dataset_files
 from kagan.methods import method_class
 from kagan.model import attributes_of
-from kagan.result import conclude, start
+from kagan.training.result import conclude
 from kagan.values import encoder
-from samples import QUICK, pair_rows, quick_settings, small, trained, triple_rows
+from samples import QUICK, pair_rows, quick_settings, small, start, trained, triple_rows
 
 EXAMPLES = ROOT / "examples"
 
@@ -153,15 +153,15 @@ def test_names_and_neighbours_together_beat_either_alone():
 def test_a_ship_does_not_match_a_town_of_its_name(tmp_path):
     """Many names are borne by both. A few are a ship's on one side and a town's on the other."""
     rng = random.Random(0)
-    shared, unique, lonely = ([word(rng, 4) for _ in range(count)] for count in (60, 120, 15))
+    shared, unique, dangling = ([word(rng, 4) for _ in range(count)] for count in (60, 120, 15))
     things = [(kind, name) for name in shared for kind in (0, 1)] + [(n % 2, name) for n, name in enumerate(unique)]
     for side, extra in (("a", 0), ("b", 1)):
-        listed = things + [(extra, name) for name in lonely]
+        listed = things + [(extra, name) for name in dangling]
         lines = [f'<{side}:e{n}> a <{side}:C{kind}> ; <{side}:p> "{name}" .' for n, (kind, name) in enumerate(listed)]
         (tmp_path / f"{side}.ttl").write_text("\n".join(lines))
     found = best_matches(kagan.align(tmp_path / "a.ttl", tmp_path / "b.ttl", preset="fast").model)
     assert all(found[f"a:e{n}"][0] == f"b:e{n}" and found[f"a:e{n}"][1] > 0.5 for n in range(len(things)))
-    assert max(found[f"a:e{n}"][1] for n in range(len(things), len(things) + len(lonely))) < 0.5
+    assert max(found[f"a:e{n}"][1] for n in range(len(things), len(things) + len(dangling))) < 0.5
 
 
 @pytest.mark.parametrize("shared", [0.1, 0.5])
@@ -236,7 +236,7 @@ def test_with_values_a_run_restored_after_every_step_ends_as_an_unbroken_one(nam
         monkeypatch.setenv("KAGAN_CACHE", str(tmp_path / f"cache-{broken.steps // 2}"))
         broken = start(name, dataset, settings, 0)
         broken.restore(tmp_path / "checkpoint")
-    assert [step.curves for step in broken.history] == [step.curves for step in unbroken.history]
+    assert [step.curves for step in broken.history.steps] == [step.curves for step in unbroken.history.steps]
     assert conclude(name, broken, dataset).model.match(top_k=2) == conclude(name, unbroken, dataset).model.match(
         top_k=2
     )

@@ -18,12 +18,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from graph_formats import GRAPHS, NT, TSV, TURTLE, workbook, zipped
-from kagan import InputError, ReadOptions, progress
+from kagan import InputError, ReadOptions
 from kagan.data.load import load_dataset
+from kagan.data.reading_rules import ReadingRules
 from kagan.files import labels, text
 from kagan.files.plain_statements import cut_statements
 from kagan.files.read import read_triples
 from kagan.files.vocabulary import Vocabulary
+from kagan.runtime import progress
 from samples import write_rows
 from towns import EDGES, IRI_EDGES, OURS, edges_of, lines, put, read, said
 from tune.state.plan import fingerprints
@@ -248,5 +250,6 @@ def test_a_long_read_shows_its_progress(tmp_path, monkeypatch, caplog):
 
 @pytest.mark.parametrize(("sample", "folder"), [("format-1", "small"), ("format-1-literals", "towns")])
 def test_files_give_the_fingerprints_that_release_0_1_0_stored(sample, folder):
-    dataset = load_dataset(STORED / sample / folder, evidence="structure", edges_only=folder == "towns")
+    rules = ReadingRules.EDGES_ONLY if folder == "towns" else ReadingRules.CURRENT
+    dataset = load_dataset(STORED / sample / folder, evidence="structure", rules=rules)
     assert fingerprints(dataset) == json.loads((STORED / sample / "search/plan.json").read_text())["fingerprints"]

@@ -9,17 +9,17 @@ from hypothesis import strategies as st
 from scipy import sparse, stats
 
 import kagan
-from kagan.arrays import unit_rows
 from kagan.data.catalog import load_named
+from kagan.deciding.calibration import Calibration
 from kagan.errors import InputError
 from kagan.evaluation.gain import Gain
-from kagan.matching.calibration import Calibration
 from kagan.matching.joining import JOINED_CALIBRATION, balanced, chance_scorer, mixed, opinion, select
 from kagan.methods import METHODS, method_class
 from kagan.methods.recipe import overridden, runs_of
-from kagan.result import conclude, start
+from kagan.runtime.arrays import unit_rows
 from kagan.similarity.scorer import Scorer
-from samples import QUICK, pair_rows, quick_settings, restored_after_every_step, small, trained
+from kagan.training.result import conclude
+from samples import QUICK, pair_rows, quick_settings, restored_after_every_step, small, start, trained
 
 rngs = st.integers(0, 10**6).map(np.random.default_rng)
 MEMBERS = [
@@ -82,10 +82,10 @@ def test_every_methods_runs_can_be_joined_and_never_lose_to_their_best(name):
     dim = next(key for key in quick_settings(name) if key.endswith("dim"))
     members = [{"weight": 1, "settings": {dim: size}} for size in (24, 32)]
     joined = trained(begin(quick_settings(name) | {"members": members}, name))
-    alone = [trained(begin(quick_settings(name) | {dim: size}, name)).best.score for size in (24, 32)]
-    assert [step.stage for step in joined.history] == ["member", "member", "joined", "balanced"]
-    assert joined.best.score >= max(alone) - 0.01
-    assert joined.outcomes().mean() == pytest.approx(joined.best.score)
+    alone = [trained(begin(quick_settings(name) | {dim: size}, name)).history.best.score for size in (24, 32)]
+    assert [step.stage for step in joined.history.steps] == ["member", "member", "joined", "balanced"]
+    assert joined.history.best.score >= max(alone) - 0.01
+    assert joined.outcomes().mean() == pytest.approx(joined.history.best.score)
 
 
 @pytest.mark.parametrize("labels", [0, None])
@@ -94,8 +94,8 @@ def test_a_mixture_that_scores_a_little_lower_is_kept_only_without_validation_pa
     run = start("kagan-plus", small().with_labels(labels), recipe, 0)
     while run.steps < len(MEMBERS):
         run.step()
-    run.stages[-1] = replace(run.best, score=1.01 * run.best.score)
-    assert (trained(run).best.name == "member") == (labels is None)
+    run.history = replace(run.history, stages=(replace(run.history.best, score=1.01 * run.history.best.score),))
+    assert (trained(run).history.best.name == "member") == (labels is None)
 
 
 def test_two_small_losses_do_not_add_up_to_more_than_the_allowance(monkeypatch):
@@ -103,9 +103,9 @@ def test_two_small_losses_do_not_add_up_to_more_than_the_allowance(monkeypatch):
     run = start("kagan-plus", small().with_labels(0), recipe, 0)
     while run.steps < len(MEMBERS):
         run.step()
-    scores = iter(run.best.score * np.array([[0.99], [0.98]]))
+    scores = iter(run.history.best.score * np.array([[0.99], [0.98]]))
     monkeypatch.setattr("kagan.evaluation.criterion.label_free_outcomes", lambda *_: next(scores))
-    assert trained(run).best.name == "joined"
+    assert trained(run).history.best.name == "joined"
 
 
 def test_a_joined_run_restored_after_every_step_ends_as_an_unbroken_one(tmp_path):

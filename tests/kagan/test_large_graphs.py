@@ -10,7 +10,7 @@ from scipy import optimize, special, stats
 
 import kagan
 from harness import wait_until
-from kagan import cache, memory, model, progress
+from kagan import model
 from kagan.data.bias import degree_bias
 from kagan.data.dataset import Dataset, Task
 from kagan.data.graph import Structure
@@ -18,11 +18,14 @@ from kagan.data.synthetic import generate
 from kagan.evaluation.estimate import estimate_for_all
 from kagan.matching.assignment import assign
 from kagan.methods import method_class
-from kagan.result import conclude, start
-from samples import QUICK, small, trained, write_folder
+from kagan.runtime import memory, progress
+from kagan.store import cache
+from kagan.training.planning import bytes_needed, plan_memory
+from kagan.training.result import conclude
+from samples import QUICK, small, start, trained, write_folder
 
 GIB = 1 << 30
-DEFAULTS = method_class("kagan-plus").defaults.flat()
+DEFAULTS = method_class("kagan-plus").defaults
 
 
 def sized(entities):
@@ -41,18 +44,19 @@ def sized(entities):
     ],
 )
 def test_a_run_is_planned_for_its_size_and_the_memory_and_says_what_was_chosen(entities, gib, fixed, changes):
-    plan = memory.plan_memory(sized(entities), DEFAULTS, fixed, gib * GIB)
+    plan = plan_memory("kagan-plus", DEFAULTS, sized(entities), fixed, gib * GIB)
     assert plan.changes == changes and len(plan.notes) == bool(changes)
     assert all(f"{name}={value}".lower() in plan.notes[0] for name, value in changes.items())
 
 
 def test_a_job_is_refused_only_if_no_plan_fits_or_the_user_has_fixed_what_would(tmp_path, monkeypatch):
     def align_within(size, **settings):
-        for module in (memory, kagan.result):
-            monkeypatch.setattr(module, "bytes_available", lambda: size)
+        monkeypatch.setattr(memory, "bytes_available", lambda: size)
         return kagan.train(write_folder(tmp_path / "small"), settings=settings)
 
-    least = memory.bytes_needed(small().task, DEFAULTS | {"join.embeddings": False, "voting.candidates": 8})
+    least = bytes_needed(
+        "kagan-plus", DEFAULTS.updated({"join.embeddings": False, "voting.candidates": 8}), small().task
+    )
     result = align_within(least)
     assert result.test.hits_at_1 > 0.9 and "join.embeddings=false, voting.candidates=8" in result.notes[-1]
     assert result.model.settings["voting.candidates"] == 8
@@ -167,7 +171,7 @@ def test_vectors_too_short_to_tell_the_entities_apart_weigh_less_and_are_not_fin
 
     def stages(**changes):
         settings = method_class("kagan-plus").configure(QUICK | {"embedding.dim": 16} | changes)
-        return trained(start("kagan-plus", dataset, settings, 0)).stages
+        return trained(start("kagan-plus", dataset, settings, 0)).history.stages
 
     (voted, guarded), (_, unguarded, *tuned) = stages(), stages(**{"join.least_closeness": 0})
     assert tuned and unguarded.score + 0.1 < voted.score < guarded.score + 0.02

@@ -6,15 +6,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg, optimize, sparse, special, stats
 
-from kagan.arrays import unit_rows
 from kagan.data.dataset import NO_PAIRS, Task
+from kagan.deciding.calibration import Calibration
 from kagan.errors import RunError
 from kagan.evaluation.label_free import agreement, collapse
 from kagan.evaluation.ranking import Metrics, evaluate, rank_pairs
 from kagan.mapping.procrustes import mutual_neighbours, solve
 from kagan.mapping.ranking import RankingSettings, cosine_scorer
 from kagan.matching.assignment import assign
-from kagan.matching.calibration import Calibration
+from kagan.runtime.arrays import unit_rows
 from kagan.similarity import neighbours
 from kagan.similarity.scorer import Scorer
 from kagan.similarity.sinkhorn import soft_matching

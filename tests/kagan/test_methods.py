@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import kagan
-from kagan.cache import DiskCache
 from kagan.data.catalog import load_named
 from kagan.data.dataset import Dataset
 from kagan.data.graph import Graph
@@ -14,9 +13,11 @@ from kagan.data.synthetic import generate
 from kagan.errors import DamagedFileError, InputError
 from kagan.evaluation.ranking import evaluate
 from kagan.methods import METHODS, method_class
-from kagan.result import conclude, start
 from kagan.settings import Choice
-from samples import QUICK, pair_rows, quick_settings, restored_after_every_step, small, trained, triple_rows
+from kagan.store.cache import DiskCache
+from kagan.training.result import conclude
+from kagan.training.training import Training
+from samples import QUICK, pair_rows, quick_settings, restored_after_every_step, small, start, trained, triple_rows
 
 every_method = pytest.mark.parametrize("name", METHODS)
 # Test Hits@1 on demo, a little under what each reaches. Chance is 0.0004.
@@ -44,8 +45,8 @@ def test_it_learns_demo(name):
 @every_method
 def test_restored_after_every_step_it_ends_exactly_as_an_unbroken_run(name, tmp_path):
     unbroken, broken = trained(begin(name)), restored_after_every_step(lambda: begin(name), tmp_path / "checkpoint")
-    assert [step.curves for step in broken.history] == [step.curves for step in unbroken.history]
-    assert broken.stages == unbroken.stages
+    assert [step.curves for step in broken.history.steps] == [step.curves for step in unbroken.history.steps]
+    assert broken.history.stages == unbroken.history.stages
     np.testing.assert_equal(broken.finish().to_arrays(), unbroken.finish().to_arrays())
 
 
@@ -118,8 +119,11 @@ def test_a_failed_alignment_says_so_without_labels():
 
 def test_a_stage_that_makes_validation_worse_is_not_kept():
     method = trained(begin("kagan", **{"adversarial.alignment_lr": 100}))
-    assert [(stage.name, stage.kept) for stage in method.stages] == [("procrustes", True), ("adversarial", False)]
-    assert evaluate(method.scorer(), small().valid) == method.stages[0].valid
+    assert [(stage.name, stage.kept) for stage in method.history.stages] == [
+        ("procrustes", True),
+        ("adversarial", False),
+    ]
+    assert evaluate(method.trained().scorer, small().valid) == method.history.stages[0].valid
 
 
 def test_training_stops_early_without_gain():
@@ -139,7 +143,7 @@ def test_scores_are_calibrated_and_low_for_entities_with_no_counterpart():
 def test_the_paper_preset_trains():
     settings = method_class("kagan").configure(QUICK, "paper")
     assert (settings.adversarial.optimizer, settings.adversarial.alignment_lr) == ("sgd", 0.001)
-    curves = trained(start("kagan", small(), settings, 0)).history[-1].curves
+    curves = trained(start("kagan", small(), settings, 0)).history.steps[-1].curves
     assert np.isfinite(
         [curves[name] for name in ("discriminator_loss", "reward", "mutual_information", "collapse")]
     ).all()
@@ -162,11 +166,8 @@ def test_a_checkpoint_that_is_damaged_or_of_another_run_is_refused(tmp_path):
 
 
 def test_embeddings_and_votes_are_computed_once_for_all_searched_values(tmp_path):
-    method = method_class("kagan-plus")
     for eta in (10, 30):
-        trained(
-            method(small().task, method.configure(QUICK | {"adversarial.eta": eta}), seed=0, cache=DiskCache(tmp_path))
-        )
+        trained(Training.requested(changes=QUICK | {"adversarial.eta": eta}).start(small(), DiskCache(tmp_path)))
     assert sorted(file.name.partition("-")[0] for file in tmp_path.glob("*.npz")) == [
         "candidates",
         "candidates",

@@ -9,8 +9,8 @@ import kagan
 from kagan.data.user_files import read_dataset_files
 from kagan.matching.second_opinions import OpinionSettings, steadiness
 from kagan.model import parts_of
-from kagan.voting.panel import NEIGHBOURS_ALONE
 from kagan.voting.rounds import Voting
+from kagan.voting.scoring import VOTES_ALONE
 from kagan.voting.settings import VotingSettings
 from samples import pair_rows, small, triple_rows
 
@@ -38,7 +38,7 @@ def test_regrowing_puts_right_what_restarts_keep(realm):
     dataset = read_dataset_files("", realm)
     seeds, wrong = dataset.task.labelled, kings(dataset, 1)
     voting = Voting(dataset.task.source, dataset.task.target, VotingSettings())
-    misled = voting.spread(seeds, voting.vote(seeds, (wrong, np.ones(len(wrong), np.float32)), NEIGHBOURS_ALONE, 2))
+    misled = voting.spread(seeds, voting.vote(seeds, (wrong, np.ones(len(wrong), np.float32)), VOTES_ALONE, 2))
     before, after = (set(map(tuple, tally.pairs(0.5)[0].tolist())) for tally in (misled, voting.regrown(seeds, misled)))
     right = set(map(tuple, kings(dataset, 0).tolist()))
     assert not right & before and right <= after

@@ -67,16 +67,16 @@ def answers_in(path):
 
 def test_each_answer_is_in_the_file_at_once_and_then_in_the_model(begin):
     reviewer, links = begin()
-    denied, chosen, lonely, skipped = (reviewer.answer(action) for action in ("no", "yes", "none", "skip"))
+    denied, chosen, dangling, skipped = (reviewer.answer(action) for action in ("no", "yes", "none", "skip"))
     assert denied[0] == chosen[0] and denied[1] != chosen[1]
-    assert answers_in(links)[40:] == [(*denied, "no"), (*chosen, "yes"), (lonely[0], "", "no"), (*skipped, "")]
-    found = reviewer.caught_up().match([chosen[0], lonely[0]]).to_pylist()
+    assert answers_in(links)[40:] == [(*denied, "no"), (*chosen, "yes"), (dangling[0], "", "no"), (*skipped, "")]
+    found = reviewer.caught_up().match([chosen[0], dangling[0]]).to_pylist()
     assert [(row["source"], row["target"], row["score"]) for row in found] == [(*chosen, 1)]
     assert f"{chosen[0]},{chosen[1]},1.000000,1" in reviewer.get("export").text.splitlines()
-    for pair in (skipped, lonely, chosen, denied):
+    for pair in (skipped, dangling, chosen, denied):
         assert reviewer.post("undo")["question"]["source"]["label"] == pair[0]
     assert links.read_text().splitlines() == list(map(",".join, KNOWN[:40]))
-    assert reviewer.caught_up().match([lonely[0]])["score"][0].as_py() < 1
+    assert reviewer.caught_up().match([dangling[0]])["score"][0].as_py() < 1
 
 
 def test_a_suspect_is_asked_first_and_its_row_is_put_right(begin):

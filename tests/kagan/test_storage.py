@@ -1,13 +1,20 @@
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 import pytest
+from scipy import sparse
 
-from kagan.cache import DiskCache, digest
 from kagan.errors import DamagedFileError, InputError
 from kagan.methods import method_class
-from kagan.storage import ArrayFormat, atomic_path
+from kagan.store.atomic import atomic_path
+from kagan.store.cache import DiskCache
+from kagan.store.digest import digest
+from kagan.store.formats import ArrayFormat
+from kagan.store.packing import pack, unpack
 
 FORMAT = ArrayFormat("thing", 1)
 
@@ -86,3 +93,30 @@ def test_a_digest_tells_apart_what_concatenation_would_not():
 def test_a_wrong_setting_is_named_with_its_remedy(changes, message):
     with pytest.raises(InputError, match=message):
         method_class("kagan").configure(changes)
+
+
+class Leaf(NamedTuple):
+    numbers: np.ndarray
+    name: str
+
+
+@dataclass
+class Tree:
+    leaves: tuple[Leaf, ...]
+    again: Leaf
+    absent: Leaf | None
+    present: Leaf | None
+    table: sparse.csr_array
+    texts: pa.LargeStringArray
+    shares: tuple[float, ...]
+
+
+def test_a_packed_record_comes_back_whole_with_its_shared_parts_stored_once(tmp_path):
+    first, second = Leaf(np.arange(3), "é"), Leaf(np.eye(2), "")
+    table, texts = sparse.csr_array(np.eye(3)), pa.array(["a", "", "北"], pa.large_string())
+    FORMAT.write(tmp_path / "file", pack(Tree((first, second), first, None, second, table, texts[1:], (0.1, 2.0))))
+    tree = unpack(Tree, arrays := FORMAT.read(tmp_path / "file")[0])
+    np.testing.assert_equal(tree.leaves, (first, second))
+    assert tree.again is tree.leaves[0] and tree.present is tree.leaves[1] and tree.absent is None
+    assert (tree.texts.to_pylist(), tree.shares, (tree.table != table).nnz) == (["", "北"], (0.1, 2.0), 0)
+    assert sum(name.endswith("numbers") for name in arrays) == 2

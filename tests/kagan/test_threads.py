@@ -2,7 +2,7 @@ import threading
 
 from kagan.data.adjacency import Adjacency
 from kagan.data.load import load_dataset
-from kagan.threads import in_threads
+from kagan.runtime.threads import in_threads
 
 
 def test_two_graphs_are_indexed_side_by_side_and_only_once(monkeypatch):

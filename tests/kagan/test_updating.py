@@ -12,7 +12,7 @@ from kagan.data.synthetic import generate
 from kagan.data.user_files import read_dataset_files
 from kagan.matching.changes import changes
 from kagan.model import parts_of
-from kagan.updating import carried_over
+from kagan.training.updating import carried_over
 from samples import QUICK, pair_rows, triple_rows
 
 SETTINGS = QUICK | {"embedding.dim": 64}
@@ -77,14 +77,14 @@ def test_without_links_the_models_answers_stay():
         for pair in test
         if all(any(pair[side] in row for row in graphs[side]) for graphs in (before, after) for side in (0, 1))
     ]
-    (source, target), (lonely, _) = lasting[:2]
-    rows = [*((*pair, "yes") for pair in known), (source, target, "no"), (lonely, "", "no")]
+    (source, target), (dangling, _) = lasting[:2]
+    rows = [*((*pair, "yes") for pair in known), (source, target, "no"), (dangling, "", "no")]
     links = pa.table(dict(zip(("source", "target", "answer"), zip(*rows, strict=True), strict=True)))
     model = kagan.align(*before, links, preset="fast", evidence="structure").model
     found = kagan.align(*after, update=model).model.match().to_pylist()
     told = {row["source"] for row in found if row["score"] == 1}
     assert len(told) > 0.6 * len(known) and told <= dict(known).keys()
-    assert not [row for row in found if row["source"] == lonely or (row["source"], row["target"]) == (source, target)]
+    assert not [row for row in found if row["source"] == dangling or (row["source"], row["target"]) == (source, target)]
 
 
 @pytest.mark.parametrize("sample", ["format-1/model", "format-2/model", "format-2/joined"])

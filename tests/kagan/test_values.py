@@ -12,26 +12,45 @@ from hypothesis import strategies as st
 from scipy import sparse, special
 
 from described import BY_KEY, shops
-from kagan.cache import DiskCache
 from kagan.data.graph import Graph
 from kagan.data.identifiers import spelt_names
 from kagan.data.user_files import read_dataset_files
-from kagan.matching.decoys import VALUES_CALIBRATION, fit_mixture
+from kagan.deciding.decoys import VALUES_CALIBRATION, fit_mixture
+from kagan.store.cache import DiskCache
 from kagan.values import comparison
-from kagan.values.corpus import Corpus
-from kagan.values.features import vectorise
-from kagan.values.index import nearest_sparse
+from kagan.values.borrowing import Borrowing
+from kagan.values.columns import Column
+from kagan.values.dictionary import Dictionary
+from kagan.values.fitted import matcher_from_arrays, matcher_to_arrays
+from kagan.values.index import InvertedIndex
 from kagan.values.learning import Learner
-from kagan.values.lending import lend
-from kagan.values.lexicon import translated
-from kagan.values.quantities import read_dates, read_numbers
+from kagan.values.quantities import DateFormat, NumberFormat
 from kagan.values.settings import ValuesSettings
-from kagan.values.spelling import spell_column
-from kagan.values.views import GRAMS, VIEWS
+from kagan.values.views import GRAMS, VIEWS, Rows
+from kagan.values.vocabulary import FeatureVocabulary
 from kagan.values.weights import choice_loss
-from kagan.values.witness import ValueWitness
 
 OTHERS = ["Lake Geneva", "Port of Hamburg", "Old Town Hall", "Red Square"]
+
+
+def spell_column(texts):
+    return Column.fit_spell(texts, len(texts), holds_iris=False)[1]
+
+
+def vectorise(spellings):
+    return FeatureVocabulary.fit_vectorise(spellings)[1][0]
+
+
+def read_numbers(column):
+    return (fitted := NumberFormat.fit(column)) and list(map(fitted.read, column))
+
+
+def read_dates(column):
+    return list(map(DateFormat.fit(column).read, column))
+
+
+def nearest_sparse(queries, keys, k, budget):
+    return InvertedIndex(Rows.of(keys), keys.shape[1]).nearest(queries, k, budget)
 
 
 def likeness(first, second, others=OTHERS):
@@ -131,50 +150,46 @@ def test_a_feature_that_every_key_has_is_not_followed_past_the_budget():
 
 
 @pytest.fixture(scope="module")
-def witness():
+def matcher():
     source, target, truth = shops(60)
     files = {"source": source, "target": target}
     dataset = read_dataset_files("shops", files, BY_KEY).with_evidence("values")
     pairs = np.array([(dataset.source.entity_ids[a], dataset.target.entity_ids[b]) for a, b in truth.items()])
-    learner = Learner(dataset.task, Corpus.of(dataset.task, ValuesSettings(), DiskCache()), ValuesSettings())
-    return learner.learn(pairs, pairs, learner.channels(pairs))
+    learner = Learner(dataset.task, ValuesSettings(), DiskCache())
+    return learner.learn(pairs, pairs, learner.attribute_pairs(pairs))
 
 
-def test_measures_are_those_of_the_dense_vectors(witness):
-    comparer, candidates = witness.comparer, witness.nominees
-
-    def dense(rows):
-        shape = len(rows.starts) - 1, comparer.n_features
-        return sparse.csr_array((rows.weights, rows.features, rows.starts), shape=shape).toarray()
-
-    measures, grams = comparer.measures(np.arange(60), candidates), dense(comparer.items)[GRAMS::VIEWS]
-    bags = dense(comparer.source_bags) @ dense(comparer.target_bags).T
+def test_measures_are_those_of_the_dense_vectors(matcher):
+    comparer, candidates, sources = matcher.comparer, matcher.candidates, np.arange(60)
+    source, target = matcher.features, comparer.targets
+    our_grams, their_grams = (
+        side.vectors.matrix(comparer.n_features).toarray()[GRAMS::VIEWS] for side in (source, target)
+    )
+    measures = matcher.measures(sources, candidates)
+    bags = (source.bags.matrix(comparer.n_features) @ target.bags.matrix(comparer.n_features).T).toarray()
     for x, place in zip(*np.nonzero(candidates >= 0), strict=True):
         y, found = candidates[x, place], measures[x, place]
         assert found[comparison.BAG] == pytest.approx(bags[x, y], abs=1e-5)
-        for i in range(*comparer.source.starts[x : x + 2]):
-            for j in range(*comparer.target.starts[y : y + 2]):
-                if (channel := comparer.channel[comparer.source.slot[i], comparer.target.slot[j]]) >= 0:
-                    ours, theirs = grams[comparer.source.item[i]], grams[comparer.target.item[j]]
-                    own = found[comparison.OVERALL + comparison.MEASURES * channel :] / comparer.source.rarity[i]
+        for i in range(*source.cells.starts[x : x + 2]):
+            for j in range(*target.cells.starts[y : y + 2]):
+                if (pair := comparer.pair_of_slots[source.cells.slot[i], target.cells.slot[j]]) >= 0:
+                    ours, theirs = our_grams[source.cells.value[i]], their_grams[target.cells.value[j]]
+                    own = found[comparison.OVERALL + comparison.MEASURES * pair :] / source.cells.rarity[i]
                     assert own[comparison.ALIKE] == pytest.approx(ours @ theirs, abs=1e-5)
                     assert own[comparison.TARGET_GRAMS] == pytest.approx((theirs**2 @ (ours > 0)) ** 2, abs=1e-5)
-    np.testing.assert_allclose(witness.scores(candidates), measures @ witness.weights[:-1], atol=1e-5)
+    np.testing.assert_allclose(matcher.scores(sources, candidates), measures @ comparer.weights[:-1], atol=1e-5)
 
 
-def test_remembered_scores_and_stored_witnesses_give_the_same_scores(witness):
-    rng = np.random.default_rng(0)
-    for _ in range(3):
-        candidates = rng.integers(-1, 60, (60, 25))
-        fresh = ValueWitness.from_arrays(replace(witness).to_arrays())
-        np.testing.assert_array_equal(witness.scores(candidates), fresh.scores(candidates))
+def test_a_stored_matcher_gives_the_same_scores(matcher):
+    asked, stored = (np.arange(60), np.random.default_rng(0).integers(-1, 60, (60, 25))), matcher_to_arrays(matcher)
+    np.testing.assert_array_equal(matcher.scores(*asked), matcher_from_arrays(stored).scores(*asked))
 
 
-def test_a_rare_value_counts_for_more_than_a_common_one(witness):
-    held, texts = witness.comparer.source, witness.texts.to_pylist()
-    is_date = np.array([bool(re.fullmatch(r"[\d-]+", texts[item])) for item in held.item])
-    is_town = np.array([texts[item].isalpha() for item in held.item])
-    assert np.median(held.rarity[is_date]) == 1 and np.median(held.rarity[is_town]) < 0.7
+def test_a_rare_value_counts_for_more_than_a_common_one(matcher):
+    cells, texts = matcher.features.cells, matcher.features.texts.to_pylist()
+    is_date = np.array([bool(re.fullmatch(r"[\d-]+", texts[value])) for value in cells.value])
+    is_town = np.array([texts[value].isalpha() for value in cells.value])
+    assert np.median(cells.rarity[is_date]) == 1 and np.median(cells.rarity[is_town]) < 0.7
 
 
 def test_the_gradient_of_the_weights_is_autograds():
@@ -210,7 +225,8 @@ def test_a_dictionary_is_learnt_but_no_pair_confirms_itself():
         )
         for shift in (0, 220)
     )
-    guessed = translated(source, target, np.stack([np.arange(count)] * 2, axis=1), ValuesSettings()).toarray()
+    dictionary = Dictionary.fit(source, target, np.stack([np.arange(count)] * 2, axis=1), ValuesSettings())
+    guessed = dictionary.translate(source, np.arange(count)).toarray()
     assert np.array_equal(np.sort(np.argsort(-guessed)[:, :2]), words[:, :2] + 220)
     assert not guessed[:, 240:].any()
 
@@ -222,10 +238,10 @@ def test_values_are_borrowed_from_parts_and_names_from_shared_neighbours():
     blank = np.sort([graph.entity_ids[label] for label in ("address1", "address2")])
     graph = replace(graph, structure=replace(graph.structure, blank=blank))
     is_name = np.array([attribute == "name" for attribute in graph.attributes])
-    held = lend(graph.structure, graph.values.rows, np.ones(3, bool), is_name)
+    held = Borrowing.fit(graph.structure, np.ones(3, bool), is_name).reached(graph.structure, graph.values.rows)
     found = {
-        (graph.entities[entity], *(graph.relations[r] for r in held.paths[path, :2] if r >= 0), text.as_py())
-        for (entity, path, _), text in zip(held.rows, graph.values.texts.take(held.rows[:, 2]), strict=True)
+        (graph.entities[row[0]], *(graph.relations[r] for r in row[2:4] if r >= 0), text.as_py())
+        for row, text in zip(held, graph.values.texts.take(held[:, 5]), strict=True)
     }
     assert found == {
         ("shop1", "address", "High Street"),

@@ -4,17 +4,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from kagan import threads
 from kagan.data.graph import Structure
 from kagan.data.synthetic import generate
 from kagan.evaluation.ranking import evaluate
-from kagan.grouping import count_alike, grouped
-from kagan.similarity.recall import Recall
+from kagan.runtime import threads
+from kagan.runtime.compiled import sort_first
+from kagan.runtime.grouping import count_alike, grouped
+from kagan.similarity.score_memo import ScoreMemo
 from kagan.similarity.scorer import no_vectors
 from kagan.voting import agreement, order, rounds
-from kagan.voting.counting import Desk, Poll, count_votes
+from kagan.voting.counting import RoundInputs, Scratch, count_votes
+from kagan.voting.edge_groups import EdgeGroups
 from kagan.voting.edges import Edges
-from kagan.voting.fans import Fans
 from kagan.voting.matching import Matching
 from kagan.voting.relations import relation_matches
 from kagan.voting.rounds import Voting
@@ -42,7 +43,7 @@ def hits(dataset, tally):
 )
 @given(rng=rngs)
 def test_votes_are_the_sum_over_pairs_of_edges(dense_cells, entities, hub_edges, rng):
-    """The cases reach dense and sparse rows of the relation table, large fans, both ways to pick the best, and hubs."""
+    """The cases reach dense and sparse rows of the relation table, large groups, both ways to pick, and hubs."""
     triples = rng.integers(0, (entities, 2, entities), (2, 2 * entities, 3), np.int32)
     triples[:, :30, 1:] *= entities < 40
     ours, theirs = (Structure(entities, 2, np.unique(side, axis=0)).adjacency for side in triples)
@@ -61,19 +62,19 @@ def test_votes_are_the_sum_over_pairs_of_edges(dense_cells, entities, hub_edges,
     np.add.at(expected, (ours.entity[:, None], theirs.entity), each * our_edges.weight[:, None] * their_edges.weight)
     expected = 2 * (expected * np.outer(*scale) * is_open)[:entities] ** 0.5
 
-    fans = Fans.of(theirs, their_edges, is_open)
+    groups = EdgeGroups.of(theirs, their_edges, is_open)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(agreement, "_DENSE_CELLS", dense_cells)
-        table = agreement.Agreement.of(sparse.coo_array(listed), 0.05, fans.column, np.ones(4))
+        table = agreement.Agreement.of(sparse.coo_array(listed), 0.05, groups.column, np.ones(4))
     matching, numbers = Matching.of(np.empty((0, 2), int), guesses, (nodes, nodes)), np.float32([0, 0.5, 2])
-    poll = Poll(our_edges, matching, table, fans, *scale, is_open, numbers[0], hub_edges, *numbers[1:])
-    nominees = np.argsort(rng.random((entities, entities)))[:, :3].astype(np.int32), np.empty((entities, 0), np.int32)
+    inputs = RoundInputs(our_edges, matching, table, groups, *scale, is_open, numbers[0], hub_edges, *numbers[1:])
+    offered = np.argsort(rng.random((entities, entities)))[:, :3].astype(np.int32), np.empty((entities, 0), np.int32)
     ids, scores = np.zeros((entities, 8), np.int32), np.zeros((entities, 8), np.float32)
-    count_votes(np.arange(entities, dtype=np.int32), poll, Desk.of(poll, 5), nominees, ids, scores)
+    count_votes(np.arange(entities, dtype=np.int32), inputs, Scratch.of(inputs, 5), offered, ids, scores)
 
     np.testing.assert_allclose(scores[:, :5], -np.sort(-expected, axis=1)[:, :5], rtol=1e-4)
     np.testing.assert_allclose(scores, np.take_along_axis(expected, ids, axis=1) * (ids >= 0), rtol=1e-4)
-    for row, named in zip(ids.tolist(), nominees[0], strict=True):
+    for row, named in zip(ids.tolist(), offered[0], strict=True):
         assert all(row.count(target) == is_open[target] for target in named)
 
 
@@ -130,8 +131,8 @@ def test_grouping_is_a_stable_sort_and_counts_within_groups(rng):
 
 
 @given(rngs)
-def test_recalled_scores_are_the_true_ones_and_are_not_asked_for_again(rng):
-    true, recall, asked = rng.random((5, 9), np.float32), Recall(), []
+def test_remembered_scores_are_the_true_ones_and_are_not_asked_for_again(rng):
+    true, memo, asked = rng.random((5, 9), np.float32), ScoreMemo(), []
 
     def scorer(rows, candidates):
         asked.append((candidates >= 0).sum())
@@ -139,7 +140,7 @@ def test_recalled_scores_are_the_true_ones_and_are_not_asked_for_again(rng):
 
     first = rng.integers(-1, 9, (5, 4), np.int32)
     for candidates in (first, first[:, ::-1].copy(), rng.integers(-1, 9, (5, 4), np.int32)):
-        recall.add(scorer, np.arange(5), candidates, totals := np.ones((5, 4), np.float32))
+        memo.add(scorer, np.arange(5), candidates, totals := np.ones((5, 4), np.float32))
         np.testing.assert_allclose(totals, 1 + np.take_along_axis(true, candidates, axis=1) * (candidates >= 0))
     assert asked[:2] == [(first >= 0).sum(), 0]
 
@@ -170,3 +171,22 @@ def test_relations_match_even_when_stated_backwards():
     same = np.stack([np.arange(4)] * 2, axis=1)
     overlap = relation_matches(source.adjacency, target.adjacency, same, np.ones(4))
     np.testing.assert_allclose(overlap.toarray(), [[0, 2 / 3], [1 / 2, 0]], rtol=1e-6)
+
+
+def test_votes_with_other_seeds_can_be_taken_at_once_and_in_any_order():
+    task = generate("small", 500, 4000, coverage=0.7).task
+    seed_sets = [task.seeds, task.labelled, task.seeds[::2]] * 2
+
+    def fresh():
+        return Voting(task.source, task.target, VotingSettings())
+
+    at_once = threads.in_threads(fresh().start, seed_sets, threads=6)
+    for seeds, tally in zip(seed_sets, at_once, strict=True):
+        np.testing.assert_equal(tally.to_arrays(), fresh().start(seeds).to_arrays())
+
+
+@given(st.lists(st.integers(0, 2**64 - 1), max_size=300), st.data())
+def test_the_kernels_sort_is_pythons(numbers, data):
+    values, count = np.array(numbers, np.uint64), data.draw(st.integers(0, len(numbers)))
+    sort_first(values, count)
+    assert values.tolist() == sorted(numbers[:count]) + numbers[count:]

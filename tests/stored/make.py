@@ -18,10 +18,13 @@ from kagan.data.load import load_dataset
 from kagan.data.synthetic import generate
 from kagan.evaluation.label_free import agreement
 from kagan.methods import METHODS, method_class
-from kagan.result import as_seen_by, conclude, start
-from samples import pair_rows, quick_settings, trained, write_folder, write_rows
+from kagan.model import values_of
+from kagan.training.result import conclude
+from kagan.training.training import as_seen_by
+from samples import pair_rows, quick_settings, start, trained, write_folder, write_rows
 
 TINY = {"dim": 16, "embedding.dim": 16, "embedding.epochs": 100, "adversarial.hidden": 8}
+TINY |= {"values.kind_directions": 2, "values.translations": 2, "values.candidates": 8}
 
 
 def write_model(model, folder):
@@ -36,18 +39,19 @@ def write_checkpoints_and_model(sample):
         kind = method_class(name)
         tiny = {key: value for key, value in TINY.items() if key in kind.defaults.flat()}
         settings = kind.configure(quick_settings(name) | tiny)
-        method = start(name, as_seen_by(name, dataset, settings), settings, 0)
+        run = start(name, as_seen_by(name, dataset, settings), settings, 0)
         # One step short of the end, a checkpoint has optimisers and random state in it.
-        while method.steps < max(method.max_steps - 1, 1):
-            method.step()
-        method.save(sample / f"checkpoints/{name}.npz")
+        while run.steps < max(run.method.max_steps - 1, 1):
+            run.step()
+        run.save(sample / f"checkpoints/{name}.npz")
         facts[name] = {
-            "settings": method.settings.flat(),
-            "scores": [step.current for step in method.history],
-            "agreement": agreement(dataset.task, method.scorer()),
+            "settings": run.method.settings.flat(),
+            "scores": [step.current for step in run.history.steps],
+            "agreement": agreement(dataset.task, run.trained().scorer),
         }
         if name == "kagan-plus":
-            write_model(conclude(name, trained(method), dataset).model, sample / "model")
+            write_model(model := conclude(name, trained(run), dataset).model, sample / "model")
+            values_of(model).fitted.save(sample / "fitted-values.npz")
             members = [{"weight": 1, "settings": {"voting.norm_prior": prior}} for prior in (0.2, 1)]
             joined = start(name, dataset, kind.configure(settings.flat() | {"members": members}), 0)
             write_model(conclude(name, trained(joined), dataset).model, sample / "joined")
@@ -74,7 +78,9 @@ def write_search(sample):
     with tempfile.TemporaryDirectory() as scratch:
         place = Workspace(Path(scratch))
         shutil.copytree(sample / "small", place.path / "small", dirs_exist_ok=True)
-        place.run(*place.search_flags("stored", 2, embedding__dim=16))
+        place.run(
+            *place.search_flags("stored", 2, embedding__dim=16, values__kind_directions=2, values__translations=2)
+        )
         shutil.copytree(
             place.path / "runs/stored", sample / "search", ignore=shutil.ignore_patterns("*.html", "*.lock")
         )

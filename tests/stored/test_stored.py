@@ -2,8 +2,12 @@
 
 import json
 import shutil
+import sys
 from pathlib import Path
 
+import mlflow
+import numpy as np
+import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
@@ -11,8 +15,14 @@ from kagan import Model
 from kagan.data.load import load_dataset
 from kagan.evaluation.label_free import agreement
 from kagan.methods import METHODS, method_class
-from kagan.result import as_seen_by, start
-from samples import trained
+from kagan.methods.checkpoint import Checkpoint
+from kagan.model import values_of
+from kagan.store.cache import DiskCache
+from kagan.training.training import as_seen_by
+from kagan.values.fitted import FittedValues
+from kagan.values.profiles import Records
+from samples import start, trained
+from tracking.package import build_package
 
 SAMPLES = sorted(file.parents[1] for file in Path(__file__).parent.glob("*/model/model.npz"))
 # A search by release 0.1.0 on RDF, whose literals and blank nodes it took for entities.
@@ -21,31 +31,41 @@ every_sample = pytest.mark.parametrize("sample", SAMPLES, ids=lambda sample: sam
 
 
 def test_every_format_has_its_sample():
-    assert [sample.name for sample in SAMPLES] == ["format-1", "format-2"]
+    assert [sample.name for sample in SAMPLES] == ["format-1", "format-2", "format-3"]
 
 
 @pytest.mark.parametrize(
-    "folder", [*(sample / "model" for sample in SAMPLES), SAMPLES[1] / "joined", SAMPLES[1] / "reviewed"]
+    "folder",
+    [SAMPLES[0] / "model", *(sample / kind for sample in SAMPLES[1:] for kind in ("model", "joined", "reviewed"))],
 )
-def test_a_model_gives_the_answers_that_it_gave(folder):
-    model = Model.load(folder)
-    for table, name in ((model.match(top_k=2), "matches"), (model.match_relations(), "relations")):
-        saved = pq.read_table(folder / f"{name}.parquet")
-        assert table.drop_columns("score") == saved.drop_columns("score")
-        assert table["score"].to_pylist() == pytest.approx(saved["score"].to_pylist(), abs=1e-4)
+def test_a_model_gives_the_answers_that_it_gave_also_when_it_is_saved_again(folder, tmp_path):
+    (opened := Model.load(folder)).save(tmp_path)
+    for model in (opened, Model.load(tmp_path)):
+        for table, name in ((model.match(top_k=2), "matches"), (model.match_relations(), "relations")):
+            saved = pq.read_table(folder / f"{name}.parquet")
+            assert table.drop_columns("score") == saved.drop_columns("score")
+            assert table["score"].to_pylist() == pytest.approx(saved["score"].to_pylist(), abs=1e-4)
+    asked = opened.match()["source"][7].as_py()
+    assert Model.load(tmp_path).explain(asked) == opened.explain(asked)
 
 
 @every_sample
-def test_each_methods_checkpoint_is_the_model_that_it_was_and_trains_on(sample):
-    """Embeddings are computed again, not stored, so this also fails if their algorithm drifts."""
-    dataset = load_dataset(sample / "small")
-    for name, facts in json.loads((sample / "checkpoints/facts.json").read_text()).items():
-        settings = method_class(name).configure(facts["settings"])
-        method = start(name, as_seen_by(name, dataset, settings), settings, 0)
-        method.restore(sample / f"checkpoints/{name}.npz")
-        assert [step.current for step in method.history] == facts["scores"], name
-        assert agreement(dataset.task, method.scorer()) == pytest.approx(facts["agreement"], abs=0.03), name
-        assert trained(method).steps == method.max_steps, name
+@pytest.mark.parametrize("name", METHODS)
+def test_a_checkpoint_is_the_model_that_it_was_or_says_that_it_is_done_again_and_trains_on(sample, name):
+    """Formats 1 and 2 kept no embeddings, so whether theirs come out the same depends on the processor."""
+    facts, file = json.loads((sample / "checkpoints/facts.json").read_text())[name], sample / f"checkpoints/{name}.npz"
+    settings = method_class(name).stored(facts["settings"])
+    dataset = as_seen_by(name, load_dataset(sample / "small"), settings)
+    assert [step.current for step in Checkpoint.read(file).history.steps] == facts["scores"]
+    run = start(name, dataset, method_class(name).configure(facts["settings"]), 0)
+    if run.restore(file) is None:
+        assert [step.current for step in run.history.steps] == facts["scores"]
+        assert agreement(dataset.task, run.trained().scorer) == pytest.approx(facts["agreement"], abs=0.03)
+    else:
+        assert sample in SAMPLES[:2] and run.method.independent_stages()
+        unbroken = start(name, dataset, settings, 0)
+        assert [step.curves for step in run.history.steps] == [unbroken.step().curves for _ in facts["scores"]]
+    assert trained(run).steps == run.method.max_steps
 
 
 @pytest.mark.ray
@@ -73,12 +93,22 @@ def test_settings_added_since_format_1_take_the_values_that_it_was_made_with(nam
     assert not [key for key in now.keys() - saved.keys() if key.rpartition(".")[2] in off and now[key]]
 
 
-def test_a_stored_model_with_values_still_shows_them():
-    model = Model.load(SAMPLES[1] / "model")
+@pytest.mark.parametrize("sample", SAMPLES[1:], ids=lambda sample: sample.name)
+def test_a_stored_model_with_values_still_shows_them(sample):
+    model = Model.load(sample / "model")
     asked = model.match(min_score=0.9)["source"][0].as_py()
     assert model.evidence == "all" and [values.source_attribute for values in model.explain(asked)[0].values] == [
         "name"
     ]
+
+
+def test_stored_fitted_values_still_find_the_candidates_of_the_records_that_they_are_given():
+    dataset, model = load_dataset(SAMPLES[2] / "small"), Model.load(SAMPLES[2] / "model")
+    records = Records(dataset.task.source, dataset.task.values[0], np.arange(dataset.task.source.n_entities))
+    for fitted in (values_of(model).fitted, FittedValues.load(SAMPLES[2] / "fitted-values.npz")):
+        matcher = fitted.apply(records, DiskCache())
+        np.testing.assert_equal(matcher.features.cells, values_of(model).features.cells)
+        assert (matcher.candidates[dataset.test[:, 0]] == dataset.test[:, 1:]).any(axis=1).mean() > 0.95
 
 
 def test_a_stored_model_keeps_its_suspects_and_what_it_was_told():
@@ -106,10 +136,16 @@ def test_a_search_of_format_1_goes_on_reading_literals_as_it_did(workspace):
         assert (summary["evidence"], summary["trials"]) == ("structure", trials)
 
 
-def test_the_names_that_released_model_packages_import_are_in_place():
-    """A package brings its own kagan, but a process that has loaded this one gives it this one."""
-    from kagan.cache import cache_folder
-    from kagan.data.graph import clean_label
-    from kagan.model import Model as PackagedModel
-
-    assert clean_label(" a ") == "a" and cache_folder().is_absolute() and PackagedModel is Model
+@pytest.mark.parametrize(("release", "sample"), [("0.1.0", SAMPLES[0]), ("0.2.0", SAMPLES[1])])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_model_that_a_release_registered_is_served_by_this_code(release, sample, tmp_path, monkeypatch):
+    """A package brings its own kagan, but a process that has loaded this one runs the package's script on this one."""
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    build_package(sample / "model", tmp_path / "package")
+    script = tmp_path / "package/served_model.py"
+    assert script.exists()
+    shutil.copyfile(Path(__file__).with_name("served") / f"{release}.txt", script)
+    saved = pq.read_table(sample / "model/matches.parquet").to_pylist()[:10]
+    asked = pd.DataFrame({"source": list(dict.fromkeys(row["source"] for row in saved))})
+    served = mlflow.pyfunc.load_model(tmp_path / "package").predict(asked, {"top_k": 2})
+    assert served["target"].tolist()[:10] == [row["target"] for row in saved]

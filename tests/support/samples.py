@@ -2,8 +2,12 @@
 
 from functools import cache
 
+import numpy as np
+
 from kagan.data.synthetic import generate
 from kagan.methods import method_class
+from kagan.store.cache import DiskCache
+from kagan.training.training import Training
 
 # Enough to exercise every stage of kagan and kagan-plus in a moment.
 QUICK = {
@@ -49,20 +53,24 @@ def set_flags(settings):
     return [word for name, value in settings.items() for word in ("--set", f"{name}={value}")]
 
 
-def trained(method):
-    while not method.done:
-        method.step()
-    return method
+def start(name, dataset, settings, seed):
+    return Training(name, settings, seed=seed).start(dataset)
+
+
+def trained(run):
+    while not run.done:
+        run.step()
+    return run
 
 
 def restored_after_every_step(begin, checkpoint):
-    method = begin()
-    while not method.done:
-        method.step()
-        method.save(checkpoint)
-        method = begin()
-        method.restore(checkpoint)
-    return method
+    run = begin()
+    while not run.done:
+        run.step()
+        run.save(checkpoint)
+        run = begin()
+        run.restore(checkpoint)
+    return run
 
 
 def quick_settings(method):
@@ -70,3 +78,13 @@ def quick_settings(method):
     known = method_class(method).defaults.flat()
     alike = {"dim": 32, "rounds": 4, "epochs_per_round": 20, "mapping.rounds": 4}
     return {name: value for name, value in (QUICK | alike).items() if name in known}
+
+
+class OtherProcessorCache(DiskCache):
+    """Its embeddings are not those that this machine would compute, although they are just as good."""
+
+    def fetch(self, key, compute):
+        def with_other_axes():
+            return {name: np.roll(table, 1, axis=1) for name, table in compute().items()}
+
+        return super().fetch(key, with_other_axes if key.startswith("embedding-") else compute)

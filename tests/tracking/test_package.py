@@ -1,15 +1,18 @@
 import json
+import re
+import subprocess
 import sys
 import urllib.request
+from pathlib import Path
 
 import mlflow
 import pandas as pd
 import pytest
 
-from harness import BIN, free_port, server
+from harness import BIN, ROOT, free_port, server
 from kagan.methods import METHODS, method_class
-from kagan.result import conclude, start
-from samples import pair_rows, quick_settings, small, trained
+from kagan.training.result import conclude
+from samples import pair_rows, quick_settings, small, start, trained
 from tracking.package import build_package
 
 ASKED = [source for source, _ in pair_rows(small(), small().test)]
@@ -36,6 +39,17 @@ def test_every_methods_model_is_served_without_pickle(name, tmp_path, monkeypatc
     # As one batch in the server's order, because a product's last digit can depend on its row's place.
     expected = sorted(model.match(sorted(ASKED), top_k=2).to_pylist(), key=lambda row: ASKED.index(row["source"]))
     assert served.drop(columns="note").to_dict("records") == expected
+
+
+def test_a_package_requires_every_library_that_its_code_imports_to_answer(tmp_path):
+    build_package(ROOT / "tests/stored/format-3/model", tmp_path / "package")
+    ask = "import sys, kagan.cache, kagan.model; print(*(m.__file__ for n, m in sys.modules.items() if 'kagan' in n))"
+    files = subprocess.check_output([sys.executable, "-c", ask], text=True).split()
+    lines = (line for file in files if "/kagan/" in file for line in Path(file).read_text().splitlines())
+    imported = {found[1] for line in lines if (found := re.match(r"(?:import|from) (\w+)(?:\.| import| as|$)", line))}
+    required = {line.partition("==")[0] for line in (tmp_path / "package/requirements.txt").read_text().split()}
+    # numba brings llvmlite.
+    assert "numpy" in imported and imported - sys.stdlib_module_names - {"kagan", "llvmlite"} <= required
 
 
 @pytest.mark.ray

@@ -7,12 +7,13 @@ import signal
 import subprocess
 import time
 from contextlib import suppress
+from dataclasses import asdict
 
 import psutil
 import pytest
 
 from harness import PATIENCE, free_port, mlflow_server, wait_until
-from kagan.methods.base import _CHECKPOINT
+from kagan.methods.checkpoint import Checkpoint
 
 pytestmark = [pytest.mark.ray, pytest.mark.slow]
 # Only a setting with no effect is searched, so every trial must give the very same curve.
@@ -116,7 +117,7 @@ def test_signals_stop_cleanly_and_the_printed_command_goes_on_past_a_truncated_c
     # A checkpoint carries the times of its own steps, so this shows that the trial did not start again.
     final = max(workspace.path.glob(f"runs/stopped/checkpoints/{furthest.number}/*.npz"))
     kept = int(earlier.stem)
-    assert _CHECKPOINT.read(final)[1]["history"][:kept] == history(furthest)[:kept]
+    assert list(map(asdict, Checkpoint.read(final).history.steps[:kept])) == history(furthest)[:kept]
 
 
 def test_a_crashed_worker_process_costs_no_trial(workspace):

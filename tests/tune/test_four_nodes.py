@@ -9,10 +9,12 @@ from filelock import FileLock
 
 from harness import BIN, PATIENCE, ROOT, Workspace, wait_until
 from hosts import FOUR_NODES, VARIABLES, Host, add_bridge, is_real_root, shell
-from kagan.cache import DiskCache
 from kagan.data.load import load_dataset
 from kagan.methods import method_class
-from kagan.methods.first_matches import FirstMatches
+from kagan.methods.builtin import first_matches
+from kagan.methods.builtin.first_matches import FirstMatches
+from kagan.store.cache import DiskCache, stage_key
+from kagan.store.used_stages import UsedStages
 from samples import QUICK, set_flags
 
 pytestmark = [
@@ -46,7 +48,8 @@ def test_while_one_stage_is_being_computed_the_other_slots_compute_the_next(node
     user, hosts = nodes
     settings, stages = method_class("kagan-plus").configure(QUICK), [host.home / "cache/stages" for host in hosts]
     task = load_dataset(user.path / "small", evidence="structure").task
-    voting = f"voting-{FirstMatches(task, settings.values, settings.voting, DiskCache()).key}"
+    inputs = FirstMatches(task, settings.values, settings.voting, UsedStages(DiskCache())).inputs
+    voting = stage_key("voting", first_matches.__file__, inputs)
     (user.path / "space.yaml").write_text(yaml.safe_dump({"adversarial.eta": {"low": 5, "high": 40}}))
     flags = ["--name", "four", "--trials", 4, "--space", "space.yaml", "--storage", tmp_path / "storage"]
     with ExitStack() as stack:

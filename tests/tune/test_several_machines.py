@@ -13,7 +13,7 @@ from pyarrow import fs
 from described import write_names
 from harness import BIN, PATIENCE, ROOT, Workspace, files_with, mlflow_server, server, wait_until
 from hosts import ADDRESSES, HOME, SERVICES, VARIABLES, Host, add_bridge, is_real_root, shell
-from kagan.methods.base import _CHECKPOINT
+from kagan.methods.checkpoint import Checkpoint
 from samples import pair_rows, small
 from tune.clusters.provider import CHECKOUT
 
@@ -155,7 +155,7 @@ def test_a_trial_whose_node_dies_goes_on_from_its_checkpoint(cluster):
     assert [step["curves"] for step in histories[0]] == [step["curves"] for step in histories[1]]
     # The checkpoint's own history shows where each step that counted was taken.
     saved = user.path / f"runs/orphaned/results/checkpoint-{victim['kagan.trial']}.npz"
-    places = [step["host"] for step in _CHECKPOINT.read(saved)[1]["history"]]
+    places = [step.host for step in Checkpoint.read(saved).history.steps]
     assert places[:4] == ["worker"] * 4 and places[-1] == "head"
 
 

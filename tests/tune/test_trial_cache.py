@@ -6,10 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from harness import PATIENCE, wait_until
-from kagan.cache import DiskCache, Job
 from kagan.errors import RunError
 from kagan.methods import method_class
-from kagan.threads import thread_count
+from kagan.runtime.threads import thread_count
+from kagan.store.cache import DiskCache, Job
 from samples import small
 from tune.state.phases import planned
 from tune.state.plan import Plan, TrialSpec

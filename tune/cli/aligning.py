@@ -14,11 +14,10 @@ from kagan.files.excel import MOST_ROWS
 from kagan.files.write import LEAST_ASSERTED, beside, check_destination, table_beside, write_matches
 from kagan.matching.changes import KINDS
 from kagan.model import Model
-from kagan.progress import working
-from kagan.updating import for_update
+from kagan.runtime.progress import working
 from tune.cli.console import say
-from tune.cli.fitting import Fitting, input_paths
-from tune.cli.inputs import announce, check_folder
+from tune.cli.fitting import given_files, input_paths, shown_model_for, training_of
+from tune.cli.inputs import announce, check_folder, read_options
 
 _SCORES = ("evidence", "valid", "estimate", "stages", "attributes", "warnings", "suspects")
 _log = logging.getLogger(__name__)
@@ -28,14 +27,12 @@ def align(flags: Namespace) -> dict[str, Any]:
     began, relations_out = time.monotonic(), flags.relations_out or beside(flags.out, "relations")
     suspects_out, changes_out = (table_beside(flags.out, infix) for infix in ("suspects", "changes"))
     _check_flags(flags, [flags.out, relations_out, *[changes_out] * flags.update])
-    fitting = Fitting(flags)
-    dataset = fitting.read()
-    if flags.update and fitting.earlier:
-        dataset = for_update(fitting.earlier, dataset, has_links=bool(flags.links))
+    requested = training_of(flags, update=flags.update)
+    training, dataset = requested.for_files(given_files(flags), read_options(flags), flags.evidence)
     announce(dataset)
     if check_destination(flags.out) == ".xlsx" and len(dataset.source.structure.named) * flags.top_k >= MOST_ROWS:
         raise InputError(f"{flags.out} could not hold the matches: a sheet has {MOST_ROWS:,} rows. Use .csv.")
-    model, summary = fitting.model_for(dataset, update=flags.update)
+    model, summary = shown_model_for(training, dataset)
     with working("Writing the matches"):
         matches = model.match(top_k=flags.top_k, min_score=flags.min_score, one_to_one=flags.one_to_one)
         if flags.save_model:
@@ -48,11 +45,11 @@ def align(flags: Namespace) -> dict[str, Any]:
         say(f"Wrote {related:,} relation and attribute matches to {relations_out}.")
         outputs = {"matches": written, "out": str(flags.out), "relations_out": str(relations_out)}
         outputs["suspects_out"] = _write_suspects(model, suspects_out, input_paths(flags))
-        if flags.update and fitting.earlier:
-            outputs |= _write_changes(flags, model, fitting.earlier, changes_out)
+        if flags.update and training.model:
+            outputs |= _write_changes(flags, model, training.model, changes_out)
     scores = {key: summary[key] for key in _SCORES}
     ending = {"notes": [*dataset.notes, *notes], "seconds": time.monotonic() - began}
-    return {"method": fitting.name, **outputs, **scores, **ending}
+    return {"method": training.method, **outputs, **scores, **ending}
 
 
 def _write(matches: pa.Table, path: Path, *, relations: bool) -> tuple[int, list[str]]:

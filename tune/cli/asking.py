@@ -15,9 +15,10 @@ from kagan.files.links import read_links
 from kagan.files.options import ReadOptions
 from kagan.files.write import check_table_destination, write_matches
 from kagan.model import Model
+from kagan.training.training import Training
 from tune.cli.console import say, show_suspects
 from tune.cli.explaining import chosen_model
-from tune.cli.fitting import Fitting, input_paths, open_model
+from tune.cli.fitting import given_files, input_paths, open_model, shown_model_for, training_of
 from tune.cli.inputs import announce, read_options
 
 _log = logging.getLogger(__name__)
@@ -52,16 +53,13 @@ def review(flags: Namespace) -> dict[str, Any]:
 
     if sum(path.resolve() == flags.links[-1].resolve() for path in input_paths(flags)) > 1:
         raise InputError(f"{flags.links[-1]} would take the answers, and is another file of this command too.")
-    fitting = Fitting(flags)
 
-    def first_model(dataset: Dataset) -> Model:
+    def first_model(training: Training, dataset: Dataset) -> Model:
         announce(dataset)
-        return fitting.model_for(dataset, update=True)[0]
+        return shown_model_for(training, dataset)[0]
 
-    def graphs() -> Dataset:
-        return fitting.read(role for role in ROLES if role != "links")
-
-    served = Review(graphs, flags.links, read_options(flags), flags.port, first_model)
+    training, files = training_of(flags, update=True), given_files(flags, (role for role in ROLES if role != "links"))
+    served = Review(training, files, flags.links, read_options(flags), flags.evidence, flags.port, first_model)
     say(f"Open {served.url}", "bold")
     say(f"Each answer is saved to {flags.links[-1]} at once. Ctrl-C ends the review.")
     return {"url": served.url, "links": str(flags.links[-1]), "then": _wait}

@@ -7,7 +7,8 @@ from typing import Any
 
 from rich.filesize import decimal
 
-from kagan.cache_folder import KINDS, cache_folder, entries, trim
+from kagan.runtime.folders import cache_folder
+from kagan.store.cache_folder import KINDS, entries, trim
 from tune.cli.console import say, show_table
 
 

@@ -26,7 +26,7 @@ def setting_changes(flags: Namespace) -> dict[str, Any]:
     for assignment in flags.set:
         name, has_value, value = assignment.partition("=")
         if not has_value:
-            raise InputError(f"--set takes KEY=VALUE, such as embedding.dim=128, not {assignment!r}.")
+            raise InputError(f"--set takes KEY=VALUE, not {assignment!r}. `kagan settings` lists the keys.")
         changes = overridden(changes, name.strip(), value.strip())
     return changes
 

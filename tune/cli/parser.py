@@ -11,8 +11,8 @@ from typing import NoReturn
 import kagan
 from kagan.methods import DEFAULT_METHOD, METHODS
 from tracking.masking import masked
+from tune.driving.requests import DEFAULT_TRIALS
 
-DEFAULT_TRIALS = 24
 _UNITS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
 
 
@@ -278,6 +278,8 @@ def _evaluate(sub: argparse.ArgumentParser) -> None:
         metavar="P",
         help="for precision and recall (default 0.5)",
     )
+    text = "draw precision and recall against the cut, and the reliability diagram: .png, .svg or .pdf"
+    sub.add_argument("--plot", type=Path, metavar="FILE", help=text)
     _formats(sub, "matches= or reference=")
 
 

@@ -5,18 +5,18 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from datetime import timedelta
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-from kagan.progress import working
-from tracking.records import TrialRecord, short_settings
+from kagan.runtime.progress import working
+from tracking.records import TrialListener, TrialRecord, short_settings
 from tune.cli.console import messages
+from tune.driving.requests import UNLIMITED_TRIALS
 
 if TYPE_CHECKING:
-    from kagan.methods.base import Method
+    from kagan.methods.run import Run
 
-UNLIMITED_TRIALS = 1_000_000
 _log = logging.getLogger(__name__)
 
 
@@ -26,7 +26,7 @@ def _bar() -> Progress:
 
 
 @contextmanager
-def trial_progress(total: int, time_budget: float | None) -> Iterator[Callable[[TrialRecord], None]]:
+def trial_progress(total: int, time_budget: float | None) -> Iterator[TrialListener]:
     """Yields a listener. Trials that were over before this call count as done, but not towards the pace."""
     records: dict[int, TrialRecord] = {}
     began, ended_here = 0.0, 0
@@ -66,12 +66,18 @@ def trial_progress(total: int, time_budget: float | None) -> Iterator[Callable[[
             yield listen
 
 
-def train_with_progress(method: "Method[Any]", after_step: Callable[[], None] = lambda: None) -> None:
+@contextmanager
+def step_progress() -> Iterator[Callable[["Run"], None]]:
+    """Yields the listener of one training. It first hears of the run before any step of this process."""
+
+    def listen(run: "Run") -> None:
+        if not bar.tasks:
+            bar.add_task("training", total=run.method.max_steps, completed=run.steps)
+            return
+        step = run.history.steps[-1]
+        measure = "validation MRR" if len(run.method.task.valid) else "label-free agreement"
+        _log.info("[%d/%d] %s: %s %.4f", step.step, run.method.max_steps, step.stage, measure, step.current)
+        bar.advance(bar.task_ids[0])
+
     with _bar() as bar:
-        task = bar.add_task("training", total=method.max_steps, completed=method.steps)
-        while not method.done:
-            step = method.step()
-            measure = "validation MRR" if len(method.task.valid) else "label-free agreement"
-            after_step()
-            _log.info("[%d/%d] %s: %s %.4f", step.step, method.max_steps, step.stage, measure, step.current)
-            bar.advance(task)
+        yield listen

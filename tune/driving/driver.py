@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from kagan.data.dataset import Dataset
 from kagan.errors import InputError, RunError
-from tracking.records import TrialRecord, ranked
+from tracking.records import TrialListener, TrialRecord, ranked
 from tune.clusters.connection import connected
 from tune.driving.shipping import Shipper, contenders
 from tune.state.folder import SearchFolder
@@ -16,7 +16,6 @@ from tune.state.plan import Plan, RunOptions
 from tune.state.shared_storage import SharedStorage
 
 if TYPE_CHECKING:
-    from tune.trials.scheduling import Listener
     from tune.trials.trainable import Workplace
 
 KEPT_CHECKPOINTS = 3
@@ -28,7 +27,7 @@ class Driver:
     """The caller holds the folder's lock. `listener` hears of every trial, the earlier ones first."""
 
     def __init__(
-        self, folder: SearchFolder, plan: Plan, dataset: Dataset, options: RunOptions, listener: "Listener"
+        self, folder: SearchFolder, plan: Plan, dataset: Dataset, options: RunOptions, listener: TrialListener
     ) -> None:
         self.folder, self.plan, self.dataset, self.options, self._listener = (folder, plan, dataset, options, listener)
         self._place = (plan.storage, f"{plan.name}-{plan.key}") if plan.storage else (str(folder.path), ".")

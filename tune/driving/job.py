@@ -4,7 +4,7 @@ import json
 import logging
 import sys
 from contextlib import ExitStack
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +36,7 @@ def drive(path: Path) -> None:
     """Run the search whose `request` folder has been copied to `path`."""
     folder, request = SearchFolder(path), path / "request"
     unseal(request / "sealed")
-    plan = Plan.model_validate_json((request / "plan.json").read_text("utf-8"))
+    plan = Plan.from_saved(json.loads((request / "plan.json").read_text("utf-8")))
     options = RunOptions.model_validate_json((request / "options.json").read_text("utf-8"))
     with folder.driving(), ExitStack() as stack:
         # A store that is a file on the user's machine is filled from there, out of the events.
@@ -49,7 +49,7 @@ def drive(path: Path) -> None:
             if recorder:
                 recorder.record(record)
 
-        dataset = replace(read_dataset(request / "dataset.parquet"), edges_only=plan.edges_only)
+        dataset = read_dataset(request / "dataset.parquet")
         Driver(folder, plan, dataset.with_evidence(plan.evidence), options, listener).search()
         if recorder:
             publish(recorder, folder, plan, and_promote=options.promote)

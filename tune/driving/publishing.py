@@ -9,7 +9,7 @@ import yaml
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 from optuna.trial import TrialState
 
-from kagan.storage import write_text
+from kagan.store.atomic import write_text
 from tracking.location import tracking_uri
 from tracking.recorder import Recorder
 from tracking.records import ranked

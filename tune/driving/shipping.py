@@ -1,27 +1,29 @@
 """Choosing what a search ships, a trial or several joined, and scoring that on the test pairs."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from kagan.arrays import Floats, Ints
-from kagan.cache import DiskCache, digest
 from kagan.data.dataset import Dataset
 from kagan.errors import RunError
 from kagan.evaluation.criterion import measured
 from kagan.evaluation.diagnosis import diagnose
 from kagan.evaluation.gain import Gain
 from kagan.matching.joining import balanced, chance_scorer, mixed, opinion, select
-from kagan.methods import method_class
-from kagan.methods.base import Method
-from kagan.methods.joined import Joined, allowance
-from kagan.methods.recipe import MEMBERS, Recipe
+from kagan.methods.recipe import MEMBERS, Recipe, allowance
+from kagan.methods.run import Run
+from kagan.methods.starting import new_run
 from kagan.model import values_of
-from kagan.result import conclude, summarise
+from kagan.runtime.arrays import Floats, Ints
+from kagan.settings import Settings
 from kagan.similarity.scorer import no_vectors
+from kagan.store.cache import DiskCache
+from kagan.store.digest import digest
+from kagan.training.result import conclude, summarise
 from tracking.records import TrialRecord, by_score, ranked
 from tune.state.folder import SearchFolder
 from tune.state.plan import Plan
@@ -48,7 +50,7 @@ class Shipper:
     ) -> None:
         assert plan.base is not None
         self._folder, self._plan, self._base, self._storage, self._records = folder, plan, plan.base, storage, records
-        self._dataset, self._kind = dataset.with_labels(plan.base.labels), method_class(plan.base.method)
+        self._dataset = dataset.with_labels(plan.base.labels)
         self._best = ranked(records)[0]
 
     def ship(self) -> None:
@@ -73,30 +75,22 @@ class Shipper:
         joined = [{"trial": record.number, "weight": weight} for record, weight in members]
         if self._folder.read_result(name := f"joined-{digest(joined)[:8]}") is None:
             recipe = Recipe(base=self._base.configured()).updated({MEMBERS: [self._member(*each) for each in members]})
-            method = Joined(
-                self._kind,
-                self._dataset.task,
-                recipe,
-                seed=self._base.seed,
-                cache=DiskCache(),
-                prepare=lambda place, run: self._catch_up(members[place][0], run),
-            )
-            while not method.done:
-                method.step()
-            if method.best.score <= to_beat or method.best.name == "member":
+            run = self._new_run(recipe, lambda place, member: self._catch_up(members[place][0], member))
+            while not run.done:
+                run.step()
+            if run.history.best.score <= to_beat or run.history.best.name == "member":
                 return None
             _log.info("Scoring the joined model, the winner.")
-            self._score(name, method, {"trial": members[0][0].number, "joined": joined})
+            self._score(name, run, {"trial": members[0][0].number, "joined": joined})
         return name
 
     def _select(self, pool: list[TrialRecord], to_beat: float) -> Ints | None:
         task, opinions = self._dataset.task, []
         for record in pool:
-            run = self._run_of(record)
-            scorer = run.scorer()
-            opinions.append(opinion(scorer, run.calibration(scorer)))
+            trained = self._run_of(record).trained()
+            opinions.append(opinion(trained.scorer, trained.calibration()))
             if record is pool[0]:
-                judge = run.judge
+                judge = trained.method.judge
         vectors = no_vectors(task.source.n_entities), no_vectors(task.target.n_entities)
 
         def score_of(chances: sparse.csr_array) -> float:
@@ -120,14 +114,19 @@ class Shipper:
         end = {"until": stages[-1], "steps": stages.count(stages[-1])} if was_stopped else {}
         return {"weight": weight, "settings": changes, **end}
 
-    def _fresh(self, chosen: dict[str, Any]) -> Method[Any]:
-        spec = self._plan.spec(0, chosen)
-        return self._kind(self._dataset.task, spec.configured(), seed=spec.seed, cache=DiskCache())
+    def _new_run(self, settings: Settings, prepare_member: Callable[[int, Run], object] = lambda *_: None) -> Run:
+        method, seed = self._base.method, self._base.seed
+        return new_run(
+            method, self._dataset.task, settings, seed=seed, cache=DiskCache(), prepare_member=prepare_member
+        )
 
-    def _run_of(self, record: TrialRecord) -> Method[Any]:
+    def _fresh(self, chosen: dict[str, Any]) -> Run:
+        return self._new_run(self._plan.spec(0, chosen).configured())
+
+    def _run_of(self, record: TrialRecord) -> Run:
         return self._catch_up(record, self._fresh(record.chosen))
 
-    def _catch_up(self, record: TrialRecord, run: Method[Any]) -> Method[Any]:
+    def _catch_up(self, record: TrialRecord, run: Run) -> Run:
         """If its last checkpoint is damaged or was dropped, the same steps are taken again."""
         self._storage.restore(record.number, run)
         while run.steps < len(record.history) and not run.done:
@@ -135,18 +134,18 @@ class Shipper:
             self._storage.save(record.number, run)
         return run
 
-    def _score(self, name: str, method: Method[Any], origin: dict[str, Any]) -> None:
-        dataset, outcomes = self._dataset, method.outcomes()
+    def _score(self, name: str, run: Run, origin: dict[str, Any]) -> None:
+        dataset, outcomes = self._dataset, run.outcomes()
         defaults = self._defaults_outcomes() if self._plan.joins else None
-        result = conclude(self._base.method, method, dataset)
+        result = conclude(self._base.method, run, dataset)
         result.model.save(self._folder.model_folder(name))
         facts = {
             "validation_split": dataset.validation_fingerprint,
-            "config": method.settings.flat(),
+            "config": run.method.settings.flat(),
             "gain": None if defaults is None else asdict(Gain.between(outcomes, defaults)),
             "outcomes": outcomes.tolist(),
         }
-        diagnosis = diagnose(dataset, method.scorer(), values_of(result.model))
+        diagnosis = diagnose(dataset, run.trained().scorer, values_of(result.model))
         self._folder.write_result(name, origin | facts | summarise(result) | diagnosis)
 
     def _defaults_outcomes(self) -> Floats | None:

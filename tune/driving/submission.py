@@ -13,7 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -25,7 +25,7 @@ from kagan.data.catalog import write_dataset
 from kagan.data.dataset import Dataset
 from kagan.errors import InputError, RunError
 from tracking.location import is_server, tracking_uri
-from tracking.records import TrialRecord
+from tracking.records import TrialListener, TrialRecord
 from tune.clusters.config import is_loopback
 from tune.clusters.connection import answers
 from tune.driving.job import EVENT_PREFIX
@@ -118,7 +118,7 @@ class Submission:
         _log.info("Submitted the job %s to the cluster in %s.", job, self._cluster_file)
         return job
 
-    def follow(self, job: str, listener: Callable[[TrialRecord], None]) -> None:
+    def follow(self, job: str, listener: TrialListener) -> None:
         """Pass on the job's events until it ends, then bring its study and results home.
 
         Ctrl-C stops the job; losing this process does not.
@@ -154,7 +154,7 @@ class Submission:
         self._copy("rsync-down", f"{self._remote}/results/", f"{self._folder.path}/results/")
         self._copy("rsync-down", f"{self._remote}/{self._folder.study.name}", str(self._folder.study))
 
-    def _handle(self, line: str, listener: Callable[[TrialRecord], None]) -> None:
+    def _handle(self, line: str, listener: TrialListener) -> None:
         if not line.startswith(EVENT_PREFIX):
             return
         event = json.loads(line.removeprefix(EVENT_PREFIX))

@@ -1,7 +1,6 @@
 """Running one dataset's part of an experiment. Nothing is chosen among the runs, so each meets the test pairs."""
 
 import logging
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -9,9 +8,9 @@ import ray
 
 from kagan.data.dataset import Dataset
 from kagan.evaluation.label_free import busiest_targets
-from kagan.result import conclude, summarise
-from kagan.threads import limit_threads
-from tracking.records import TrialRecord
+from kagan.runtime.threads import limit_threads
+from kagan.training.result import conclude, summarise
+from tracking.records import TrialListener, TrialRecord
 from tracking.session import tracked
 from tune.driving.driver import Driver
 from tune.state.folder import SearchFolder
@@ -22,7 +21,7 @@ _log = logging.getLogger(__name__)
 
 
 def run_grid(
-    folder: SearchFolder, plan: Plan, dataset: Dataset, options: RunOptions, show: Callable[[TrialRecord], None]
+    folder: SearchFolder, plan: Plan, dataset: Dataset, options: RunOptions, show: TrialListener
 ) -> list[TrialRecord]:
     """Train and score whichever cells are still open. Ray must be connected."""
     with tracked(plan.heading(options.code_version)) as recorder:
@@ -58,9 +57,9 @@ def _score_cells(folder: SearchFolder, plan: Plan, numbers: list[int], dataset: 
 
 def _score(number: int, spec: TrialSpec, dataset: Dataset, workplace: Workplace) -> dict[str, Any]:
     limit_threads(workplace.cpus)
-    method = workplace.method(number, spec)
-    workplace.storage().restore(number, method)
-    while not method.done:  # Only if the last checkpoint was damaged.
-        method.step()
-    result = conclude(spec.method, method, dataset.with_labels(spec.labels))
-    return summarise(result) | {"busiest_targets": busiest_targets(method.scorer()).tolist()}
+    run = workplace.new_run(number, spec)
+    workplace.storage().restore(number, run)
+    while not run.done:  # Only if the last checkpoint was damaged.
+        run.step()
+    result = conclude(spec.method, run, dataset.with_labels(spec.labels))
+    return summarise(result) | {"busiest_targets": busiest_targets(run.trained().scorer).tolist()}

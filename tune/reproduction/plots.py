@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from kagan.storage import atomic_path
+from kagan.store.atomic import atomic_path
 from tune.reproduction.experiment import Experiment
 from tune.reproduction.tables import Outcome
 

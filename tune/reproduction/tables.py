@@ -8,7 +8,7 @@ from typing import Any
 
 from kagan.files.spellings import as_spreadsheet_text
 from kagan.files.write import csv_text
-from kagan.storage import write_text
+from kagan.store.atomic import write_text
 from tune.reproduction.experiment import Row
 
 METRICS = {"hits_at_1": 100, "hits_at_10": 100, "mr": 1}

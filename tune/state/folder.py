@@ -11,7 +11,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from kagan.errors import DamagedFileError, InputError
-from kagan.storage import write_text
+from kagan.store.atomic import write_text
 from tracking.records import TrialRecord, ranked
 from tune.state.plan import PLAN_FORMAT, Plan
 from tune.state.storage_keys import set_keys_aside
@@ -76,11 +76,9 @@ class SearchFolder:
         saved = self._read("plan.json")
         if saved and saved["format"] > PLAN_FORMAT:
             raise InputError(f"{self.path} was written by a newer kagan. Upgrade kagan-align.")
-        if saved and saved["format"] == 1:
-            saved |= {"format": PLAN_FORMAT, "edges_only": True}
         if saved and saved.get("storage"):
             saved["storage"] = set_keys_aside(saved["storage"])  # Release 0.1.0 saved them.
-        return Plan.model_validate(saved) if saved else None
+        return Plan.from_saved(saved) if saved else None
 
     def write_plan(self, plan: Plan) -> None:
         write_text(self.path / "plan.json", plan.model_dump_json(indent=1))

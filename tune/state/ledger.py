@@ -7,7 +7,7 @@ from typing import Any
 import optuna
 from optuna.trial import FrozenTrial, TrialState
 
-from kagan.storage import atomic_path
+from kagan.store.atomic import atomic_path
 from tracking.location import sqlite_uri
 from tracking.records import State, TrialRecord
 from tune.process.exits import uninterrupted

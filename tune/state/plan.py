@@ -5,18 +5,21 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from kagan.cache import digest
 from kagan.data.dataset import Dataset
 from kagan.data.evidence import Evidence
+from kagan.data.load import load_dataset
+from kagan.data.reading_rules import ReadingRules
+from kagan.data.user_files import Options
 from kagan.errors import InputError
 from kagan.methods import method_class
 from kagan.methods.recipe import MEMBERS
 from kagan.settings import Settings
+from kagan.store.digest import digest
 from tracking.records import Heading
 from tune.state.phases import PlannedPhase, Turn, turn_of
 from tune.state.space import Space, size
 
-PLAN_FORMAT = 2
+PLAN_FORMAT = 3
 
 
 class _Frozen(BaseModel):
@@ -72,8 +75,15 @@ class Plan(_Frozen):
     storage: str | None = None
     submitted: bool = False
     """Whether it runs as a job on another machine, which then holds its state."""
-    edges_only: bool = False
-    """Whether its files are read as format 1 has them, with literals and blank nodes as entities."""
+    reading_rules: ReadingRules = ReadingRules.CURRENT
+
+    @classmethod
+    def from_saved(cls, saved: dict[str, Any]) -> "Plan":
+        """The plan in a file of any format so far. Format 1 had older reading rules, and format 2 a flag for those."""
+        upgraded = {name: value for name, value in saved.items() if name != "edges_only"} | {"format": PLAN_FORMAT}
+        if saved["format"] == 1 or saved.get("edges_only"):
+            upgraded["reading_rules"] = ReadingRules.EDGES_ONLY
+        return cls.model_validate(upgraded)
 
     @property
     def evidence(self) -> Evidence:
@@ -133,6 +143,14 @@ class RunOptions(_Frozen):
     can_grow: bool = False
     promote: bool = False
     code_version: str = ""
+
+
+def load_as_planned(
+    saved: Plan | None, dataset: str, fold: int, evidence: str | None, options: Options = None
+) -> Dataset:
+    """The dataset, read by the rules that the `saved` plan began with, if there is one."""
+    rules = saved.reading_rules if saved else ReadingRules.CURRENT
+    return load_dataset(dataset, fold=fold, options=options, evidence=evidence, rules=rules)
 
 
 def fingerprints(dataset: Dataset) -> dict[str, str]:

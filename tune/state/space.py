@@ -21,7 +21,7 @@ def plain(bounds: Choice | Range) -> list[Any] | dict[str, Any]:
 
 
 def default_space(
-    method: type[Method[Any]], settings: Settings, fixed: Collection[str], task: Task | None = None
+    method: type[Method[Any, Any]], settings: Settings, fixed: Collection[str], task: Task | None = None
 ) -> Space:
     """The method's own space, less the settings that the user has `fixed`."""
     space: Space = {

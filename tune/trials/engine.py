@@ -9,16 +9,18 @@ import ray
 from ray import tune
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from kagan.cache import DiskCache
-from kagan.cache_folder import cache_folder, claim
 from kagan.data.dataset import Dataset
 from kagan.errors import InputError
-from kagan.memory import runs_that_fit
+from kagan.runtime.folders import cache_folder
+from kagan.store.cache import DiskCache
+from kagan.store.cache_folder import claim
+from kagan.training.planning import runs_that_fit
+from tracking.records import TrialListener
 from tune.state.ledger import Ledger
 from tune.state.plan import Plan, RunOptions, require_storage
 from tune.state.space import largest
 from tune.state.storage_keys import credentials
-from tune.trials.scheduling import LedgerScheduler, LedgerSearcher, Listener, slots
+from tune.trials.scheduling import LedgerScheduler, LedgerSearcher, slots
 from tune.trials.stage_sharing import start_broker
 from tune.trials.trainable import Trial, Workplace
 
@@ -43,7 +45,7 @@ def prepare(plan: Plan, dataset: Dataset, options: RunOptions, storage: tuple[st
     most_at_once = options.max_concurrent
     if not spans_machines:
         at_once = min(slots(options, nodes[0]["Resources"]), most_at_once or plan.trials, plan.most_trials)
-        fitting = min(runs_that_fit(tasks[spec.labels], spec.settings) for spec in specs)
+        fitting = min(runs_that_fit(spec.method, spec.configured(), tasks[spec.labels]) for spec in specs)
         if fitting < at_once:
             _log.warning("There is memory for only %d of %d trials at once.", fitting, at_once)
             most_at_once = fitting
@@ -66,7 +68,7 @@ def prepare(plan: Plan, dataset: Dataset, options: RunOptions, storage: tuple[st
     return workplace
 
 
-def run_trials(ledger: Ledger, workplace: Workplace, options: RunOptions, listener: Listener) -> None:
+def run_trials(ledger: Ledger, workplace: Workplace, options: RunOptions, listener: TrialListener) -> None:
     options = options.model_copy(update={"max_concurrent": workplace.most_at_once})
     deadline = time.monotonic() + (options.time_budget or math.inf)
     # Tune's own snapshots would lag the ledger, so they are written where they will be thrown away.

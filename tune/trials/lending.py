@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from kagan.threads import borrow_threads
+from kagan.runtime.threads import borrow_threads
 
 _LOOK_SECONDS, _OFFER_SECONDS = 0.5, 2.0
 

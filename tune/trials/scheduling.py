@@ -1,8 +1,8 @@
 """Tune's searcher and scheduler. Neither has state of its own: both read and write the ledger."""
 
+import logging
 import time
 from collections import Counter
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +12,13 @@ from ray.tune.schedulers import FIFOScheduler
 from ray.tune.search import Searcher
 
 from kagan.errors import RunError
-from tracking.records import TrialRecord
+from tracking.records import TrialListener
 from tune.process.exits import uninterrupted
 from tune.state.ledger import Ledger
 from tune.state.plan import RunOptions
 
-Listener = Callable[[TrialRecord], None]
 _MOST_DEATHS = 4
+_log = logging.getLogger(__name__)
 
 
 def slots(options: RunOptions, resources: dict[str, float]) -> int:
@@ -30,7 +30,7 @@ def slots(options: RunOptions, resources: dict[str, float]) -> int:
 class LedgerSearcher(Searcher):
     """Draws a trial only when it can start, so that the sampler knows as much as it can."""
 
-    def __init__(self, ledger: Ledger, options: RunOptions, deadline: float, listener: Listener) -> None:
+    def __init__(self, ledger: Ledger, options: RunOptions, deadline: float, listener: TrialListener) -> None:
         super().__init__()
         self._ledger, self._options, self._deadline, self._listener = ledger, options, deadline, listener
         self._running: set[str] = set()
@@ -68,7 +68,7 @@ class LedgerSearcher(Searcher):
 class LedgerScheduler(FIFOScheduler):
     """Writes each result to the ledger, and stops the trials that its pruner gives up on."""
 
-    def __init__(self, ledger: Ledger, deadline: float, listener: Listener) -> None:
+    def __init__(self, ledger: Ledger, deadline: float, listener: TrialListener) -> None:
         super().__init__()
         self._ledger, self._deadline, self._listener = ledger, deadline, listener
         self._deaths: Counter[int] = Counter()
@@ -80,6 +80,8 @@ class LedgerScheduler(FIFOScheduler):
             raise RunError(f"Trial {number} could not use its disk or storage. {result['error']}")
         if "error" in result:
             return self._end(number, "failed", result["error"])
+        if result["warning"]:
+            _log.warning("Trial %d: %s", number, result["warning"])
         is_behind = self._ledger.add_steps(number, result["history"], result["first_telling_step"])
         if result["is_over"]:
             return self._end(number, "complete")

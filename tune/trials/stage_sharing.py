@@ -8,8 +8,8 @@ from typing import Any
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from kagan.arrays import Arrays
-from kagan.cache import DiskCache
+from kagan.runtime.arrays import Arrays
+from kagan.store.cache import DiskCache
 
 _LEASE_SECONDS = 30.0
 

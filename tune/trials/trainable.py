@@ -10,11 +10,11 @@ from typing import Any
 import ray
 from ray import tune
 
-from kagan.cache import DiskCache, Job
 from kagan.data.dataset import Task
-from kagan.methods import method_class
-from kagan.methods.base import Method
-from kagan.threads import limit_threads
+from kagan.methods.run import Run
+from kagan.methods.starting import new_run
+from kagan.runtime.threads import limit_threads
+from kagan.store.cache import DiskCache, Job
 from tune.process.failures import describe
 from tune.state.plan import Plan, TrialSpec
 from tune.state.shared_storage import SharedStorage
@@ -41,18 +41,17 @@ class Workplace:
         os.environ.update(self.credentials)
         return SharedStorage(self.storage_location, self.storage_prefix)
 
-    def method(self, number: int, spec: TrialSpec) -> Method[Any]:
+    def new_run(self, number: int, spec: TrialSpec) -> Run:
         """A fresh run of the trial `number` in this process."""
         # The copy is writable, unlike Ray's arrays, for which the kernels would be compiled all over again.
         task = copy.deepcopy(self.tasks[spec.labels])
 
-        def run_of(spec: TrialSpec) -> Method[Any]:
-            kind = method_class(spec.method)
-            return kind(task, spec.configured(), seed=spec.seed, cache=cache, device=self._device())
+        def run_of(spec: TrialSpec) -> Run:
+            return new_run(spec.method, task, spec.configured(), seed=spec.seed, cache=cache, device=self._device())
 
         def ahead() -> Iterator[Job]:
             for each in (spec, *self.plan.foreseen(number)):
-                yield from run_of(each).independent_stages() if each.labels == spec.labels else ()
+                yield from run_of(each).method.independent_stages() if each.labels == spec.labels else ()
 
         local = DiskCache(self.driver_cache if ray.get_runtime_context().get_node_id() == self.driver_node else None)
         cache = TrialCache(local, self.broker, ahead, self.cpus)
@@ -77,22 +76,27 @@ class Trial(tune.Trainable):
 
     def reset_config(self, new_config: dict[str, Any]) -> bool:
         self._number, self._spec = new_config["number"], TrialSpec.model_validate_json(new_config["spec"])
-        self._method: Method[Any] | None = None
+        self._run: Run | None = None
         return True
 
     def step(self) -> dict[str, Any]:
+        warning = None
         try:
-            if self._method is None:
-                self._shared, self._method = self._workplace.storage(), self._workplace.method(self._number, self._spec)
-                self._shared.restore(self._number, self._method)
-            method = self._method
-            if not method.done:
-                method.step()
-                self._shared.save(self._number, method)
+            if self._run is None:
+                self._shared, self._run = self._workplace.storage(), self._workplace.new_run(self._number, self._spec)
+                warning = self._shared.restore(self._number, self._run)
+            run = self._run
+            if not run.done:
+                run.step()
+                self._shared.save(self._number, run)
         except ray.exceptions.RayError:
             raise
         except Exception as error:
             # Raising would have the trial tried again, which helps only when a process or a node was lost.
             return {"error": describe(error), "is_machine_fault": isinstance(error, OSError)}
-        history = [asdict(progress) for progress in method.history]
-        return {"is_over": method.done, "history": history, "first_telling_step": method.first_telling_step}
+        return {
+            "is_over": run.done,
+            "history": [asdict(progress) for progress in run.history.steps],
+            "first_telling_step": run.method.first_telling_step,
+            "warning": warning,  # The user does not see what a trial's own process logs.
+        }

@@ -10,9 +10,9 @@ from typing import Any
 import ray
 from filelock import Timeout
 
-from kagan.arrays import Arrays
-from kagan.cache import DiskCache, Job
 from kagan.errors import RunError
+from kagan.runtime.arrays import Arrays
+from kagan.store.cache import DiskCache, Job
 from tune.trials.lending import Lending
 from tune.trials.stage_sharing import through_broker
 
@@ -42,6 +42,9 @@ class TrialCache:
                 time.sleep(_POLL_SECONDS)
         self._lending.withdraw(key)
         return arrays
+
+    def load(self, key: str) -> Arrays | None:
+        return self._local.load(key)
 
     def _unless_taken(self, job: Job) -> Arrays | None:
         if (arrays := self._local.load(job.key)) is not None:

@@ -1,0 +1,1 @@
+"""From the evidence on a pair to the chance that it is right."""

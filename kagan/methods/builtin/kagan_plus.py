@@ -1,0 +1,302 @@
+"""`kagan-plus`: values and voting propose pairs, Procrustes and the KAGAN loop learn a map, and the score joins all."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated
+
+import numpy as np
+from pydantic import Field
+
+from kagan.adversarial.settings import AdversarialSettings
+from kagan.data.dataset import Task
+from kagan.deciding.calibration import CANDIDATES, TALLY_CALIBRATION, Calibration
+from kagan.deciding.decoys import calibrate_by_decoys
+from kagan.deciding.validation import calibrate, refit_if_too_sure
+from kagan.embedding.carrying import CarryingSettings
+from kagan.embedding.pretrain import Embedding, embed_both, embedding_stages
+from kagan.embedding.settings import EmbeddingSettings
+from kagan.mapping.procrustes import closeness, generality, solve
+from kagan.methods.base import Context, Earlier, Proposal
+from kagan.methods.builtin.first_matches import FirstMatches, Voted
+from kagan.methods.builtin.kagan_plus_model import Matches, WeightedMap
+from kagan.methods.builtin.kagan_plus_search import search_phases
+from kagan.methods.builtin.value_method import ValueMethod
+from kagan.methods.history import History
+from kagan.methods.sizing import Economy, Footprint
+from kagan.runtime.arrays import Arrays, Floats, Ints, mapped_rows
+from kagan.runtime.memo import LastResult
+from kagan.settings import Formerly, Phase, Range, Settings
+from kagan.similarity.neighbours import nearest
+from kagan.similarity.scorer import Scorer, no_vectors
+from kagan.store.cache import Job, stage_key
+from kagan.values.fitted import ValueMatcher
+from kagan.values.settings import ValuesSettings
+from kagan.voting.rounds import Voting
+from kagan.voting.scoring import PairScores, Scoring
+from kagan.voting.settings import VotingSettings
+from kagan.voting.with_values import with_dangling
+
+if TYPE_CHECKING:
+    from kagan.adversarial.loop import AdversarialLoop
+
+# Set by hand: the rounds of voting that bring a tally up to date with a new map, or with more seeds.
+_SETTLING_ROUNDS = 2
+# Set by hand: fine-tuning moves a map little, and so is left out if the map's `sharpness` is under this.
+_LEAST_SHARPNESS_TO_TUNE = 0.5
+# Set by hand: for the same reason, a fine-tuned map has at least this cosine with the map that it started from.
+_LEAST_TUNED_COSINE = 0.9
+# To save memory, `voting.candidates` is halved down to this.
+_LEAST_CANDIDATES = 8
+
+
+class JoinSettings(Settings):
+    embeddings: bool = True
+    """Go on from voting to the embedding stages."""
+    weight: Annotated[float, Range(0.2, 2.5, log=True)] = Field(default=0.8, ge=0)
+    """Weight of the Procrustes cosine beside the votes."""
+    adversarial_weight: Annotated[float, Range(0.3, 3.0, log=True)] = Field(default=1.2, ge=0)
+    """Weight of the adversarial map's cosine beside the votes."""
+    least_closeness: Annotated[float, Formerly(0.0)] = Field(default=0.7, ge=0, le=1)
+    """Both weights fall if matches have under this share of the cosine of their sources' nearest targets."""
+
+
+class KaganPlusSettings(Settings):
+    values: ValuesSettings = ValuesSettings()
+    voting: VotingSettings = VotingSettings()
+    join: JoinSettings = JoinSettings()
+    embedding: EmbeddingSettings = EmbeddingSettings()
+    adversarial: AdversarialSettings = AdversarialSettings(
+        eta=30, alignment_lr=0.03, pretrain_steps=25, steps_per_round=25, rounds=4, patience=2
+    )
+    update: CarryingSettings = CarryingSettings()
+
+
+class KaganPlus(ValueMethod[KaganPlusSettings, Matches]):
+    """Its stages are values, voting, Procrustes and adversarial rounds, as far as the task has evidence for them."""
+
+    defaults = KaganPlusSettings()
+    snapshot_type = Matches
+    presets = {"fast": {"join.embeddings": False}}
+    dim_setting = "embedding.dim"
+    needs_edges, can_update = False, True
+    _nearest = staticmethod(nearest)
+
+    def __init__(self, context: Context, settings: KaganPlusSettings) -> None:
+        super().__init__(context, settings)
+        self._first = self._first_matches()
+        self._learner = self._first.new_learner()
+        self._mapped_source: LastResult[Floats] = LastResult()
+
+    @classmethod
+    def phases(cls, settings: KaganPlusSettings, task: Task | None) -> list[Phase]:
+        return search_phases(task, has_embeddings=settings.join.embeddings)
+
+    @classmethod
+    def footprint(cls, settings: KaganPlusSettings, task: Task) -> Footprint:
+        whole = replace(super().footprint(settings, task), voted_candidates=settings.voting.candidates)
+        return whole if settings.join.embeddings else replace(whole, dim=0)
+
+    @classmethod
+    def economies(cls, settings: KaganPlusSettings, task: Task, fixed: Collection[str]) -> Iterator[Economy]:
+        """Shorter vectors, then none, and then fewer candidates."""
+        yield from (shorter := list(super().economies(settings, task, fixed)))
+        changes, candidates = shorter[-1].changes, settings.voting.candidates
+        if cls.footprint(settings, task).dim and not {cls.dim_setting, "join.embeddings"} & set(fixed):
+            yield Economy(changes := {"join.embeddings": False}, for_memory=True)
+        while "voting.candidates" not in fixed and candidates // 2 >= _LEAST_CANDIDATES:
+            yield Economy(changes | {"voting.candidates": (candidates := candidates // 2)}, for_memory=True)
+
+    @classmethod
+    def for_update(cls, context: Context, settings: KaganPlusSettings, earlier: Earlier) -> "KaganPlus":
+        from kagan.methods.builtin.kagan_plus_update import KaganPlusUpdate
+
+        return KaganPlusUpdate(context, settings, earlier)
+
+    @cached_property
+    def _stage_names(self) -> list[str]:
+        """The stage of each step."""
+        names = [] if self.task.values is None else ["values"]
+        if self.task.has_edges:
+            names.append("voting")
+        if self.task.has_edges and self.settings.join.embeddings:
+            names += ["procrustes"] + ["adversarial"] * self.settings.adversarial.rounds
+        return names
+
+    @property
+    def max_steps(self) -> int:
+        return len(self._stage_names)
+
+    @property
+    def first_telling_step(self) -> int:
+        return 3 + (self.task.values is not None)
+
+    def patience(self, history: History) -> int:
+        is_blurred = history.steps[-1].stage == "procrustes" and self._first_map.sharpness < _LEAST_SHARPNESS_TO_TUNE
+        return 0 if is_blurred else self.settings.adversarial.patience
+
+    def advance(self, history: History, best: Matches | None) -> Proposal[Matches]:
+        stage, seeds = self._stage_names[len(history.steps)], self.task.seeds
+        if stage == "values":
+            tally = self._first.by_values(self._first.values_alone(self._learner), with_dangling(self.task, seeds))
+            return Proposal(stage, Matches(tally.pruned(), is_by_values_alone=True))
+        if stage == "voting":
+            return Proposal(stage, Matches(self._voted.tally), allowance=0)
+        if stage == "procrustes":
+            return Proposal(stage, self._mapped)
+        curves = self._loop.run_round(first=history.steps[-1].stage != stage)
+        tuned = replace(self._first_map, theta=self._loop.theta(), weight=self.settings.join.adversarial_weight)
+        return Proposal(stage, self._settled(replace(self._mapped, map=tuned), seeds), curves)
+
+    def scorer(self, snapshot: Matches) -> Scorer:
+        return snapshot.tally.scorer(self.task.seeds, *self._vectors(snapshot.map))
+
+    @cached_property
+    def judge(self) -> ValueMatcher | None:
+        return None if len(self.task.valid) else self._first.judge(self._learner)
+
+    def independent_stages(self) -> list[Job]:
+        has_embeddings = "procrustes" in self._stage_names
+        return embedding_stages(self.task, self.settings.embedding, self.seed) if has_embeddings else []
+
+    def state(self, history: History) -> Arrays:
+        return self._loop.parts.to_arrays() if _is_tuning(history) else {}
+
+    def load_state(self, state: Arrays) -> None:
+        if state:
+            self._loop.parts.load(state)
+
+    def fits_its_stages(self, history: History, best: Matches) -> bool:
+        """A tally keeps its ranks under any vectors, so the Procrustes stage is done again and compared."""
+        recorded = next((step for step in history.steps if step.stage == "procrustes"), None)
+        if recorded is None:
+            return True
+        fresh = self._first_map
+        if best.map and not np.array_equal(best.map.candidates[:, :1], fresh.candidates[:, :1]):
+            return False
+        saved = [*([best.map.theta] if best.map else []), *([self._loop.theta()] if _is_tuning(history) else [])]
+        cosines = (np.vdot(theta, fresh.theta) / np.linalg.norm(theta) / np.linalg.norm(fresh.theta) for theta in saved)
+        return all(cosine >= _LEAST_TUNED_COSINE for cosine in cosines) and self.reproduces(recorded, self._mapped)
+
+    def calibration(self, best: Matches, scorer: Scorer) -> Calibration:
+        if self.values(best) is None:
+            return calibrate(self.task, scorer, TALLY_CALIBRATION)
+        by_decoys = calibrate_by_decoys(best.tally, self.task.source.named, self.settings.voting)
+        return refit_if_too_sure(self.task, scorer, by_decoys)
+
+    def with_dangling_sources(self, best: Matches, scorer: Scorer) -> Scorer:
+        seeds = self.task.seeds
+        if best.is_by_values_alone:
+            tally = self._first.by_values(self._values_alone, seeds)
+        else:
+            tally = self.voting.with_dangling_sources(seeds, best.tally, self._scoring(best.map))
+        return tally.scorer(seeds, scorer.source, scorer.target)
+
+    def final_scorer(self, best: Matches, scorer: Scorer) -> Scorer:
+        """The validation pairs vote as seeds."""
+        if not len(self.task.valid):
+            return scorer
+        tally = self._settled(best, self.task.labelled).tally
+        return tally.scorer(self.task.labelled, scorer.source, scorer.target).without(self.task.target.blank)
+
+    def values(self, best: Matches) -> ValueMatcher | None:
+        return self._values_alone if best.is_by_values_alone else self._voted.values
+
+    @property
+    def voting(self) -> Voting:
+        return self._first.voting
+
+    def _first_matches(self) -> FirstMatches:
+        return FirstMatches(self.task, self.settings.values, self.settings.voting, self.context.stages)
+
+    @cached_property
+    def _values_alone(self) -> ValueMatcher | None:
+        """For finishing a run in which no later stage was kept."""
+        return self._first.values_alone()
+
+    @cached_property
+    def _voted(self) -> Voted:
+        # The learner has grown large and no later stage needs what it keeps, so an empty one takes its place.
+        learner, self._learner = self._learner, self._first.new_learner()
+        return self._first.voted(learner)
+
+    @cached_property
+    def _voted_scoring(self) -> Scoring:
+        return Scoring.of(self._voted.values)
+
+    @cached_property
+    def _embeddings(self) -> tuple[Embedding, Embedding]:
+        return embed_both(self.task, self.settings.embedding, self.seed, self.context.stages)
+
+    @cached_property
+    def _mapped(self) -> Matches:
+        """The Procrustes stage: a map from the voted matches, and the votes counted again beside its cosine."""
+        join, (source, target) = self.settings.join, self._embeddings
+
+        def compute() -> Arrays:
+            weighted = self._fit_map(source.entities, target.entities)
+            tally = self.voting.spread(self.task.seeds, self._voted.tally, self._scoring(weighted))
+            return Matches(tally.pruned(), map=weighted).to_arrays()
+
+        inputs = self._first.inputs, source.entities, target.entities, join.weight, join.least_closeness
+        return Matches.from_arrays(
+            self.context.stages.fetch("map", Job(stage_key("joined", __file__, *inputs), compute))
+        )
+
+    @property
+    def _first_map(self) -> WeightedMap:
+        assert self._mapped.map is not None
+        return self._mapped.map
+
+    def _fit_map(self, source: Floats, target: Floats) -> WeightedMap:
+        join, found = self.settings.join, self._voted.tally.pairs(0.5)[0]
+        theta = solve(source, target, pairs := np.concatenate([self.task.seeds, found]))
+        untaken = np.setdiff1d(np.arange(len(target), dtype=np.int32), self.task.seeds[:, 1])
+        if len(untaken):
+            candidates = untaken[self._nearest(source @ theta, target[untaken], CANDIDATES).ids]
+        else:
+            candidates = np.empty((len(source), 0), np.int32)
+        # On a small or sparse graph the map mostly repeats the pairs that it was given, wrong ones too.
+        trust = generality(source, target, pairs, theta) ** 2 if self._voted.values else 1
+        # Short vectors cannot tell very many entities apart, and strangers would outscore the voted targets.
+        near = closeness(source, target, found, theta, candidates)
+        sharpness = (near / join.least_closeness) ** 2 if near < join.least_closeness else 1
+        return WeightedMap(theta, candidates, join.weight, trust, sharpness)
+
+    @cached_property
+    def _loop(self) -> "AdversarialLoop":
+        from kagan.adversarial.loop import AdversarialLoop
+
+        context, settings, theta = self.context, self.settings.adversarial, self._first_map.theta
+        return AdversarialLoop(
+            self.task, *self._embeddings, theta, settings, self.seed, context.stages.cache, context.device
+        )
+
+    def _vectors(self, weighted: WeightedMap | None) -> tuple[Floats, Floats]:
+        """The source's vectors under the map, and the target's."""
+        if weighted is None:
+            return no_vectors(self.task.source.n_entities), no_vectors(self.task.target.n_entities)
+        (source, target), theta = self._embeddings, weighted.theta
+        return self._mapped_source.get(theta.tobytes(), lambda: mapped_rows(source.entities, theta)), target.entities
+
+    def _scoring(self, weighted: WeightedMap | None) -> Scoring:
+        scoring = self._voted_scoring
+        if weighted is None:
+            return scoring
+        weight = weighted.weight_beside(scoring.vote_weight)
+        return replace(
+            scoring, embeddings=PairScores.of_embeddings(*self._vectors(weighted), weight, weighted.candidates)
+        )
+
+    def _settled(self, matches: Matches, seeds: Ints) -> Matches:
+        """`matches` with the tally brought up to date with its map and with `seeds`."""
+        if matches.is_by_values_alone:
+            tally = self._first.by_values(self._values_alone, with_dangling(self.task, seeds))
+        else:
+            tally = self.voting.refine(seeds, matches.tally, self._scoring(matches.map), _SETTLING_ROUNDS)
+        return replace(matches, tally=tally.pruned())
+
+
+def _is_tuning(history: History) -> bool:
+    """Whether the adversarial loop has begun and is to go on."""
+    return history.steps[-1].stage == "adversarial" and not history.is_done

@@ -1,0 +1,91 @@
+"""The record of a run's steps, and the rule by which its best model is selected."""
+
+import socket
+import time
+from dataclasses import asdict, dataclass, replace
+
+from kagan.data.dataset import Task
+from kagan.evaluation.criterion import measured
+from kagan.evaluation.label_free import collapse
+from kagan.evaluation.ranking import Metrics, require_finite
+from kagan.runtime.arrays import Floats
+from kagan.similarity.scorer import Scorer
+from kagan.values.fitted import ValueMatcher
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A stage's best result. `score` is validation MRR, or the label-free criterion if `valid` is None."""
+
+    name: str
+    score: float
+    valid: Metrics | None
+    kept: bool
+
+
+@dataclass(frozen=True)
+class Progress:
+    """One step's outcome. `score` is that of the best model so far, `current` that of this step's."""
+
+    step: int
+    stage: str
+    score: float
+    current: float
+    curves: dict[str, float]
+    time: float
+    host: str
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """How good one model is. Its score is the mean of the `outcomes`, and the `curves` are for the charts."""
+
+    outcomes: Floats
+    valid: Metrics | None
+    curves: dict[str, float]
+
+    @classmethod
+    def of(cls, task: Task, scorer: Scorer, judge: ValueMatcher | None) -> "Assessment":
+        """Raises `RunError` if training has diverged."""
+        require_finite(scorer)
+        outcomes, valid = measured(task, scorer, judge)
+        scores = {f"valid_{name}": value for name, value in asdict(valid).items()} if valid else {}
+        return cls(outcomes, valid, (scores or {"agreement": float(outcomes.mean())}) | {"collapse": collapse(scorer)})
+
+    @property
+    def score(self) -> float:
+        return float(self.outcomes.mean())
+
+
+@dataclass(frozen=True)
+class History:
+    """A run's steps so far, and the best result of each stage that it has been through."""
+
+    steps: tuple[Progress, ...] = ()
+    stages: tuple[Stage, ...] = ()
+    steps_since_gain: int = 0
+    is_done: bool = False
+
+    @property
+    def best(self) -> Stage:
+        """The last stage that was kept. There is one after the first step."""
+        return next(stage for stage in reversed(self.stages) if stage.kept)
+
+    def keeps(self, score: float, allowance: float | None) -> bool:
+        """Whether a model with this score replaces the best so far. `allowance` is as in `Proposal`."""
+        if not self.stages or score > self.best.score:
+            return True
+        return allowance is not None and score >= (1 - allowance) * max(stage.score for stage in self.stages)
+
+    def after(self, result: Stage, curves: dict[str, float]) -> "History":
+        """The history with one more step, which has this `result`."""
+        if not self.stages or self.stages[-1].name != result.name:
+            history = History(stages=(*self.stages, result))
+        elif result.score > self.stages[-1].score:
+            history = History(stages=(*self.stages[:-1], result))
+        else:
+            history = History(stages=self.stages, steps_since_gain=self.steps_since_gain + 1)
+        scores, host = (history.best.score, result.score), socket.gethostname()
+        return replace(
+            history, steps=(*self.steps, Progress(len(self.steps) + 1, result.name, *scores, curves, time.time(), host))
+        )

@@ -1,0 +1,45 @@
+"""Starting a run of a method, or of a recipe that joins several runs of it."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from kagan.data.dataset import Task
+from kagan.methods import method_class
+from kagan.methods.base import Context, Earlier, Method
+from kagan.methods.joined import Joined
+from kagan.methods.recipe import Recipe
+from kagan.methods.run import Run
+from kagan.settings import Settings
+from kagan.store.cache import Cache
+from kagan.store.used_stages import UsedStages
+
+
+def new_run(
+    name: str,
+    task: Task,
+    settings: Settings,
+    *,
+    seed: int,
+    cache: Cache,
+    device: str = "cpu",
+    earlier: Earlier | None = None,
+    prepare_member: Callable[[int, Run], object] = lambda place, run: None,
+) -> Run:
+    """A run of the method `name`, checked but not yet begun. It starts from the `earlier` model, if one is given.
+
+    For a recipe, `prepare_member` is given each member's place and its fresh run, which it may bring forward from a
+    checkpoint.
+    """
+    kind = method_class(name)
+    kind.check(task)
+    build: Callable[[Context, Any], Method[Any, Any]] = partial(kind.for_update, earlier=earlier) if earlier else kind
+
+    def context() -> Context:
+        return Context(task, seed, UsedStages(cache), device)
+
+    def member_run(place: int, own: Settings) -> Run:
+        prepare_member(place, run := Run(build, context(), own))
+        return run
+
+    return Run(partial(Joined, member_run=member_run) if isinstance(settings, Recipe) else build, context(), settings)

@@ -1,0 +1,1 @@
+"""What all numerical code runs on: arrays, threads, compiled kernels, memory and progress."""

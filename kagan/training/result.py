@@ -1,0 +1,64 @@
+"""The result of a run: the one place where a model meets the test pairs."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from kagan.data.dataset import Dataset
+from kagan.evaluation.estimate import Estimate, estimate_for_all
+from kagan.evaluation.label_free import failure_warnings
+from kagan.evaluation.ranking import Metrics, evaluate
+from kagan.methods.history import Stage
+from kagan.methods.run import Run
+from kagan.model import Model, attributes_of, model_of
+from kagan.runtime.progress import working
+
+
+@dataclass(frozen=True)
+class Result:
+    """A model and its scores, each None where there are no such pairs. `notes` say what was found in the input.
+
+    There is an `estimate` for all sources if the known ones have many more edges than the others, or many fewer.
+    """
+
+    model: Model
+    stages: tuple[Stage, ...]
+    valid: Metrics | None
+    test: Metrics | None
+    test_among_test_targets: Metrics | None
+    notes: tuple[str, ...]
+    estimate: Estimate | None = None
+
+
+@working("Finishing the model")
+def conclude(name: str, run: Run, dataset: Dataset) -> Result:
+    """Finish a trained (or restored) run of the method `name` and score it on the test pairs."""
+    alignment, valid = run.finish(), run.history.best.valid
+    warnings = failure_warnings(dataset.task, alignment, valid)
+    return Result(
+        model_of(name, run.method.settings.flat(), dataset, alignment, warnings),
+        run.history.stages,
+        valid,
+        evaluate(alignment.entities, dataset.test),
+        evaluate(alignment.entities, dataset.test, among_own_targets=True),
+        dataset.notes,
+        estimate_for_all(dataset.task, run.outcomes() >= 1) if valid else None,
+    )
+
+
+def summarise(result: Result) -> dict[str, Any]:
+    """The scores as plain values. `score` is validation MRR, or the label-free criterion if `valid` is None."""
+    splits = {"valid": result.valid, "test": result.test, "test_among_test_targets": result.test_among_test_targets}
+    return {
+        "score": next(stage.score for stage in reversed(result.stages) if stage.kept),
+        **{name: metrics and asdict(metrics) for name, metrics in splits.items()},
+        "estimate": result.estimate and asdict(result.estimate),
+        "stages": [asdict(stage) for stage in result.stages],
+        **describe_model(result.model),
+    }
+
+
+def describe_model(model: Model) -> dict[str, Any]:
+    """Its evidence, the attributes that it compares, its warnings and its suspects, as plain values."""
+    attributes = [asdict(match) for match in attributes_of(model)]
+    doubts = {"warnings": list(model.warnings), "suspects": model.suspects().to_pylist()}
+    return {"evidence": model.evidence, "attributes": attributes, **doubts}
