@@ -1,5 +1,6 @@
 """What a method may look at, and the one place where values and identifiers are handed to it."""
 
+from dataclasses import replace
 from typing import Literal, cast, get_args
 
 import numpy as np
@@ -41,4 +42,4 @@ def _with_identifiers(graph: Graph, other: Graph) -> Values:
     keys = graph.keys.take(shared).to_pylist()
     rows += [(i, values.iri_attribute, key) for i, key in zip(shared.tolist(), keys, strict=True) if is_iri(key)]
     entities, attributes = (np.array([row[place] for row in rows], np.int32) for place in range(2))
-    return values.extended(entities, attributes, [row[2] for row in rows])
+    return replace(values.extended(entities, attributes, [row[2] for row in rows]), headers=graph.attributes)

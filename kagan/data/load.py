@@ -1,6 +1,7 @@
 """A dataset from its name or its folder."""
 
 import re
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -8,7 +9,8 @@ from kagan.data.catalog import CATALOG, load_named
 from kagan.data.dataset import Dataset
 from kagan.data.id_layout import read_id_layout
 from kagan.data.reading_rules import ReadingRules
-from kagan.data.user_files import ROLES, Options, read_dataset_files
+from kagan.data.user_files import ROLES, Options, options_by_role, read_dataset_files
+from kagan.data.value_types import with_stated_types
 from kagan.errors import InputError
 
 
@@ -40,7 +42,9 @@ def load_dataset(
     if fold != 1:
         raise InputError(f"--fold is for folders in OpenEA's layout, and {dataset} is not one.")
     if is_named:
-        return load_named(str(dataset)).with_evidence(evidence or CATALOG[str(dataset)].evidence)
+        named = load_named(str(dataset))
+        source, target = with_stated_types(named.source, named.target, options_by_role(options))
+        return replace(named, source=source, target=target).with_evidence(evidence or CATALOG[str(dataset)].evidence)
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. For two triple files, use `kagan align`.")
     if (folder / "ent_ids_1").exists():

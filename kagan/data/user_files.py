@@ -17,6 +17,7 @@ from kagan.data.link_files import known_from
 from kagan.data.reading_rules import ReadingRules
 from kagan.data.statements import Statements
 from kagan.data.value_files import read_records, read_values
+from kagan.data.value_types import with_stated_types
 from kagan.errors import InputError, unknown_name
 from kagan.files.links import Links, read_links
 from kagan.files.options import ReadOptions
@@ -70,7 +71,7 @@ def read_dataset_files(
         ChainMap(*map(dict, [source.prefixes, target.prefixes, *(each.prefixes for each in chain(*links.values()))]))
     )
     source, target = ours.with_prefixes("source", source, declared), theirs.with_prefixes("target", target, declared)
-    return linked(name, source, target, links, notes)
+    return linked(name, *with_stated_types(source, target, by_role), links, notes)
 
 
 def each_file(given: Source) -> list[Source]:

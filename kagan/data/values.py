@@ -1,7 +1,7 @@
 """A graph's values: names, descriptions, numbers and dates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kagan.files.labels import Texts, texts_of
-from kagan.runtime.arrays import Arrays, Ints, distinct_rows, pack_texts, unpack_texts
+from kagan.runtime.arrays import Ints, distinct_rows, pack_texts
 from kagan.store.digest import digest
 
 
@@ -18,12 +18,15 @@ class Values:
     """`rows` is (n, 3) int32, distinct and sorted: entity, attribute, and an index into the distinct, sorted `texts`.
 
     Where identifiers are evidence they are two more attributes, after the graph's own: the name that
-    the identifier spells, and the IRI itself if the other graph has it too.
+    the identifier spells, and the IRI itself if the other graph has it too. The attributes' own names are then
+    evidence as well, and are the `headers`. `types` is empty, or has each attribute's stated type or "".
     """
 
     n_attributes: int
     rows: Ints
     texts: pa.LargeStringArray
+    types: tuple[str, ...] = ()
+    headers: tuple[str, ...] = ()
 
     @classmethod
     def build(cls, n_attributes: int, entities: Ints, attributes: Ints, texts: Texts, places: Ints) -> "Values":
@@ -32,12 +35,13 @@ class Values:
 
     def extended(self, entities: Ints, attributes: Ints, texts: Sequence[str]) -> "Values":
         places = np.concatenate([self.rows[:, 2], len(self.texts) + np.arange(len(texts))])
-        return Values.build(
+        joined = Values.build(
             self.n_attributes,
             np.concatenate([self.rows[:, 0], entities]),
             np.concatenate([self.rows[:, 1], attributes]),
             *in_order(pa.concat_arrays([self.texts, texts_of(texts)]), places),
         )
+        return replace(self, rows=joined.rows, texts=joined.texts)
 
     @property
     def name_attribute(self) -> int:
@@ -49,14 +53,8 @@ class Values:
 
     @cached_property
     def fingerprint(self) -> str:
-        return digest(*self.to_arrays().values())
-
-    def to_arrays(self) -> Arrays:
-        return {"n_attributes": np.array(self.n_attributes), "rows": self.rows, **pack_texts(self.texts)}
-
-    @classmethod
-    def from_arrays(cls, arrays: Arrays) -> "Values":
-        return cls(int(arrays["n_attributes"]), arrays["rows"], unpack_texts(arrays))
+        """Stored runs are known by it, so what they lacked adds nothing. Headers already decide the attributes' ids."""
+        return digest(np.array(self.n_attributes), self.rows, *pack_texts(self.texts).values(), *self.types)
 
 
 def in_order(texts: Texts, places: Ints) -> tuple[Texts, Ints]:

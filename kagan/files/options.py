@@ -1,6 +1,6 @@
 """The options that settle an ambiguous file."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 
@@ -9,7 +9,8 @@ class ReadOptions:
     """Anything left as None is detected. `columns` gives header names, or positions from 1, in our order.
 
     With `id`, the file is a table of records, and that column identifies them. With `strict`, a bad line is never
-    skipped.
+    skipped. `value_types` says what a column or attribute holds: `text`, `name`, `code`, `number`, `date`, `time`,
+    `point` or `ignore`.
     """
 
     encoding: str | None = None
@@ -19,3 +20,4 @@ class ReadOptions:
     columns: Sequence[str] | None = None
     id: str | None = None
     strict: bool = False
+    value_types: Mapping[str, str] | None = None

@@ -1,9 +1,6 @@
 """From records to profiles: all that is fitted to the values before any pair is known."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import chain
 
 import numpy as np
 from scipy import sparse
@@ -15,11 +12,12 @@ from kagan.errors import InputError
 from kagan.runtime.arrays import Floats, Ints
 from kagan.store.cache import Cache
 from kagan.values.borrowing import Borrowing, Paths
-from kagan.values.columns import Column, DistinctValues
+from kagan.values.columns import Column
 from kagan.values.encoder import encode
 from kagan.values.frequencies import Frequencies
 from kagan.values.meanings import MeaningSpace
 from kagan.values.profiles import Profiles, Records
+from kagan.values.reading import ReadValues
 from kagan.values.settings import ValuesSettings
 from kagan.values.vocabulary import FeatureVocabulary
 
@@ -42,18 +40,16 @@ class Featuriser:
         """The profiles of any records. None depends on the other records, except through its edges."""
         if records.values.iri_attribute + 1 != len(self.columns) or records.graph.n_relations != self.paths.n_relations:
             raise InputError("The records do not have the attributes and relations that the values were fitted to.")
-        distinct, rows = DistinctValues.of(records.values)
-        by_column = zip(self.columns, distinct.by_attribute(), strict=True)
-        read = _ReadValues.of(distinct, rows, self.columns, [column.spell(texts) for column, texts in by_column])
+        read = ReadValues.by(self.columns, records.values)
         encoded = self.meanings.encoded(read.wordy_texts(), cache) if self.meanings else None
         cells = self.paths.cells(self.borrowing.reached(records.graph, read.rows), len(self.columns))
-        known_value = self.frequencies.values.places_of(distinct)
+        known_value = self.frequencies.values.places_of(read.distinct)
         return self._profiles(records, read, self.vocabulary.vectorise(read.spellings), encoded, cells, known_value)
 
     def _profiles(
         self,
         records: Records,
-        read: "_ReadValues",
+        read: ReadValues,
         vectors: sparse.csr_array,
         encoded: Floats | None,
         cells: Ints,
@@ -86,16 +82,17 @@ class Featuriser:
 
 @dataclass(frozen=True, eq=False)
 class Corpus:
-    """The profiles of both graphs of a task, and the featuriser that makes more like the source's."""
+    """The profiles of both graphs of a task, the featuriser that makes more like the source's, and the columns."""
 
     featuriser: Featuriser
     source: Profiles
     target: Profiles
+    columns: tuple[tuple[Column, ...], ...]
 
     @classmethod
     def fit(cls, task: Task, settings: ValuesSettings, cache: Cache) -> "Corpus":
         assert task.values is not None
-        sides = [_ReadValues.fit(values) for values in task.values]
+        sides = ReadValues.fit_both(task.values, is_typed=settings.typed)
         vocabulary, vectors = FeatureVocabulary.fit_vectorise(*(side.spellings for side in sides))
         encoded = _encoded(sides, settings.encoder, cache)
         spaces = MeaningSpace.fit(encoded, settings.encoder, settings.whitening) if encoded else []
@@ -121,46 +118,12 @@ class Corpus:
             return featuriser, featuriser._profiles(records, read, *own)
 
         featuriser, source = fit_side(0, task.source, *task.values)
-        return cls(featuriser, source, fit_side(1, task.target, *task.values[::-1])[1])
+        return cls(
+            featuriser, source, fit_side(1, task.target, *task.values[::-1])[1], tuple(side.columns for side in sides)
+        )
 
 
-@dataclass(frozen=True, eq=False)
-class _ReadValues:
-    """Each `distinct` value's spelling, and the (entity, attribute, value) `rows` of those that are not missing."""
-
-    distinct: DistinctValues
-    rows: Ints
-    columns: tuple[Column, ...]
-    spellings: list[str]
-
-    @classmethod
-    def of(
-        cls, distinct: DistinctValues, rows: Ints, columns: Sequence[Column], by_column: Sequence[list[str]]
-    ) -> "_ReadValues":
-        spellings = list(chain.from_iterable(by_column))
-        return cls(distinct, rows[np.array(list(map(bool, spellings)), bool)[rows[:, 2]]], tuple(columns), spellings)
-
-    @classmethod
-    def fit(cls, values: Values) -> "_ReadValues":
-        distinct, rows = DistinctValues.of(values)
-        uses = np.bincount(rows[:, 1], minlength=values.iri_attribute + 1).tolist()
-        fitted = [
-            Column.fit_spell(texts, uses[attribute], holds_iris=attribute == values.iri_attribute)
-            for attribute, texts in enumerate(distinct.by_attribute())
-        ]
-        return cls.of(distinct, rows, *zip(*fitted, strict=True))
-
-    @cached_property
-    def wordy(self) -> Ints:
-        """The values that have a meaning, unlike numbers, dates and codes."""
-        is_wordy = np.array([column.is_wordy for column in self.columns])
-        return np.unique(self.rows[is_wordy[self.rows[:, 1]], 2])
-
-    def wordy_texts(self) -> list[str]:
-        return self.distinct.texts.take(self.wordy).to_pylist()
-
-
-def _encoded(sides: list[_ReadValues], encoder: str, cache: Cache) -> list[Floats]:
+def _encoded(sides: list[ReadValues], encoder: str, cache: Cache) -> list[Floats]:
     """The encoder's vectors for each side's wordy values. The list is empty with no encoder, or no such values."""
     if encoder == "none":
         return []

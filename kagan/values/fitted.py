@@ -11,6 +11,7 @@ from kagan.store.cache import Cache
 from kagan.store.formats import ArrayFormat
 from kagan.store.packing import is_packed, pack, unpack
 from kagan.values.attribute_pairs import AttributePairs
+from kagan.values.columns import Column
 from kagan.values.comparison import Cells, Comparer, Features
 from kagan.values.profiles import Records
 from kagan.values.transformer import Transformer
@@ -23,13 +24,16 @@ _FORMAT = ArrayFormat("file of fitted values", 1)
 class FittedValues:
     """The `transformer` describes and blocks source records, and the `comparer` scores them against the targets.
 
-    Models of format 2 kept no transformer. The fit `is_disputed` if it rests on one attribute, whose matches the
-    edges or another attribute speak against.
+    The fit `is_disputed` if the edges or another attribute speak against the matches that it rests on. `columns` says
+    how each side's attributes were read, and `dissent` is as that function gives it. Models of format 2 kept neither,
+    and no transformer.
     """
 
     comparer: Comparer
     transformer: Transformer | None
     is_disputed: bool = False
+    columns: tuple[tuple[Column, ...], ...] = ()
+    dissent: float = 0.0
 
     def apply(self, records: Records, cache: Cache) -> "ValueMatcher":
         """The matcher for `records`, which need not have been seen in training. `cache` keeps an encoder's work."""

@@ -44,6 +44,15 @@ class Frequencies:
         return looked_up(self.signatures, self.owners, _signatures(known_cells, n_entities), default=-1)
 
 
+def first_copies(cells: Ints, may_be_copy: np.ndarray) -> Ints:
+    """(entities,) the first entity that has the same (entity, path, value) `cells`, among those that may be copies."""
+    originals = np.arange(len(may_be_copy), dtype=np.int32)
+    among = np.flatnonzero(may_be_copy & (np.bincount(cells[:, 0], minlength=len(originals)) > 0))
+    _, firsts, group = np.unique(_signatures(cells, len(originals))[among], return_index=True, return_inverse=True)
+    originals[among] = among[firsts[group]]
+    return originals
+
+
 def _signatures(cells: Ints, n_entities: int) -> np.ndarray:
     mixed = (pair_keys(cells[:, 1], cells[:, 2]) + 2).astype(np.uint64)
     for _ in range(2):

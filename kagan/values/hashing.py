@@ -7,11 +7,11 @@ import numpy as np
 
 from kagan.runtime.arrays import Ints
 from kagan.runtime.compiled import inlined, kernel, sort_first
-from kagan.values.spelling import EXTRA_WORDS, LISTED
+from kagan.values.readers.tokens import LISTED
 from kagan.values.views import CODES, GRAMS, VIEWS, WORDS
 
 _PRIME, _BASIS = np.uint64(0x100000001B3), np.uint64(0xCBF29CE484222325)
-_LISTED, _EXTRA_WORDS = ord(LISTED), ord(EXTRA_WORDS)
+_LISTED = ord(LISTED)
 _SPACE, _OPEN, _CLOSE, _ZERO, _NINE, _A, _Z = b" ^$09az"
 _JOINS = np.isin(np.arange(256), list(b"-./#'+"))
 # Set by hand: a longer word also counts by this many of its first letters, which stand in for its stem.
@@ -93,9 +93,9 @@ def _add_words(found: np.ndarray, counts: Ints, text: np.ndarray, start: int, en
 
 
 @inlined
-def _read_listed(text: np.ndarray, found: np.ndarray, counts: Ints, view: int) -> None:
-    """Tokens from the second letter on, starting in `view`."""
-    start = 1
+def _read_listed(text: np.ndarray, found: np.ndarray, counts: Ints) -> None:
+    """The tokens of a spelling that `listed` made."""
+    start, view = 1, GRAMS
     for end in range(1, len(text) + 1):
         if end == len(text) or text[end] == _SPACE or text[end] == _LISTED:
             if end > start:
@@ -148,11 +148,10 @@ def _hash_features(
     total = 0
     for index in range(len(counts)):
         text, end = content[starts[index] : starts[index + 1]], 0
-        is_listed = len(text) > 0 and text[0] == _LISTED
-        while not is_listed and end < len(text) and text[end] != _EXTRA_WORDS:
+        while end < len(text) and text[end] != _LISTED:
             end += 1
         _read_text(text[:end], joins, found, counts[index], padded)
-        _read_listed(text[end:], found, counts[index], GRAMS if is_listed else WORDS)
+        _read_listed(text[end:], found, counts[index])
         for view in range(VIEWS):
             run, first = found[view], total
             sort_first(run, counts[index, view])

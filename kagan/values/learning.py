@@ -12,7 +12,7 @@ from kagan.runtime.memo import LastResult
 from kagan.runtime.threads import in_threads, together
 from kagan.similarity.neighbours import top_of_rows
 from kagan.store.cache import Cache
-from kagan.values.attribute_pairs import AttributePairs, find_attribute_pairs, path_weights
+from kagan.values.attribute_pairs import AttributePairs, dissent, find_attribute_pairs, path_weights
 from kagan.values.blocking import Blocked, Blocker
 from kagan.values.classes import implied_classes
 from kagan.values.comparison import Comparer
@@ -54,8 +54,10 @@ class Learner:
 
         return self._blocking.get(np.concatenate(path_weights).tobytes(), compute)
 
-    def attribute_pairs(self, pairs: Ints) -> AttributePairs:
-        return find_attribute_pairs(self.corpus, pairs[: self.settings.examples], self.settings)
+    def attribute_pairs(self, pairs: Ints, significance: float | None = None) -> AttributePairs:
+        """Those that the `pairs` bear out, by the settings' `significance` or by another."""
+        settings = self.settings if significance is None else self.settings.updated({"significance": significance})
+        return find_attribute_pairs(self.corpus, pairs[: settings.examples], settings)
 
     def first_guess(self, pairs: Ints, attributes: AttributePairs) -> ValueMatcher:
         """A matcher that knows which attributes to compare and which classes clash, and has the first weights."""
@@ -88,7 +90,7 @@ class Learner:
     def _matcher(self, pairs: Ints, attributes: AttributePairs, *, is_first_guess: bool) -> ValueMatcher:
         """Fit all but the weights, and apply that to the task's sources."""
         corpus, settings = self.corpus, self.settings
-        blocker, blocked = self.blocking(path_weights(corpus, attributes, pairs))
+        blocker, blocked = self.blocking(path_weights(corpus, attributes, pairs, settings))
         (typing, our_signs), (_, their_signs) = self._types
         target_bags, n_features = blocker.index.keys, blocker.index.n_features
         has_meanings = bool(corpus.source.meanings.shape[1])
@@ -109,7 +111,8 @@ class Learner:
         )
         weights = first_weights(len(attributes), settings.first, has_meanings=has_meanings)
         comparer = Comparer(attributes, _joins_names(corpus, attributes, settings), n_features, targets, weights)
-        return ValueMatcher(FittedValues(comparer, transformer), features, candidates)
+        fitted = FittedValues(comparer, transformer, columns=corpus.columns, dissent=dissent(corpus, attributes))
+        return ValueMatcher(fitted, features, candidates)
 
 
 def _with_rivals(

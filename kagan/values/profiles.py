@@ -9,8 +9,9 @@ from scipy import sparse
 
 from kagan.data.graph import Structure
 from kagan.data.values import Values
-from kagan.runtime.arrays import Floats, Ints
+from kagan.runtime.arrays import Floats, Ints, pair_keys
 from kagan.values.borrowing import Paths
+from kagan.values.frequencies import first_copies
 from kagan.values.likeness import likeness
 from kagan.values.views import Rows
 
@@ -37,9 +38,9 @@ class Records:
 class Profiles:
     """A cell is one value that one entity holds: an `entity`, a `path`, a `value` and a `rarity` from 0 to 1.
 
-    The cells are sorted by entity. A value is a place in `texts`, in `meanings` and in `known_value`, which has its
-    place in training or -1; it has `VIEWS` rows of `vectors`. `fold` is a number for each entity, by which parts that
-    were cross-fitted pick the fit that has not seen it.
+    The cells are sorted by entity and path. A value is a place in `texts`, in `meanings` and in `known_value`, which
+    has its place in training or -1; it has `VIEWS` rows of `vectors`. `fold` is a number for each entity, by which
+    parts that were cross-fitted pick the fit that has not seen it.
     """
 
     graph: Structure
@@ -59,6 +60,17 @@ class Profiles:
     def starts(self) -> Ints:
         """Entity e has the cells `starts[e]:starts[e + 1]`."""
         return np.searchsorted(self.entity, np.arange(self.graph.n_entities + 1))
+
+    def runs(self, entities: Ints, paths: Ints) -> tuple[Ints, Ints]:
+        """Where the cells of each entity on each of the `paths` start and end: two (entities × paths,) arrays."""
+        wanted, keys = pair_keys(entities[:, None], paths).ravel(), pair_keys(self.entity, self.path)
+        return np.searchsorted(keys, wanted), np.searchsorted(keys, wanted, "right")
+
+    def originals(self) -> Ints:
+        """(entities,) for a record with no edges, the first that has the very same values; for any other, itself."""
+        is_told = (self.first_weights() > 0)[self.path] & ~self.paths.is_identifier[self.path]
+        cells = np.stack([self.entity, self.path, self.value], axis=1)[is_told]
+        return first_copies(cells, self.graph.degrees == 0)
 
     @cached_property
     def rows(self) -> Rows:

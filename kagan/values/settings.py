@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from kagan.settings import Range, Settings
+from kagan.settings import Formerly, Range, Settings
 
 
 class FirstWeights(Settings):
@@ -29,6 +29,10 @@ class FirstWeights(Settings):
 class ValuesSettings(Settings):
     encoder: str = "none"
     """Also compare what texts mean: `multilingual`, or a model's folder. It needs the extra `multilingual`."""
+    typed: Annotated[bool, Formerly(False)] = True
+    """Read times, points, units, near dates, numerals and placeholders as what they are."""
+    insistent: Annotated[bool, Formerly(False)] = True
+    """If no attribute gives first matches by itself, start from dense keys or from the most alike whole records."""
     whitening: Annotated[float, Range(0.4, 1.0)] = Field(default=0.7, ge=0, le=1)
     """How far the encoder's vectors are whitened: 0 only centres them, 1 gives equal variances."""
     candidates: Annotated[int, Range(8, 64, log=True)] = Field(default=16, ge=1, le=256)

@@ -1,131 +1,112 @@
-"""One plain spelling for each value, from which its features are read."""
+"""What type of value a column holds, and so which reader spells each of its values."""
 
-import html
-import math
 import re
-import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Literal
 
-from kagan.values.quantities import Date, DateFormat, NumberFormat
+from kagan.values.readers.dates import DateFormat, spell_dates
+from kagan.values.readers.numbers import NumberFormat, is_year
+from kagan.values.readers.points import read_point, spell_point
+from kagan.values.readers.text import is_placeholder, spell_text
+from kagan.values.readers.times import is_time_alone, spell_time, tells_the_time
+from kagan.values.readers.tokens import listed
 
-# A spelling that starts with this lists its features itself: one run of tokens for each view, each after this mark.
-LISTED = "\x01"
-# After this come further words, which give no character grams.
-EXTRA_WORDS = "\x02"
-_UNSPACED = re.compile("[\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af]+")
-_UNSPACED_DATE = re.compile(r"(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]")
-# Both limits are in characters, and only bound the cost.
-_LONGEST_TEXT = 2000
+Reader = Literal["text", "code", "number", "date", "time", "point", "categories", "ignore"]
+CELL_SEPARATOR = "; "
+"""It stands between the cells of several columns that are read as one value."""
+
+# It is in characters, and only bounds the cost.
 _LONGEST_QUANTITY = 47
-_MISSING = frozenset(("nan", "null", "none", "n/a", "na", "#n/a", "\\n", "unknown", "nil"))
-_CONTROLS = dict.fromkeys([*range(32), 127], " ")
-_CURRENCIES = dict.fromkeys(map(ord, "€£¥₹₽₩"), "$")
-_TAG, _ENTITY = re.compile(r"</?[A-Za-z]{1,6}\d?(\s[^<>=]*=[^<>]*)? ?/?>"), re.compile(r"&#?\w{1,8};")
+_SAMPLE_SIZE = 300
 _DIGIT = re.compile(r"\d")
 _PHONE = re.compile(r"\+?(?:[-/(). ]{0,3}\d){7,15}")
-_WORD = re.compile(r"(?<![a-z\d])[a-z]{2,}(?![a-z\d])")
-# Set by hand: the widths of the bins, in natural logarithms, that numbers share when they are close.
-_BIN_WIDTHS = (0.002, 0.02, 0.1, 0.4)
-_YEARS = range(1000, 2101)
+# Set by hand: runs of this many categories count as features too. They are rare, so blocking can look them up.
+_RUN_LENGTHS = (1, 3, 6, 12)
 
 
 @dataclass(frozen=True)
 class ColumnFormat:
-    """How one attribute writes its values. `numbers` is None unless it holds numbers.
+    """How one attribute writes its values. One that its `reader` cannot read is spelt as text.
 
-    In a column of dates, a bare year is a date too.
+    A date is read as one in any column but one of codes, and a bare year is a date if the column holds dates.
+    Unless the format `is_typed`, it reads as release 0.2.0 did: with no times, points, units, near days or numerals.
     """
 
+    reader: Reader = "text"
     numbers: NumberFormat | None = None
     dates: DateFormat = field(default_factory=DateFormat)
-    holds_dates: bool = False
+    is_typed: bool = True
 
     @classmethod
-    def fit(cls, column: Sequence[str]) -> "ColumnFormat":
-        """The format of one attribute's distinct values, as `normalised` gives them."""
+    def fit(cls, column: Sequence[str], *, is_typed: bool = True) -> "ColumnFormat":
+        """The likeliest format of one attribute's distinct values, as `normalised` gives them."""
+        filled = [text for text in column if text]
+        with_digits = list(filter(_may_be_quantity, filled))
+        are_quantities, dates = 2 * len(with_digits) > len(filled), DateFormat.fit(with_digits)
+        numbers = NumberFormat.fit(with_digits, checks_units=is_typed) if are_quantities else None
+        sample = filled[:: max(1, len(filled) // _SAMPLE_SIZE)]
+
+        def mostly(holds: Callable[[str], object]) -> bool:
+            return 2 * sum(map(bool, map(holds, sample))) > len(sample)
+
+        reader: Reader = "number" if numbers else "text"
+        if are_quantities and any(map(dates.read, with_digits)) and mostly(lambda t: dates.read(t) or is_year(t)):
+            reader = "time" if is_typed and mostly(tells_the_time) else "date"
+        elif is_typed and mostly(is_time_alone):
+            reader = "time"
+        elif is_typed and mostly(read_point):
+            reader = "point"
+        return cls(reader, numbers, dates, is_typed)
+
+    @classmethod
+    def stated(cls, reader: Reader, column: Sequence[str]) -> "ColumnFormat":
+        """The format of a column whose reader is known."""
         with_digits = list(filter(_may_be_quantity, column))
-        numbers = NumberFormat.fit(with_digits) if 2 * len(with_digits) > sum(map(bool, column)) else None
-        dates = DateFormat.fit(with_digits)
-        n_dates = sum(map(bool, map(dates.read, with_digits))) if 2 * len(with_digits) > len(column) else 0
-        return cls(numbers, dates, n_dates > 0 and 2 * (n_dates + sum(map(_is_year, with_digits))) > len(column))
+        numbers = NumberFormat.of(with_digits) if reader == "number" else None
+        return cls(reader, numbers, DateFormat.fit(with_digits, is_known=reader in ("date", "time")))
 
     def spell(self, text: str) -> str:
-        """The spelling of a value, as `normalised` gives it."""
-        if not _may_be_quantity(text):
-            return text
-        if (dates := self.dates.read(text)) or (self.holds_dates and _is_year(text)):
-            return _spell_dates(dates or [(int(text), 0, 0)])
-        if self.numbers and (number := self.numbers.read(text)) is not None:
-            return _spell_number(number)
-        return "".join(_DIGIT.findall(text)) if _PHONE.fullmatch(text) else text
+        """The spelling of a value, as `normalised` gives it; "" if it is missing."""
+        if (spelling := self.read(text)) is not None:
+            return spelling
+        if _may_be_quantity(text):
+            if self.reader != "code" and (dates := self.dates.read(text)):
+                return spell_dates(dates, with_near_days=self.is_typed)
+            if self.numbers and (spelling := self.numbers.spell(text)):
+                return spelling
+            if _PHONE.fullmatch(text):
+                return "".join(_DIGIT.findall(text))
+        return spell_text(text) if self.is_typed else text
+
+    def read(self, text: str) -> str | None:
+        """The spelling that the column's own reader gives a value, or None if it has none."""
+        if self.reader == "ignore" or (self.is_typed and is_placeholder(text)):
+            return ""
+        match self.reader:
+            case "date" if dates := ((int(text), 0, 0),) if is_year(text) else self.dates.read(text):
+                return spell_dates(dates, with_near_days=self.is_typed)
+            case "number" if self.numbers and len(text) <= _LONGEST_QUANTITY:
+                return self.numbers.spell(text)
+            case "time":
+                return spell_time(text, self.dates.read(text))
+            case "point":
+                return spell_point(text)
+            case "categories":
+                return _spell_categories(text)
+        return None
 
 
 def _may_be_quantity(text: str) -> bool:
     return len(text) <= _LONGEST_QUANTITY and _DIGIT.search(text) is not None
 
 
-def spell_exactly(token: str) -> str:
-    """A spelling that is like itself and nothing else."""
-    return 3 * f"{LISTED}={token}"
-
-
-def is_wordy(spelling: str) -> bool:
-    """Whether it is mostly words, and so not a number, a date or a code."""
-    text = spelling.partition(EXTRA_WORDS)[0]
-    return text[:1] != LISTED and 2 * sum(map(len, _WORD.findall(text))) > sum(map(str.isalnum, text))
-
-
-def normalised(text: str) -> str:
-    """The text in lower-case ASCII, or "" for a placeholder such as `N/A`.
-
-    Chinese, Japanese and Korean also keep their characters, alone and in twos, as many of them sound alike.
-    """
-    text, runs = text[:_LONGEST_TEXT], []
-    if "<" in text or "&" in text:
-        text = _ENTITY.sub(lambda match: html.unescape(match[0]), _TAG.sub(" ", text))
-    if not text.isascii():
-        from anyascii import anyascii  # A served model loads this module, and does not require the library.
-
-        text = _UNSPACED_DATE.sub(r"\1-\2-\3", unicodedata.normalize("NFKC", text))
-        runs = _UNSPACED.findall(text)
-        text = anyascii(text.translate(_CURRENCIES))
-    text = (text if text.isprintable() else text.translate(_CONTROLS)).strip().lower()
-    if not runs:
-        return "" if text in _MISSING else text
-    words = (run[start : start + size] for run in runs for size in (1, 2) for start in range(len(run) + 1 - size))
-    return text + EXTRA_WORDS + " ".join(word.encode("utf-16-be").hex() for word in words)
-
-
-def _is_year(text: str) -> bool:
-    return len(text) == 4 and text.isdecimal() and int(text) in _YEARS
-
-
-def _spell_number(number: float) -> str:
-    exact = f"{number:.15g}"
-    return LISTED.join(["", " ".join(_near_tokens(number)), exact, exact])
-
-
-def _near_tokens(number: float) -> list[str]:
-    """The closer two numbers are, the more of these they share."""
-    exact = f"{number:.15g}"
-    near = [exact]
-    if number:
-        size, sign = math.log(abs(number)), "-" * (number < 0)
-        # Two grids of each width, half a bin apart, so that no edge parts close numbers in both.
-        near += [f"~{sign}{width}/{shift}/{(size / width + shift) // 1}" for width in _BIN_WIDTHS for shift in (0, 0.5)]
-    if _is_year(exact):  # It must weigh enough in a date for the year alone to agree with it.
-        near.append(f"year{exact}")
-    if exact.isdecimal() and len(exact) > 4:  # It may be a code, in which a digit is mistyped.
-        near += [f"^{exact}$"[start : start + 3] for start in range(len(exact))]
-    return near
-
-
-def _spell_dates(dates: Sequence[Date]) -> str:
-    parts, exact = [], []
-    for year, month, day in dates:
-        parts += _near_tokens(year)
-        parts += [f"{year}-{month}"] * bool(month) + [f"{year}--{day}", f"-{month}-{day}"] * bool(day)
-        exact.append(f"{year}-{month}-{day}" if month else f"{year}")
-    years = " ".join({str(year) for year, _, _ in dates})
-    return LISTED.join(["", " ".join(parts + exact), " ".join([years, *exact]), " ".join(exact)])
+def _spell_categories(text: str) -> str:
+    cells = [cell.replace(" ", "_") for cell in text.split(CELL_SEPARATOR)]
+    runs = [
+        f"{start}={'|'.join(cells[start : start + length])}"
+        for length in _RUN_LENGTHS
+        for start in range(0, len(cells), length)
+        if any(cells[start : start + length])
+    ]
+    return listed(runs, runs)

@@ -12,7 +12,7 @@ from kagan.similarity.agreement import FREE_EDGES_PER_ENTITY, KeptEdges
 from kagan.values.fitted import ValueMatcher
 from kagan.values.learning import Learner, VoteCounter
 from kagan.values.settings import ValuesSettings
-from kagan.values.start import first_pairs
+from kagan.values.start import first_pairs, most_alike_records
 from kagan.voting.answers import strike_pairs
 from kagan.voting.rounds import Voting
 from kagan.voting.scoring import Scoring
@@ -28,6 +28,8 @@ _FEW_MATCHES_SHARE = 0.1
 _LEAST_GROWTH = 1.005
 # The score of the best matches is taken at this quantile, so that a few outliers do not set it.
 _BEST_QUANTILE = 0.9
+# Set by hand: a single pair can reach this many standard errors. The deciding stage says whether to believe it.
+_LAST_RESORT_SIGNIFICANCE = 1.0
 
 
 def sure_pairs(task: Task, tally: Tally, settings: ValuesSettings) -> Ints:
@@ -54,13 +56,22 @@ def fit_values_alone(
     if task.has_edges and (matcher is None or (not kept.is_beyond_chance and (kept.is_refuted or are_few))):
         voted = np.concatenate([task.seeds, by_edges().pairs(0.5)[0]])
         has_succeeded = KeptEdges.of(task, voted).excess > FREE_EDGES_PER_ENTITY * len(voted)
-        if (taught := _learnt_from(task, learner, voted, settings)) or has_succeeded:
+        if taught := _learnt_from(task, learner, voted, settings):
             return taught
+        if has_succeeded:
+            # Two attributes that bear each other out are not silenced by the edges' agreement with themselves.
+            is_firm = learner.settings.insistent and start.is_borne_out and not are_few
+            return _disputed(matcher, True) if matcher and is_firm else None
+    if matcher is None and learner.settings.insistent and not task.has_edges:
+        pairs = np.concatenate([task.seeds, most_alike_records(learner)])
+        return _learnt_from(task, learner, pairs, settings, _LAST_RESORT_SIGNIFICANCE)
     return matcher and _disputed(matcher, not start.is_borne_out and (kept.is_refuted or start.is_contested))
 
 
-def _learnt_from(task: Task, learner: Learner, pairs: Ints, settings: VotingSettings) -> ValueMatcher | None:
-    if not len(attributes := learner.attribute_pairs(pairs)):
+def _learnt_from(
+    task: Task, learner: Learner, pairs: Ints, settings: VotingSettings, significance: float | None = None
+) -> ValueMatcher | None:
+    if not len(attributes := learner.attribute_pairs(pairs, significance)):
         return None
     # The first pairs may be just the easiest ones, and weights fitted to those would trust nothing but equal texts.
     matcher = learner.first_guess(pairs, attributes)

@@ -24,7 +24,8 @@ from kagan.values.dictionary import Dictionary
 from kagan.values.fitted import matcher_from_arrays, matcher_to_arrays
 from kagan.values.index import InvertedIndex
 from kagan.values.learning import Learner
-from kagan.values.quantities import DateFormat, NumberFormat
+from kagan.values.readers.dates import DateFormat
+from kagan.values.readers.numbers import NumberFormat
 from kagan.values.settings import ValuesSettings
 from kagan.values.views import GRAMS, VIEWS, Rows
 from kagan.values.vocabulary import FeatureVocabulary

@@ -61,7 +61,8 @@ class FirstMatches:
     @cached_property
     def inputs(self) -> str:
         """A hash of all the data and settings that decide these stages."""
-        values = () if self.task.values is None else (self.values, encoder_identity(self.values.encoder))
+        headers = [side.headers for side in self.task.values or ()]
+        values = (self.values, encoder_identity(self.values.encoder), headers) if headers else ()
         earlier = self.earlier if len(self.earlier[1]) else ()
         return digest(self.task.fingerprint, self.voting_settings, *values, *earlier)
 
@@ -80,7 +81,8 @@ class FirstMatches:
 
     def judge(self, learner: Learner) -> ValueMatcher | None:
         """`values_alone` under the default settings, so that all of a search's trials meet one criterion."""
-        values, voting = ValuesSettings(encoder=self.values.encoder), VotingSettings()
+        unsearched = self.values.model_dump(include={"encoder", "typed", "insistent"})
+        values, voting = ValuesSettings(**unsearched), VotingSettings()
         if (values, voting) == (self.values, self.voting_settings):
             return self.values_alone(learner)
         return FirstMatches(self.task, values, voting, self.stages, purpose="judging").values_alone()

@@ -1,0 +1,86 @@
+"""The tasks that the deciding stage is fitted to: the linked data, thinned and altered in many ways."""
+
+import random
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from made_up import column_maker, made_up
+from thinning import FAMILIES, FURTHER_TASKS, MOST_PAIRS, Linked, Thinned, thinned, thinned_graphs
+
+from kagan.data.catalog import load_named
+from kagan.data.dataset import Dataset
+
+GRAPHS = ("dbp_fb", "dbp15k_fr2en", "dbp15k_zh2en", "srprs_en2de")
+_OVERLAPS = (0, 0, 0.02, 0.02, 0.05, 0.1, 0.1, 0.25, 0.5, 0.75, 0.9, 1, 1)
+_DRAWS = {"made-up": 260, "graphs": 52, "names": 130, "people": 91, "products": 78, "films": 78, "places": 52}
+_DRAWS |= {"organisations": 26, "citations": 13, "payments": 26}
+# The benchmark thins with seeds under this, so that it shares no draw with these.
+_FIRST_SEED = 1000
+
+
+class Draw(NamedTuple):
+    """One task of a family. Its `number` decides everything else."""
+
+    family: str
+    number: int
+
+    def dataset(self) -> Dataset:
+        """With the whole truth as its test pairs."""
+        rng, overlap = random.Random(repr(tuple(self))), _OVERLAPS[self.number % len(_OVERLAPS)]
+        seed = _FIRST_SEED + self.number
+        if self.family == "graphs":
+            most = rng.choice((2000, 5000, 5000, 15_000))
+            return thinned_graphs(load_named(GRAPHS[self.number % len(GRAPHS)]), overlap, seed, most)
+        most = round(min(30 * 400 ** rng.random(), MOST_PAIRS))
+        if self.family == "made-up":
+            linked = made_up(seed, most := min(most, 1500))
+        else:
+            linked = _linked(self.family, rng.choice(sorted(_tasks(self.family))))
+        if rng.random() < 0.5:
+            linked = linked[::-1]
+        task = thinned(linked, overlap, seed, most)
+        for alter, share in ((_lopsided, 0.2), (_with_an_unrelated_column, 0.1)):
+            task = alter(task, rng) if rng.random() < share else task
+        return _with_repeated_rows(task, rng) if rng.random() < 0.08 else task.dataset()
+
+
+def draws() -> Iterator[Draw]:
+    return (Draw(family, number) for family, count in _DRAWS.items() for number in range(count))
+
+
+def _tasks(family: str) -> dict:
+    return FAMILIES.get(family, {}) | FURTHER_TASKS.get(family, {})
+
+
+@cache
+def _linked(family: str, name: str) -> Linked:
+    return _tasks(family)[name]()
+
+
+def _lopsided(task: Thinned, rng: random.Random) -> Thinned:
+    """With one side cut down, to a single record at the least."""
+    tables, side = [task.source, task.target], rng.randrange(2)
+    tables[side] = tables[side].head(round(len(tables[side]) ** rng.uniform(0, 0.9)))
+    ours, theirs = (set(table["key"]) for table in tables)
+    return Thinned(*tables, {a: b for a, b in task.truth.items() if a in ours and b in theirs})
+
+
+def _with_an_unrelated_column(task: Thinned, rng: random.Random) -> Thinned:
+    """It looks the same on both sides, as the day on which a record was made does."""
+    make = column_maker(rng, rng.choice(("date", "word", "amount")))
+    return Thinned(*(table.assign(made=[make() for _ in table.index]) for table in task[:2]), task.truth)
+
+
+def _with_repeated_rows(task: Thinned, rng: random.Random) -> Dataset:
+    """With some or all of one side's rows twice. A copy's key is its original's plus a million, and either is right."""
+    tables, side = [task.source, task.target], rng.randrange(2)
+    copies = tables[side].sample(frac=rng.choice((0.3, 1)), random_state=0)
+    tables[side] = pd.concat([tables[side], copies.assign(key=(copies["key"].astype(int) + 10**6).astype(str))])
+    dataset = Thinned(*tables, task.truth).dataset()
+    graph, again = (dataset.source, dataset.target)[side], dataset.test.copy()
+    again[:, side] = [graph.entity_ids.get(str(int(graph.entities[end]) + 10**6), end) for end in again[:, side]]
+    return replace(dataset, test=np.unique(np.concatenate([dataset.test, again]), axis=0))
