@@ -1,70 +1,191 @@
-"""Decisions where few entities have a counterpart, with no labels: `python benchmarks/deciding.py [--family NAME]`."""
+"""Decisions where few entities have a counterpart: `python benchmarks/deciding.py [PART ...] [--weights DIR]`.
 
-import argparse
+Each family of data is scored by weights that were fitted without it.
+"""
+
+import random
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import print_header, print_row
+from common import part_parser, print_header, print_row
+from fit_deciding import gather, write_weights
+from made_up import column_maker
 from sklearn.feature_extraction.text import TfidfVectorizer
-from thinning import FAMILIES, Thinned, thinned
+from thinning import FAMILIES, Thinned, thinned, thinned_graphs
+from training_tasks import GRAPHS
 
 import kagan
+from kagan.data.catalog import load_named
+from kagan.data.dataset import Dataset
+from kagan.data.download import fetch, github_file
+from kagan.data.names import short
+from kagan.deciding.expectation import within_precision
 from kagan.evaluation.decisions import Cuts, Reliability
+from kagan.files.links import read_links
+from kagan.store.cache import DiskCache
+from kagan.training.training import Training
 
 OVERLAPS = (0, 0.02, 0.1, 0.5, 1)
+# At 2%, a small task has five true pairs, so the low overlaps are drawn several times.
+_SEEDS = {0.02: 3, 0.1: 3}
+_PERSON1 = "ciferlv/OAEI_IM/03e3d78a282bd56736bd9280fd5b42b4ac4c82bf/src/main/resources/dataSet/PR/person1"
+_BY_KEY = kagan.ReadOptions(id="key")
+_F1, _BEST_F1, _REACHING = "F1 at 0.5", "F1 at the best cut", "Sources that reach 0.5 (%)"
 
 
-def by_kagan(task: Thinned) -> pd.DataFrame:
-    return kagan.align(task.source, task.target, options=kagan.ReadOptions(id="key")).model.match().to_pandas()
+def without(family: str, folder: Path) -> dict[str, str]:
+    """The settings that leave the family out. Weights that the folder lacks are fitted, which takes a while."""
+    if not (path := folder / f"without-{family}.json").exists():
+        examples = gather()
+        for each in (*FAMILIES, *GRAPHS):
+            write_weights(examples, folder / f"without-{each}.json", each)
+    return {"deciding.weights": str(path)}
 
 
-def by_tf_idf(task: Thinned) -> pd.DataFrame:
-    """The plain baseline: each source's nearest target by the character trigrams of all fields, with the cosine."""
-    texts = [table.drop(columns="key").agg(" ".join, axis=1) for table in (task.source, task.target)]
-    vectoriser = TfidfVectorizer(analyzer="char_wb", ngram_range=(3, 3), dtype=np.float32).fit(pd.concat(texts))
-    cosines = (vectoriser.transform(texts[0]) @ vectoriser.transform(texts[1]).T).toarray()
-    targets = task.target["key"].to_numpy()[cosines.argmax(axis=1)]
-    return pd.DataFrame({"source": task.source["key"], "target": targets, "score": cosines.max(axis=1).clip(0, 1)})
+def by_tf_idf(source: pd.Series, target: pd.Series) -> pd.DataFrame:
+    """The plain baseline, for texts by key: each source's nearest target by character trigrams, with the cosine."""
+    vectoriser = TfidfVectorizer(analyzer="char_wb", ngram_range=(3, 3), dtype=np.float32).fit([*source, *target])
+    cosines = (vectoriser.transform(source) @ vectoriser.transform(target).T).toarray()
+    targets = target.index[cosines.argmax(axis=1)]
+    return pd.DataFrame({"source": source.index, "target": targets, "score": cosines.max(axis=1).clip(0, 1)})
 
 
-def measured(matches: pd.DataFrame, task: Thinned) -> dict[str, float]:
+def _texts(task: Thinned) -> Iterator[pd.Series]:
+    return (table.set_index("key").agg(" ".join, axis=1) for table in (task.source, task.target))
+
+
+def measured(matches: pd.DataFrame, truth: dict[str, str], n_sources: int) -> dict[str, float]:
     """A measure that has no meaning for this task is left out."""
-    scores, is_right = matches["score"].to_numpy(), (matches["source"].map(task.truth) == matches["target"]).to_numpy()
+    scores, is_right = matches["score"].to_numpy(), (matches["source"].map(truth) == matches["target"]).to_numpy()
     reliability, is_kept, is_sure = Reliability.of(scores, is_right), scores >= 0.5, scores >= 0.9
     found = {"Calibration error": reliability.error} if reliability else {}
-    if not task.truth:
-        return found | {"Sources that reach 0.5 (%)": 100 * is_kept.sum() / len(task.source)}
-    found["F1 at 0.5"] = 200 * is_right[is_kept].sum() / (is_kept.sum() + len(task.truth))
-    found["F1 at the best cut"] = 100 * Cuts.of(scores, is_right, len(task.truth)).best()[0]
+    if not truth:
+        return found | {_REACHING: 100 * is_kept.sum() / n_sources}
+    found[_F1] = 200 * is_right[is_kept].sum() / (is_kept.sum() + len(truth))
+    found[_BEST_F1] = 100 * Cuts.of(scores, is_right, len(truth)).best()[0]
+    if (is_chosen := within_precision(scores, 0.95)).any():
+        found["Right with `--precision 0.95` (%)"] = 100 * is_right[is_chosen].mean()
     return found | ({"Right at 0.9 (%)": 100 * is_right[is_sure].mean()} if is_sure.any() else {})
 
 
-def results(families: list[str]) -> pd.DataFrame:
-    """A row for each task, overlap, matcher and measure. Each task's F1 is printed as it comes."""
+def _tasks(folder: Path, overlaps: tuple[float, ...]) -> Iterator[tuple[str, float, Thinned, dict[str, str]]]:
+    for family, tasks in FAMILIES.items():
+        for name, read in tasks.items():
+            linked = read()
+            for overlap in overlaps:
+                for seed in range(_SEEDS.get(overlap, 1)):
+                    yield name, overlap, thinned(linked, overlap, seed), without(family, folder)
+
+
+def _print_means(rows: pd.DataFrame, title: str, by: str) -> None:
+    """A row for each value of the column `by`, with the baseline's mean in brackets."""
+    means = rows.groupby([by, "matcher", "overlap"], sort=False)["value"].mean()
+    print_header(f"{title} (TF-IDF's)", *(f"{each:.0%}" for each in OVERLAPS))
+    for name in rows[by].unique():
+        digits = 3 if name == "Calibration error" else 1
+        cells = ([means.get((name, matcher, each), np.nan) for matcher in ("kagan", "TF-IDF")] for each in OVERLAPS)
+        print_row([name, *("" if np.isnan(a) else f"{a:.{digits}f} ({b:.{digits}f})" for a, b in cells)])
+
+
+def tables(folder: Path) -> None:
     rows = []
-    print_header("F1 at 0.5, or with no overlap the % that reach it (TF-IDF's)", *(f"{each:.0%}" for each in OVERLAPS))
-    for name, read in (task for family in families for task in FAMILIES[family].items()):
-        linked, cells = read(), []
-        for overlap in OVERLAPS:
-            task = thinned(linked, overlap)
-            both = {"kagan": measured(by_kagan(task), task), "TF-IDF": measured(by_tf_idf(task), task)}
-            rows += [(measure, by, overlap, value) for by, found in both.items() for measure, value in found.items()]
-            shown = "F1 at 0.5" if overlap else "Sources that reach 0.5 (%)"
-            cells.append(f"{both['kagan'][shown]:.1f} ({both['TF-IDF'][shown]:.1f})")
-        print_row([name, *cells])
-    return pd.DataFrame(rows, columns=["measure", "by", "overlap", "value"])
+    for name, overlap, task, settings in _tasks(folder, OVERLAPS):
+        model = kagan.align(task.source, task.target, options=_BY_KEY, settings=settings).model
+        both = {"kagan": model.match().to_pandas(), "TF-IDF": by_tf_idf(*_texts(task))}
+        found = {matcher: measured(matches, task.truth, len(task.source)) for matcher, matches in both.items()}
+        found["kagan"]["Estimated overlap (%)"] = 100 * model.expected().overlap
+        found["kagan"]["Says that it found next to nothing (%)"] = 100 * ("next to nothing" in str(model.warnings))
+        rows += [(name, overlap, matcher, *figure) for matcher, own in found.items() for figure in own.items()]
+    table = pd.DataFrame(rows, columns=["task", "overlap", "matcher", "measure", "value"])
+    _print_means(table[table["measure"].isin([_F1, _REACHING])], "F1 at 0.5, or the % that reach it", "task")
+    _print_means(table, "Mean over the tasks", "measure")
 
 
-def print_means(rows: pd.DataFrame) -> None:
-    means = rows.groupby(["measure", "by", "overlap"])["value"].mean()
-    print_header("Mean over the tasks (TF-IDF's)", *(f"{each:.0%}" for each in OVERLAPS))
-    for measure, own in means.groupby(level="measure"):
-        digits = 2 if measure == "Calibration error" else 1
-        pairs = ([own.get((measure, by, overlap), np.nan) for by in ("kagan", "TF-IDF")] for overlap in OVERLAPS)
-        print_row([measure, *("" if np.isnan(a) else f"{a:.{digits}f} ({b:.{digits}f})" for a, b in pairs)])
+def _names(dataset: Dataset) -> Iterator[pd.Series]:
+    for graph in (dataset.source, dataset.target):
+        stated = {entity: graph.values.texts[text].as_py() for entity, _, text in graph.values.rows.tolist()}
+        yield pd.Series({label: stated.get(entity, short(label)) for entity, label in enumerate(graph.entities)})
+
+
+def graphs(folder: Path) -> None:
+    shown = "Calibration error", _F1, _BEST_F1
+    print_header("With names (TF-IDF's)", "Overlap", *shown)
+    for family, name in (("DBP-FB", "dbp_fb"), ("DBP15K", "dbp15k_fr2en")):
+        for overlap in (0.1, 0.5):
+            whole = thinned_graphs(load_named(name), overlap)
+            training, dataset = Training.requested(changes=without(family, folder)).planned(whole)
+            truth = {dataset.source.entities[ours]: dataset.target.entities[theirs] for ours, theirs in dataset.test}
+            ours, plain = (
+                measured(matches, truth, len(dataset.source.entities))
+                for matches in (training.run(dataset).model.match().to_pandas(), by_tf_idf(*_names(dataset)))
+            )
+            print_row([name, f"{overlap:.0%}", *(f"{ours[each]:.3g} ({plain[each]:.3g})" for each in shown)])
+
+
+def _answered(questions: pd.DataFrame, truth: dict[str, str]) -> pd.DataFrame:
+    """As a person would who sees only the candidates: yes to the right one, or else no to each."""
+    is_right = questions["source"].map(truth) == questions["target"]
+    return questions.assign(match=np.where(is_right, "yes", "no"))
+
+
+def answers(folder: Path) -> None:
+    """The baseline takes the same answers as they are, and learns nothing from them."""
+    rows = []
+    for _, overlap, task, settings in _tasks(folder, (0.02, 0.1)):
+        before = kagan.align(task.source, task.target, options=_BY_KEY, settings=settings).model
+        links, matches = _answered(before.suggest(50).to_pandas(), task.truth), before.match().to_pandas()
+        after = kagan.align(
+            task.source, task.target, links, options=dict.fromkeys(("source", "target"), _BY_KEY), settings=settings
+        )
+        taken = pd.concat(
+            [matches[~matches["source"].isin(links["source"])], links[links["match"] == "yes"].assign(score=1.0)]
+        )
+        first, plain, learnt = (
+            measured(each, task.truth, len(task.source)) for each in (matches, taken, after.model.match().to_pandas())
+        )
+        rows.append((overlap, first[_F1], first[_BEST_F1], plain[_F1], learnt[_F1]))
+    print_header("Overlap", "F1 at 0.5", "At the best cut", "With 50 answers, only filled in", "With 50 answers")
+    for overlap, means in pd.DataFrame(rows).groupby(0).mean().iterrows():
+        print_row([f"{overlap:.0%}", *(f"{each:.1f}" for each in means)])
+
+
+def person1(folder: Path) -> None:
+    """Its reference spells the graphs' IRIs in another case, and covers only the people."""
+    files = [fetch(github_file(f"{_PERSON1}/person1{side}.rdf")) for side in "12"]
+    reference = fetch(github_file(f"{_PERSON1}/dataset11_dataset12_goldstandard_person.xml"))
+    pairs = [
+        (link.source.lower(), link.target.lower()) for link in read_links(reference, kagan.ReadOptions(), "links").rows
+    ]
+    print_header("person1, with evidence `values`", "Hits@1", "Right and scored 0.5 or more")
+    for title, step in (("As it is", 1), ("Swapped", -1)):
+        model = kagan.align(*files[::step], evidence="values", settings=without("people", folder)).model
+        scores = {(row["source"].lower(), row["target"].lower()): row["score"] for row in model.match().to_pylist()}
+        found = np.array([scores.get(pair[::step], -1) for pair in pairs])
+        print_row([title, *(f"{100 * (found >= least).mean():.1f}" for least in (0, 0.5))])
+
+
+def wide(folder: Path) -> None:
+    """A thousand made-up records, a tenth of whose cells are lost on the way to the target."""
+    print_header("Columns", "Seconds", "Hits@1")
+    for n_columns in (5, 25, 500):
+        rng, kinds = random.Random(0), ("name", "amount", "word", "date", "key")
+        makers = [column_maker(rng, kinds[place % len(kinds)]) for place in range(n_columns)]
+        source = pd.DataFrame([[make() for make in makers] for _ in range(1000)]).add_prefix("a")
+        target = source.mask(np.random.default_rng(0).random(source.shape) < 0.1, "").add_prefix("b")
+        with tempfile.TemporaryDirectory() as empty:
+            began = time.perf_counter()
+            result = Training.requested().run(thinned((source, target), 1).dataset(), cache=DiskCache(Path(empty)))
+            print_row([n_columns, f"{time.perf_counter() - began:.1f}", f"{100 * result.test.hits_at_1:.1f}"])
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--family", action="append", choices=FAMILIES, help="repeatable (default: all)")
-    print_means(results(parser.parse_args().family or list(FAMILIES)))
+    parser = part_parser(__doc__, PARTS := (tables, graphs, answers, person1, wide))
+    parser.add_argument("--weights", type=Path, metavar="DIR", help="keep the weights that leave a family out here")
+    flags = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        for part in flags.parts or PARTS:
+            part(flags.weights or Path(scratch))

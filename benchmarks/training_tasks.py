@@ -1,7 +1,7 @@
 """The tasks that the deciding stage is fitted to: the linked data, thinned and altered in many ways."""
 
 import random
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -14,10 +14,14 @@ from thinning import FAMILIES, FURTHER_TASKS, MOST_PAIRS, Linked, Thinned, thinn
 from kagan.data.catalog import load_named
 from kagan.data.dataset import Dataset
 
-GRAPHS = ("dbp_fb", "dbp15k_fr2en", "dbp15k_zh2en", "srprs_en2de")
-_OVERLAPS = (0, 0, 0.02, 0.02, 0.05, 0.1, 0.1, 0.25, 0.5, 0.75, 0.9, 1, 1)
-_DRAWS = {"made-up": 260, "graphs": 52, "names": 130, "people": 91, "products": 78, "films": 78, "places": 52}
-_DRAWS |= {"organisations": 26, "citations": 13, "payments": 26}
+GRAPHS = {
+    "DBP-FB": ("dbp_fb",),
+    "DBP15K": ("dbp15k_fr2en", "dbp15k_zh2en"),
+    "SRPRS": ("srprs_en2de",),
+}
+_OVERLAPS = (0, 0.02, 0.02, 0.05, 0.05, 0.1, 0.1, 0.25, 0.5, 0.75, 0.9, 1, 1)
+_DRAWS = {"made-up": 156, "names": 182, "people": 156, "products": 156, "films": 156, "places": 78}
+_DRAWS |= {"organisations": 65, "citations": 26, "payments": 52} | dict.fromkeys(GRAPHS, 39)
 # The benchmark thins with seeds under this, so that it shares no draw with these.
 _FIRST_SEED = 1000
 
@@ -32,9 +36,9 @@ class Draw(NamedTuple):
         """With the whole truth as its test pairs."""
         rng, overlap = random.Random(repr(tuple(self))), _OVERLAPS[self.number % len(_OVERLAPS)]
         seed = _FIRST_SEED + self.number
-        if self.family == "graphs":
-            most = rng.choice((2000, 5000, 5000, 15_000))
-            return thinned_graphs(load_named(GRAPHS[self.number % len(GRAPHS)]), overlap, seed, most)
+        if self.family in GRAPHS:
+            most = rng.choice((1000, 2500, 5000, 5000, 15_000))
+            return thinned_graphs(load_named(rng.choice(GRAPHS[self.family])), overlap, seed, most)
         most = round(min(30 * 400 ** rng.random(), MOST_PAIRS))
         if self.family == "made-up":
             linked = made_up(seed, most := min(most, 1500))
@@ -43,7 +47,7 @@ class Draw(NamedTuple):
         if rng.random() < 0.5:
             linked = linked[::-1]
         task = thinned(linked, overlap, seed, most)
-        for alter, share in ((_lopsided, 0.2), (_with_an_unrelated_column, 0.1)):
+        for alter, share in _ALTERATIONS.items():
             task = alter(task, rng) if rng.random() < share else task
         return _with_repeated_rows(task, rng) if rng.random() < 0.08 else task.dataset()
 
@@ -73,6 +77,51 @@ def _with_an_unrelated_column(task: Thinned, rng: random.Random) -> Thinned:
     """It looks the same on both sides, as the day on which a record was made does."""
     make = column_maker(rng, rng.choice(("date", "word", "amount")))
     return Thinned(*(table.assign(made=[make() for _ in table.index]) for table in task[:2]), task.truth)
+
+
+def _on_one_side(task: Thinned, rng: random.Random, alter: Callable[[pd.DataFrame], pd.DataFrame]) -> Thinned:
+    tables, side = [task.source, task.target], rng.randrange(2)
+    tables[side] = alter(tables[side].set_index("key")).reset_index()
+    return Thinned(*tables, task.truth)
+
+
+def _with_fewer_columns(task: Thinned, rng: random.Random) -> Thinned:
+    return _on_one_side(task, rng, lambda table: table.sample(frac=0.6, axis=1, random_state=rng.randrange(1000)))
+
+
+def _with_gaps(task: Thinned, rng: random.Random) -> Thinned:
+    return _on_one_side(task, rng, lambda table: table.map(lambda cell: cell * (rng.random() > 0.25)))
+
+
+def _with_words_lost(task: Thinned, rng: random.Random) -> Thinned:
+    def shortened(cell: str) -> str:
+        return " ".join(word for word in cell.split() if rng.random() > 0.25) or cell
+
+    return _on_one_side(task, rng, lambda table: table.map(shortened))
+
+
+def _with_words_added(task: Thinned, rng: random.Random) -> Thinned:
+    """Other records' words are added to the wordiest column, as a shop adds to a product's name."""
+
+    def padded(table: pd.DataFrame) -> pd.DataFrame:
+        column, most = table.map(len).sum().idxmax(), rng.choice((2, 3, 6))
+        words = " ".join(table[column]).split() or [""]
+        return table.assign(
+            **{column: [" ".join([cell, *rng.choices(words, k=rng.randrange(most))]) for cell in table[column]]}
+        )
+
+    return _on_one_side(task, rng, padded)
+
+
+# Each is made to this share of the tasks, so that there are hard tasks in every family.
+_ALTERATIONS = {
+    _with_fewer_columns: 0.15,
+    _with_gaps: 0.15,
+    _with_words_lost: 0.2,
+    _with_words_added: 0.25,
+    _lopsided: 0.15,
+    _with_an_unrelated_column: 0.1,
+}
 
 
 def _with_repeated_rows(task: Thinned, rng: random.Random) -> Dataset:

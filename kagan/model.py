@@ -3,7 +3,7 @@
 import difflib
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,9 @@ from kagan.data.evidence import IDENTIFIER_ATTRIBUTES, Evidence
 from kagan.data.graph import Graph, Structure
 from kagan.data.labels import Labels
 from kagan.data.reading_rules import ReadingRules
+from kagan.data.values import NO_VALUES, Values
 from kagan.deciding.calibration import CANDIDATES
+from kagan.deciding.expectation import Expected, within_precision
 from kagan.errors import InputError
 from kagan.files.labels import texts_of
 from kagan.files.spellings import PREFIXES_KEY
@@ -27,8 +29,11 @@ from kagan.matching.attributes import AttributeMatch, attribute_matches
 from kagan.matching.changes import changes
 from kagan.matching.explanation import Explanation, explain
 from kagan.matching.questions import Questioner
+from kagan.matching.readings import Reading, readings
+from kagan.matching.showing import check_showable, shown_columns
 from kagan.runtime.arrays import Floats, Ints, nest, pack_texts, pair_keys, unnest, unpack_texts
 from kagan.store.formats import ArrayFormat
+from kagan.store.packing import pack, unpack
 from kagan.values.fitted import ValueMatcher
 
 _FORMAT = ArrayFormat("model", 3)
@@ -52,16 +57,28 @@ class Model:
     warnings: tuple[str, ...] = ()
     evidence: Evidence = "structure"
     _values_fingerprint: str = ""
+    _readings: tuple[Reading, ...] = ()
 
     def match(
-        self, labels: Sequence[str] | None = None, *, top_k: int = 1, min_score: float = 0.0, one_to_one: bool = False
+        self,
+        labels: Sequence[str] | None = None,
+        *,
+        top_k: int = 1,
+        min_score: float = 0.0,
+        one_to_one: bool = False,
+        precision: float | None = None,
+        show: str | None = None,
     ) -> pa.Table:
         """The columns `source, target, score, rank` for `labels`, or for every source in label order.
 
         A score is the chance that the match is right; known pairs score 1. With `one_to_one` no target
-        is used twice, and a source that loses all its candidates has no row.
+        is used twice, and a source that loses all its candidates has no row. With `precision`, the most rows are
+        kept whose mean score reaches it. `show` adds `names` and conflicts, or `all` fields of both sides too.
         """
         _check_limits(top_k, min_score)
+        check_showable(show, self._source, self._target)
+        if precision is not None and not 0 <= precision <= 1:
+            raise InputError(f"The precision must be from 0 to 1, not {precision}.")
         named = self._source.structure.named
         sources = _in_label_order(self._source.entities, named) if labels is None else self._source_ids(labels)
         if one_to_one:
@@ -73,7 +90,24 @@ class Model:
         else:
             targets, scores = self._alignment.top(sources, top_k)
         keep = (targets >= 0) & (scores >= min_score)
-        return _table(self._source, self._target, sources, targets, scores, keep)
+        if precision is not None:
+            keep[keep] = within_precision(scores[keep], precision)
+        table = _table(self._source, self._target, sources, targets, scores, keep)
+        if show:
+            pairs = np.stack([sources[np.nonzero(keep)[0]], targets[keep]], axis=1)
+            for name, column in shown_columns((self._source, self._target), self._alignment, pairs, show).items():
+                table = table.append_column(name, column)
+        return table
+
+    def expected(self, matches: pa.Table | None = None) -> Expected:
+        """The precision and recall that the scores promise for a table from `match`, and how much the graphs overlap.
+
+        By default it is for the best matches that score 0.5 or more.
+        """
+        named, known = self._source.structure.named, self._alignment.known
+        scores = (self.match(min_score=0.5) if matches is None else matches)["score"].to_numpy()
+        n_open = self._alignment.n_open_pairs(named, len(self._target.structure.named))
+        return Expected.of(scores, len(known) + n_open, (len(np.unique(known[:, 0])) + n_open) / len(named))
 
     def match_relations(self, *, top_k: int = 1, min_score: float = 0.0) -> pa.Table:
         """The same table for relations and attributes, scored from 0 to 1. One with no evidence has no row."""
@@ -139,11 +173,14 @@ class Model:
             "evidence": self.evidence,
             "values": self._values_fingerprint,
             "reading_rules": self._source.reading_rules,
+            "readings": list(map(asdict, self._readings)),
         }
         for side, graph in (("source", self._source), ("target", self._target)):
             arrays |= {f"{side}_triples": graph.structure.triples, f"{side}_blank": graph.structure.blank}
             facts[side] = {"relations": graph.relations, "attributes": graph.attributes, "prefixes": graph.prefixes}
             arrays |= nest(f"{side}_entities", pack_texts(graph.entities.texts))
+            if self.evidence != "structure":
+                arrays |= nest(f"{side}_values", pack(graph.values))
         _FORMAT.write(Path(folder) / MODEL_FILE, arrays, facts)
 
     @classmethod
@@ -163,12 +200,13 @@ class Model:
                 relations,
                 structure,
                 attributes,
+                unpack(Values, values) if (values := unnest(f"{side}_values", arrays)) else NO_VALUES,
                 prefixes=facts[side].get("prefixes", {}),
                 reading_rules=ReadingRules(facts["reading_rules"]),
             )
 
         parts = graph("source"), graph("target"), Alignment.from_arrays(unnest("alignment", arrays))
-        origin = facts["evidence"], facts["values"]
+        origin = facts["evidence"], facts["values"], tuple(Reading(**each) for each in facts["readings"])
         return cls(facts["method"], facts["settings"], *parts, tuple(facts["warnings"]), *origin)
 
     def _source_ids(self, labels: Sequence[str]) -> Ints:
@@ -184,13 +222,13 @@ class Model:
 def _upgraded(facts: dict[str, Any]) -> dict[str, Any]:
     """The facts as the present format has them. Format 1 had no values, and format 2 a flag for its rules."""
     rules = ReadingRules.EDGES_ONLY if facts.get("edges_only", True) else ReadingRules.CURRENT
-    return {"evidence": "structure", "values": "", "reading_rules": rules, **facts}
+    return {"evidence": "structure", "values": "", "reading_rules": rules, "readings": [], **facts}
 
 
 def model_of(
     method: str, settings: Mapping[str, Any], dataset: Dataset, alignment: Alignment, warnings: tuple[str, ...]
 ) -> Model:
-    origin = dataset.evidence, dataset.values_fingerprint
+    origin = dataset.evidence, dataset.values_fingerprint, tuple(readings(dataset, alignment.values))
     return Model(method, settings, dataset.source, dataset.target, alignment, warnings, *origin)
 
 
@@ -211,6 +249,15 @@ def parts_of(model: Model) -> tuple[Graph, Graph, Alignment]:
 
 def values_of(model: Model) -> ValueMatcher | None:
     return model._alignment.values
+
+
+def readings_of(model: Model) -> tuple[Reading, ...]:
+    return model._readings
+
+
+def with_graphs_of(model: Model, dataset: Dataset) -> Model:
+    """For a dataset that the model `answers_for`. It can then show values that it did not keep."""
+    return replace(model, _source=dataset.source, _target=dataset.target)
 
 
 def attributes_of(model: Model) -> list[AttributeMatch]:

@@ -6,9 +6,7 @@ from dataclasses import replace
 
 from kagan.data.graph import Graph
 from kagan.errors import unknown_name
-from kagan.files.options import ReadOptions
-
-VALUE_TYPES = ("text", "name", "code", "number", "date", "time", "point", "ignore")
+from kagan.files.options import VALUE_TYPES, ReadOptions
 
 
 def local_name(attribute: str) -> str:

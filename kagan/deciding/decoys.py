@@ -4,6 +4,8 @@ Their best scores show what a wrong match looks like on these graphs. Real sourc
 right matches, and the part that the decoys cannot account for is right. Proteomics finds false discoveries this way.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import optimize, special
 
@@ -28,25 +30,39 @@ _WEIGHT_POWER = 4
 _PRIOR_WEIGHTS = (1, 0.3, 0.05)
 
 
+class Decoys(NamedTuple):
+    """The best scores of some `real` sources, and the `scores` of the decoys that were made from those at `places`."""
+
+    real: Floats
+    places: Ints
+    scores: Floats
+
+    @classmethod
+    def of(cls, tally: Tally, sources: Ints, settings: VotingSettings) -> "Decoys":
+        """For `sources` that have candidates."""
+        targets, shares, scores = _best(tally, sources)
+        matched, n_targets = np.flatnonzero(shares > 0.5), int(tally.candidates.max()) + 1
+        n_folds = min(_FOLDS, len(matched), -(-_FOLDS * _ENOUGH_DECOYS // max(len(matched), 1)))
+        folds, decoys = [matched[fold::_FOLDS] for fold in range(n_folds)], [scores[:0]]
+        for fold in folds:
+            left = np.where((tally.shares > 0) & ~np.isin(tally.candidates, targets[fold]), tally.candidates, -1)
+            decoys.append(_best(Tally.of(left, tally.votes, settings, n_targets), sources[fold])[2])
+        return cls(scores, np.concatenate([matched[:0], *folds]), np.concatenate(decoys))
+
+    def fitted(self, weights: Floats, among: np.ndarray | slice = slice(None)) -> Calibration:
+        """For the real sources, or those `among` them. A decoy made from a wrong match is only a runner-up, so each has
+        one of the `weights`: how sure it is that its match was right."""
+        return fit_mixture(self.real[among][:_MOST_REAL_SCORES], self.scores, weights)
+
+
 def calibrate_by_decoys(tally: Tally, sources: Ints, settings: VotingSettings) -> Calibration:
-    """A calibration for the tally's scores of `sources`, which are the ones that will be answered."""
-    sources = sources[tally.shares[sources].any(axis=1)]
-    targets, shares, scores = _best(tally, sources)
-    matched, n_targets = np.flatnonzero(shares > 0.5), int(tally.candidates.max()) + 1
-    if not len(matched):
+    """A calibration for the tally's scores of `sources`, from decoys alone. It takes the surest matches to be right."""
+    decoys = Decoys.of(tally, sources[tally.shares[sources].any(axis=1)], settings)
+    if not len(own := decoys.real[decoys.places]):
         return VALUES_CALIBRATION
-    folds = [
-        matched[fold::_FOLDS] for fold in range(min(_FOLDS, len(matched), -(-_FOLDS * _ENOUGH_DECOYS // len(matched))))
-    ]
-    decoys = []
-    for fold in folds:
-        left = np.where((tally.shares > 0) & ~np.isin(tally.candidates, targets[fold]), tally.candidates, -1)
-        decoys.append(_best(Tally.of(left, tally.votes, settings, n_targets), sources[fold])[2])
-    # A decoy made from a wrong match is only a runner-up, so each counts by the chance that its match was right.
-    own = scores[np.concatenate(folds)]
     weights: Floats = (own >= np.quantile(own, 1 - _FIRST_SHARE)).astype(np.float64)
     for _ in range(_FITS):
-        fitted = fit_mixture(scores[:_MOST_REAL_SCORES], np.concatenate(decoys), weights)
+        fitted = decoys.fitted(weights)
         weights = fitted.chances(own[:, None])[:, 0] ** _WEIGHT_POWER
     return fitted
 

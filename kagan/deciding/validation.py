@@ -34,3 +34,12 @@ def refit_if_too_sure(task: Task, scorer: Scorer, calibration: Calibration) -> C
     standard_error = np.sqrt((chances * (1 - chances)).sum() + 1)
     is_too_sure = chances.sum() - found > 2 * standard_error + _TOLERATED_EXCESS * len(sources)
     return calibrate(task, scorer, calibration) if is_too_sure else calibration
+
+
+def hit_rate(task: Task, scorer: Scorer) -> float | None:
+    """The share of the validation sources whose best match is right, if there are any such."""
+    sources = np.unique(task.valid[:, 0])
+    n_found = (
+        np.isin(pair_keys(sources, scorer.best(sources)[0]), pair_keys(*task.valid.T)).sum() if len(sources) else 0
+    )
+    return float(n_found / len(sources)) if n_found else None

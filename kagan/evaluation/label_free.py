@@ -82,25 +82,33 @@ def busiest_targets(scorer: Scorer, count: int = 100) -> Ints:
 
 def failure_warnings(task: Task, alignment: Alignment, valid: Metrics | None) -> tuple[str, ...]:
     """A warning if the alignment looks to have failed: by validation if there is any, else on the smaller graph."""
+    helpful = "a few hundred well-connected entities" if task.has_edges else "a few dozen records"
+    values = alignment.values
     if valid is not None:
         sign = f"only {valid.hits_at_1:.0%} of the validation pairs are found" if valid.hits_at_1 < _FAILED_HITS else ""
-    elif alignment.values is not None:
-        sign = _sign_in_values(task, alignment, alignment.values)
-    elif task.has_edges:
-        sign = _sign_in_edges(task, alignment.entities)
+    elif values and values.fitted.is_disputed:
+        sign = "it rests on one attribute or a few, and the edges or another attribute speak against its matches"
+    elif values or not task.has_edges:
+        return _too_few_matches(task, alignment, helpful)
     else:
-        sign = "no values agree, and there are no edges to go by"
-    helpful = "a few hundred well-connected entities" if task.has_edges else "a few dozen records"
+        unproven = "no values bear its matches out, and they keep no more edges than wrong ones could"
+        sign = _sign_in_edges(task, alignment.entities) or unproven * alignment.decisions.is_unproven
     advice = f"Do not rely on the matches or their scores. Add known pairs: {helpful} help most."
     return (f"The alignment has probably failed: {sign}. {advice}",) if sign else ()
 
 
-def _sign_in_values(task: Task, alignment: Alignment, matcher: ValueMatcher) -> str:
-    if matcher.fitted.is_disputed:
-        return "it rests on one attribute, and the edges or another attribute speak against its matches"
+def _too_few_matches(task: Task, alignment: Alignment, helpful: str) -> tuple[str, ...]:
     smaller = min(len(task.source.named), len(task.target.named))
-    share = (alignment.top(task.source.named, 1)[1] >= 0.5).sum() / smaller
-    return f"only {share:.0%} of the smaller graph's entities have a likely match" if share < _FAILED_SHARE else ""
+    n_likely = (alignment.top(task.source.named, 1)[1] >= 0.5).sum()
+    if alignment.values and n_likely >= _FAILED_SHARE * smaller:
+        return ()
+    found = f"only {n_likely:,} of the smaller side's {smaller:,} entities have a likely match"
+    sign = found if alignment.values else "no values agree, and there are no edges to go by"
+    return (
+        f"The alignment found next to nothing: {sign}. Either the two sides have hardly any entity in common, or it "
+        "has probably failed. If you expected more, check how the columns were read, and add known pairs: "
+        f"{helpful} help most.",
+    )
 
 
 def _sign_in_edges(task: Task, scorer: Scorer) -> str:

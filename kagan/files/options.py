@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+VALUE_TYPES = ("text", "name", "code", "number", "date", "time", "point", "ignore")
+
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:

@@ -55,6 +55,17 @@ def check_table_destination(path: Path) -> str:
     return ending
 
 
+def asserts_its_rows(path: Path) -> bool:
+    return check_destination(path) in _ASSERTING
+
+
+def rows_written(matches: pa.Table, path: Path) -> pa.Table:
+    """Those of the matches that the format of `path` holds."""
+    if not asserts_its_rows(path):
+        return matches
+    return matches.filter((matches["rank"].to_numpy() == 1) & (matches["score"].to_numpy() >= LEAST_ASSERTED))
+
+
 def write_matches(matches: pa.Table, path: str | PathLike[str], *, relations: bool = False) -> int:
     """Write a table from a `Model` atomically, and return how many of its rows were written.
 
@@ -66,13 +77,13 @@ def write_matches(matches: pa.Table, path: str | PathLike[str], *, relations: bo
         with atomic_path(path) as scratch:
             pq.write_table(matches, scratch)
         return len(matches)
-    table = matches.select(_COLUMNS) if are_matches else matches
+    shown = [name for name in matches.column_names if name == "conflicts" or name.startswith(("source_", "target_"))]
+    table = matches.select([*_COLUMNS, *shown]) if are_matches else matches
     if ending in _ASSERTING:
         ours, theirs = json.loads((matches.schema.metadata or {}).get(PREFIXES_KEY, "[{}, {}]"))
         stated = [
             mappings.Mapping(mappings.to_iri(source, ours), mappings.to_iri(target, theirs), score)
-            for source, target, score, rank in _rows(table)
-            if rank == 1 and score >= LEAST_ASSERTED
+            for source, target, score, _ in _rows(rows_written(matches, path).select(_COLUMNS))
         ]
         write_text(path, _statements(stated, ending, relations, [*ours.items(), *theirs.items()]))
         return len(stated)

@@ -8,10 +8,13 @@ from scipy import sparse
 
 from kagan.data.dataset import NO_IDS, NO_ONE, NO_PAIRS, Task
 from kagan.deciding.calibration import CANDIDATES, Calibration
+from kagan.deciding.decisions import Decisions
 from kagan.matching.suspects import NO_SUSPECTS, find_suspects
 from kagan.runtime.arrays import Arrays, Floats, Ints, nest, sparse_from_arrays, sparse_to_arrays, unnest
 from kagan.runtime.threads import bounded_slices, in_threads, together
 from kagan.similarity.scorer import BARRED, Scorer, pair_matrix
+from kagan.store.packing import pack, unpack
+from kagan.values.fields import Fields
 from kagan.values.fitted import ValueMatcher, matcher_from_arrays, matcher_to_arrays
 from kagan.voting.relations import relation_matches
 from kagan.voting.rounds import Voting
@@ -30,7 +33,7 @@ class Alignment:
 
     entities: Scorer
     relations: sparse.csr_array
-    calibration: Calibration
+    decisions: Decisions
     known: Ints
     values: ValueMatcher | None
     ruled_out: Ints
@@ -42,7 +45,7 @@ class Alignment:
         cls,
         task: Task,
         entities: Scorer,
-        calibration: Calibration,
+        decisions: Decisions,
         values: ValueMatcher | None = None,
         voting: Voting | None = None,
     ) -> "Alignment":
@@ -51,7 +54,7 @@ class Alignment:
         sources = np.delete(
             np.arange(task.source.n_entities, dtype=np.int32), np.append(task.labelled[:, 0], task.dangling)
         )
-        targets, chances = _answers(entities, calibration, sources, 1, 1)
+        targets, chances = _answers(entities, decisions, sources, 1, 1)
         found = targets[:, 0] >= 0
         pairs = np.concatenate([task.labelled, np.stack([sources, targets[:, 0]], axis=1)[found]])
         confidence = np.concatenate([np.ones(len(task.labelled)), chances[found, 0]])
@@ -61,7 +64,7 @@ class Alignment:
             lambda: relation_matches(task.source.adjacency, task.target.adjacency, pairs, confidence),
         )
         shown = values and values.for_model()
-        return cls(entities, relations, calibration, task.labelled, shown, task.ruled_out, task.asked, suspects)
+        return cls(entities, relations, decisions, task.labelled, shown, task.ruled_out, task.asked, suspects)
 
     def top(self, sources: Ints, k: int, needed: int | None = None) -> tuple[Ints, Floats]:
         """The best `k` targets of each source, and the chance that each is right: two (sources, k) arrays.
@@ -71,12 +74,26 @@ class Alignment:
         k = min(k, len(self.entities.target))
         targets, chances = np.full((len(sources), k), -1, np.int32), np.zeros((len(sources), k))
         given, is_open = self._given[sources], self.is_open[sources]
-        targets[is_open], chances[is_open] = _answers(self.entities, self.calibration, sources[is_open], k, needed or k)
+        targets[is_open], chances[is_open] = _answers(self.entities, self.decisions, sources[is_open], k, needed or k)
         rows, answers = given.nonzero()
         places = np.arange(len(rows)) - given.indptr[rows]
         fits = places < k
         targets[rows[fits], places[fits]], chances[rows[fits], places[fits]] = answers[fits], 1
         return targets, chances
+
+    def n_open_pairs(self, sources: Ints, n_targets: int) -> float:
+        """How many of the open ones among `sources` can be expected to have a counterpart, found or not."""
+        sources = sources[self.is_open[sources]]
+        chances = self.top(sources, 1 if self.decisions.hit_rate else CANDIDATES, needed=1)[1].sum()
+        # Unless the matches themselves say otherwise, no target has two counterparts.
+        most = min(len(sources), max(n_targets - len(np.unique(self.known[:, 1])), chances))
+        return float(min(chances / (self.decisions.hit_rate or 1), most))
+
+    def conflicts(self, sources: Ints, targets: Ints) -> np.ndarray:
+        """(n, attribute pairs) where the ends of each of n pairs contradict each other."""
+        if not (self.values and self.decisions.firm):
+            return np.zeros((len(sources), len(self.values.comparer.attributes) if self.values else 0), bool)
+        return self.decisions.firm.conflicts(Fields.of(self.values.comparer, self.values.features, sources, targets))
 
     @cached_property
     def _given(self) -> sparse.csr_array:
@@ -93,7 +110,7 @@ class Alignment:
         return {
             **nest("entities", self.entities.to_arrays()),
             **nest("relations", sparse_to_arrays(self.relations)),
-            "calibration": np.array(self.calibration),
+            **nest("decisions", pack(self.decisions)),
             "known": self.known,
             "ruled_out": self.ruled_out,
             "asked": self.asked,
@@ -106,7 +123,7 @@ class Alignment:
         return cls(
             Scorer.from_arrays(unnest("entities", arrays)),
             sparse_from_arrays(unnest("relations", arrays)),
-            Calibration(*arrays["calibration"].tolist()),
+            _decisions_from(arrays),
             arrays["known"],
             matcher_from_arrays(unnest("values", arrays)),
             arrays.get("ruled_out", NO_PAIRS),
@@ -115,7 +132,16 @@ class Alignment:
         )
 
 
-def _answers(scorer: Scorer, calibration: Calibration, sources: Ints, k: int, needed: int) -> tuple[Ints, Floats]:
+def _decisions_from(arrays: Arrays) -> Decisions:
+    """Formats 1 and 2 had a calibration alone."""
+    if "calibration" in arrays:
+        return Decisions(Calibration(*arrays["calibration"].tolist()))
+    return unpack(Decisions, unnest("decisions", arrays))
+
+
+def _answers(scorer: Scorer, decisions: Decisions, sources: Ints, k: int, needed: int) -> tuple[Ints, Floats]:
     targets, scores = scorer.top(sources, max(k, CANDIDATES), needed)
-    chances = in_threads(lambda rows: calibration.chances(scores[rows])[:, :k], bounded_slices(len(sources)))
+    chances = in_threads(
+        lambda rows: decisions.chances(sources[rows], scores[rows])[:, :k], bounded_slices(len(sources))
+    )
     return np.where(scores[:, :k] < BARRED / 2, -1, targets[:, :k]), np.concatenate(chances)

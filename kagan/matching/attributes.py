@@ -1,15 +1,18 @@
 """The values' part in an alignment, in the user's labels: which attributes correspond, and how two entities compare."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from kagan.data.evidence import IDENTIFIER_ATTRIBUTES
 from kagan.data.graph import Graph
-from kagan.runtime.arrays import Ints
 from kagan.values.attribute_pairs import AGREES_FROM
+from kagan.values.columns import Column
 from kagan.values.fitted import ValueMatcher
 from kagan.values.likeness import likeness
+
+JOINED_BY = " + "
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,10 @@ class AttributeMatch:
 
 @dataclass(frozen=True)
 class Comparison:
-    """Two entities' most alike values of two attributes that correspond. `similarity` is from 0 to 1."""
+    """Two entities' most alike values of two attributes that correspond. `similarity` is from 0 to 1.
+
+    A difference `is_conflict` if nearly all other matches agree on these attributes.
+    """
 
     source_attribute: str
     source_value: str
@@ -37,6 +43,7 @@ class Comparison:
     target_value: str
     similarity: float
     agrees: bool
+    is_conflict: bool = False
 
 
 def attribute_matches(source: Graph, target: Graph, matcher: ValueMatcher | None) -> list[AttributeMatch]:
@@ -46,15 +53,18 @@ def attribute_matches(source: Graph, target: Graph, matcher: ValueMatcher | None
     pairs = matcher.comparer.attributes
     numbers = (pairs.excess, matcher.comparer.attribute_weights, pairs.agreed, pairs.compared - pairs.agreed)
     return [
-        AttributeMatch(_label(source, routes[0]), _label(target, routes[1]), *figures)
-        for routes, *figures in zip(pairs.routes, *(column.tolist() for column in numbers), strict=True)
+        AttributeMatch(*_labels(source, target, matcher, number), *figures)
+        for number, figures in enumerate(zip(*(column.tolist() for column in numbers), strict=True))
     ]
 
 
 def compare_values(
-    source: Graph, target: Graph, matcher: ValueMatcher | None, pair: tuple[int, int]
+    source: Graph, target: Graph, matcher: ValueMatcher | None, pair: tuple[int, int], conflicts: Collection[int] = ()
 ) -> list[Comparison]:
-    """Each of the source entity's attributes against the target's that is its best match, the most telling first."""
+    """Each of the source entity's attributes against the target's that is its best match, the most telling first.
+
+    `conflicts` numbers the attribute pairs in which the two contradict each other.
+    """
     if matcher is None:
         return []
     comparer, ours, theirs = matcher.comparer, matcher.features, matcher.comparer.targets
@@ -64,23 +74,35 @@ def compare_values(
     first, second = ours.cells.value[our_cells[number >= 0]], theirs.cells.value[their_cells[number >= 0]]
     alike = likeness(ours.vectors, ours.meanings, theirs.vectors, theirs.meanings, comparer.n_features, first, second)
     number, shown = number[number >= 0], dict[int, int]()
-    # Agreement wherever it is found; failing that, the disagreement with the attribute that corresponds best.
-    for place in np.lexsort((-alike, number, alike < AGREES_FROM)).tolist():
+    is_conflict = np.isin(number, list(conflicts))
+    # A conflict or else agreement, wherever it is found; failing that, the attribute that corresponds best.
+    for place in np.lexsort((-alike, number, alike < AGREES_FROM, ~is_conflict)).tolist():
         shown.setdefault(comparer.attributes.paths[number[place], 0], place)
-    return [
-        Comparison(
-            _label(source, comparer.attributes.routes[number[place], 0]),
-            ours.texts[first[place]].as_py(),
-            _label(target, comparer.attributes.routes[number[place], 1]),
-            theirs.texts[second[place]].as_py(),
-            min(float(alike[place]), 1.0),
-            bool(alike[place] >= AGREES_FROM),
+
+    def comparison(place: int) -> Comparison:
+        our_label, their_label = _labels(source, target, matcher, number[place])
+        values = our_label, ours.texts[first[place]].as_py(), their_label, theirs.texts[second[place]].as_py()
+        agrees = alike[place] >= AGREES_FROM and not is_conflict[place]
+        return Comparison(*values, min(float(alike[place]), 1.0), bool(agrees), bool(is_conflict[place]))
+
+    return list(map(comparison, sorted(shown.values(), key=number.__getitem__)))
+
+
+def column_label(graph: Graph, columns: Sequence[Column], attribute: int) -> str:
+    """Such as `born`, or `lat + lon` for columns that are read as one. `columns` is empty in a model of format 2."""
+    members = (columns and columns[attribute].members) or (attribute,)
+    return JOINED_BY.join((graph.attributes + IDENTIFIER_ATTRIBUTES)[member] for member in members)
+
+
+def _labels(source: Graph, target: Graph, matcher: ValueMatcher, number: int) -> tuple[str, str]:
+    """An attribute pair's paths in the graphs' own labels, such as `address / street`."""
+    sides = zip(
+        (source, target), matcher.fitted.columns or ((), ()), matcher.comparer.attributes.routes[number], strict=True
+    )
+    ours, theirs = (
+        " / ".join(
+            [*(graph.relations[each] for each in route[:2] if each >= 0), column_label(graph, columns, route[2])]
         )
-        for place in sorted(shown.values(), key=number.__getitem__)
-    ]
-
-
-def _label(graph: Graph, route: Ints) -> str:
-    """A path in the graph's own labels, such as `address / street`."""
-    relations = [graph.relations[relation] for relation in route[:2] if relation >= 0]
-    return " / ".join([*relations, (graph.attributes + IDENTIFIER_ATTRIBUTES)[route[2]]])
+        for graph, columns, route in sides
+    )
+    return ours, theirs

@@ -1,5 +1,6 @@
 """Why two entities were matched: the neighbours and the values that they have in common."""
 
+import bisect
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,10 +9,12 @@ import numpy as np
 
 from kagan.data.graph import Graph
 from kagan.matching.alignment import Alignment
-from kagan.matching.attributes import Comparison, compare_values
+from kagan.matching.attributes import JOINED_BY, Comparison, compare_values
 
 # Set by hand: a neighbour is shown as support only if its own match has this chance.
 _LEAST_CHANCE = 0.2
+# An explanation has at most this many uncompared values of each side.
+_MOST_UNCOMPARED = 20
 
 
 @dataclass(frozen=True)
@@ -24,16 +27,26 @@ class Support:
 
 
 @dataclass(frozen=True)
+class Uncompared:
+    """A value of the source or of the target, as `side` says, that the other has nothing to set against."""
+
+    side: str
+    attribute: str
+    value: str
+
+
+@dataclass(frozen=True)
 class Explanation:
     """A candidate, with one entry in `support` for each matched neighbour, the surest first.
 
-    `values` has the values that agreed and those that did not.
+    `values` has the values that agreed and those that did not, and `uncompared` the first of the others.
     """
 
     target: str
     score: float
     support: tuple[Support, ...]
     values: tuple[Comparison, ...] = ()
+    uncompared: tuple[Uncompared, ...] = ()
 
 
 def explain(source: Graph, target: Graph, alignment: Alignment, entity: int, k: int) -> list[Explanation]:
@@ -58,9 +71,20 @@ def explain_candidates(
                 a, b = max(both, key=lambda pair: alignment.relations[pair[0][1], pair[1][1]])
                 support.append(Support(_labels(source, a), _labels(target, b), sureness))
         support.sort(key=lambda entry: -entry.score)
-        values = compare_values(source, target, alignment.values, (entity, candidate))
-        explanations.append(Explanation(target.entities[candidate], chance, tuple(support), tuple(values)))
+        conflicts = np.flatnonzero(alignment.conflicts(np.array([entity]), np.array([candidate]))).tolist()
+        values = tuple(compare_values(source, target, alignment.values, (entity, candidate), conflicts))
+        others = _uncompared("source", source, entity, [each.source_attribute for each in values])
+        others += _uncompared("target", target, candidate, [each.target_attribute for each in values])
+        explanations.append(Explanation(target.entities[candidate], chance, tuple(support), values, others))
     return explanations
+
+
+def _uncompared(side: str, graph: Graph, entity: int, compared: list[str]) -> tuple[Uncompared, ...]:
+    rows, shown = graph.values.rows, {*compared, *(part for label in compared for part in label.split(JOINED_BY))}
+    first, last = (bisect.bisect_left(rows[:, 0], end) for end in (entity, entity + 1))
+    held = sorted((graph.attributes[attribute], text) for _, attribute, text in rows[first:last].tolist())
+    others = [(label, text) for label, text in held if label not in shown][:_MOST_UNCOMPARED]
+    return tuple(Uncompared(side, label, graph.values.texts[text].as_py()) for label, text in others)
 
 
 def _triples_by_neighbour(graph: Graph, entity: int) -> dict[int, list[list[int]]]:

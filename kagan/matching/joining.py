@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from kagan.deciding.calibration import Calibration
+from kagan.deciding.decisions import Decisions
 from kagan.runtime.arrays import Floats, Ints
 from kagan.similarity.neighbours import pair_products, top_of_rows
 from kagan.similarity.scorer import Scorer
@@ -41,10 +42,10 @@ _BALANCE_PASSES = 30
 _BALANCE_LIFT = 4.0
 
 
-def opinion(scorer: Scorer, calibration: Calibration) -> sparse.csr_array:
+def opinion(scorer: Scorer, decisions: Decisions) -> sparse.csr_array:
     """(sources, targets) the chances of each source's best few targets."""
-    targets, scores = scorer.top(np.arange(len(scorer.source)), _TARGETS_A_MODEL, needed=1)
-    return _matrix(targets, calibration.chances(scores), scorer.bonus.shape)
+    targets, scores = scorer.top(sources := np.arange(len(scorer.source)), _TARGETS_A_MODEL, needed=1)
+    return _matrix(targets, decisions.chances(sources, scores), scorer.bonus.shape)
 
 
 def mixed(opinions: Sequence[sparse.csr_array], weights: Sequence[float]) -> sparse.csr_array:

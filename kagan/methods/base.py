@@ -8,12 +8,15 @@ from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
 
 from kagan.data.dataset import Task
 from kagan.deciding.calibration import COSINE_CALIBRATION, Calibration
+from kagan.deciding.dangling import with_raised_bar
+from kagan.deciding.decisions import Decisions
 from kagan.deciding.validation import calibrate
 from kagan.errors import InputError, unknown_name
 from kagan.methods.history import Assessment, History, Progress
 from kagan.methods.recipe import MEMBERS, Recipe
 from kagan.methods.sizing import Economy, Footprint, shorter_vectors
 from kagan.runtime.arrays import Arrays, Floats
+from kagan.runtime.threads import together
 from kagan.settings import Choice, Phase, Range, Settings
 from kagan.similarity.scorer import Scorer
 from kagan.store.cache import Job
@@ -230,6 +233,17 @@ class Method(ABC, Generic[S, M]):
     def final_scorer(self, best: M, scorer: Scorer) -> Scorer:
         """What the scorer becomes once it may use the validation pairs too."""
         return scorer
+
+    def decisions(self, best: M, scorer: Scorer) -> Decisions:
+        """The chances of the scorer's matches: by default the `calibration`, with a bar that dangling sources raise."""
+        fitted = self.calibration(best, scorer)
+        with_dangling = self.with_dangling_sources(best, scorer) if len(self.task.dangling) else None
+        return Decisions(with_raised_bar(fitted, self.task, with_dangling) if with_dangling else fitted)
+
+    def finished(self, best: M, scorer: Scorer) -> tuple[Scorer, Decisions]:
+        """The `final_scorer`, and the chances of its matches."""
+        final, decisions = together(lambda: self.final_scorer(best, scorer), lambda: self.decisions(best, scorer))
+        return final, decisions
 
     def values(self, best: M) -> ValueMatcher | None:
         """The fitted values that the model uses, which explain its matches."""

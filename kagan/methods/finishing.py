@@ -1,14 +1,13 @@
 """From a method's best model to calibrated matches."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from kagan.deciding.calibration import Calibration
-from kagan.deciding.dangling import with_raised_bar
+from kagan.deciding.decisions import Decisions
+from kagan.deciding.validation import hit_rate
 from kagan.matching.alignment import Alignment
 from kagan.methods.base import Method, Snapshot
-from kagan.runtime.threads import together
 from kagan.similarity.scorer import Scorer
 from kagan.values.fitted import ValueMatcher
 
@@ -29,16 +28,17 @@ class Trained:
     def values(self) -> ValueMatcher | None:
         return self.method.values(self.best)
 
-    def calibration(self) -> Calibration:
-        task, fitted = self.method.task, self.method.calibration(self.best, self.scorer)
-        with_dangling = self.method.with_dangling_sources(self.best, self.scorer) if len(task.dangling) else None
-        return with_raised_bar(fitted, task, with_dangling) if with_dangling else fitted
+    def decisions(self) -> Decisions:
+        """The chances of the model's matches as it was validated."""
+        return self.method.decisions(self.best, self.scorer)
 
-    def final_scorer(self) -> Scorer:
-        """The model after it has used the validation pairs too."""
-        return self.method.final_scorer(self.best, self.scorer)
+    def finished(self) -> tuple[Scorer, Decisions]:
+        """The model and its chances after it has used the validation pairs too."""
+        final, decisions = self.method.finished(self.best, self.scorer)
+        if decisions.hit_rate is None:
+            decisions = replace(decisions, hit_rate=hit_rate(self.method.task, self.scorer))
+        return final, decisions
 
     def alignment(self) -> Alignment:
         task = self.method.task
-        final, calibration = together(self.final_scorer, self.calibration)
-        return Alignment.build(task, final, calibration, self.values, self.method.voting if task.has_edges else None)
+        return Alignment.build(task, *self.finished(), self.values, self.method.voting if task.has_edges else None)

@@ -6,6 +6,9 @@ from dataclasses import dataclass, replace
 from scipy import sparse
 
 from kagan.deciding.calibration import Calibration
+from kagan.deciding.conflicts import FirmFields
+from kagan.deciding.decider import with_conflicts_held_down
+from kagan.deciding.decisions import Decisions
 from kagan.deciding.validation import calibrate, refit_if_too_sure
 from kagan.matching.joining import JOINED_CALIBRATION, balanced, chance_scorer, mixed, opinion
 from kagan.methods.base import Context, Method, Proposal
@@ -37,12 +40,14 @@ class Chances:
 
 @dataclass(frozen=True, eq=False)
 class _FirstMember:
-    """The first member's vectors, which rank the pairs that no member gives a chance, and its values."""
+    """The first member's vectors, which rank the pairs that no member gives a chance, and what it fitted."""
 
     source: Floats
     target: Floats
     values: ValueMatcher | None
     judge: ValueMatcher | None
+    firm: FirmFields | None = None
+    hit_rate: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,12 +88,19 @@ class Joined(Method[Recipe, Chances]):
     def _add_member(self, place: int) -> Chances:
         """Train a member and mix it in. Returns its own chances."""
         members, trained = self.settings.members, self._trained(place)
-        scorer, calibration = trained.scorer, trained.calibration()
-        own = Chances(opinion(scorer, calibration), opinion(trained.final_scorer(), calibration))
+        scorer, (final_scorer, decisions) = trained.scorer, trained.finished()
+        final = opinion(final_scorer, decisions)
+        own = Chances(opinion(scorer, trained.decisions()) if len(self.task.valid) else final, final)
         if place == 0:
-            self._mixture = _Mixture(
-                own, _FirstMember(scorer.source, scorer.target, trained.values, trained.method.judge)
+            kept = (
+                scorer.source,
+                scorer.target,
+                trained.values,
+                trained.method.judge,
+                decisions.firm,
+                decisions.hit_rate,
             )
+            self._mixture = _Mixture(own, _FirstMember(*kept))
         else:
             mean, weights = self._mixture.chances, (sum(each.weight for each in members[:place]), members[place].weight)
             mean = Chances(mixed([mean.validated, own.validated], weights), mixed([mean.final, own.final], weights))
@@ -131,6 +143,15 @@ class Joined(Method[Recipe, Chances]):
 
     def final_scorer(self, best: Chances, scorer: Scorer) -> Scorer:
         return chance_scorer(best.final, scorer.source, scorer.target).without(self.task.target.blank)
+
+    def finished(self, best: Chances, scorer: Scorer) -> tuple[Scorer, Decisions]:
+        """Mixing and balancing can lift a pair that has a conflict, so it is held down again."""
+        (final, decisions), first = super().finished(best, scorer), self._mixture.first
+        if first.values and first.firm:
+            decisions = replace(
+                with_conflicts_held_down(final, decisions, first.values, first.firm), hit_rate=first.hit_rate
+            )
+        return final, decisions
 
     def values(self, best: Chances) -> ValueMatcher | None:
         return self._mixture.first.values

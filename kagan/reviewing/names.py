@@ -1,26 +1,16 @@
 """A graph as a person sees it: what its entities are called, what is said of them, and a search by name."""
 
-import re
 from functools import cached_property
-from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from kagan.data.graph import Graph
+from kagan.data.names import UNNAMED, name_ranks, short
 from kagan.runtime.arrays import Ints
 
-# From the surest to the least sure.
-_NAME_ATTRIBUTES = ("preflabel", "label|name|title", ".*(label|name|title)")
 _LONGEST = 300
-
-
-def short(label: str) -> str:
-    """An IRI's last part, as words. Any other label stays as it is."""
-    if not re.match(r"[A-Za-z][\w+.-]*://", label):
-        return label
-    return unquote(re.split("[/#]", label.rstrip("/#"))[-1]).replace("_", " ") or label
 
 
 def clipped(text: str) -> str:
@@ -33,14 +23,11 @@ class Directory:
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
         self._starts = np.searchsorted(graph.values.rows[:, 0], np.arange(len(graph.entities) + 1))
-        plain = [re.sub(r"[\W_]", "", short(attribute).rpartition(":")[2].casefold()) for attribute in graph.attributes]
-        unnamed = len(_NAME_ATTRIBUTES)
-        ranks = (next((i for i, each in enumerate(_NAME_ATTRIBUTES) if re.fullmatch(each, a)), unnamed) for a in plain)
-        self._ranks = np.fromiter(ranks, int, len(plain))
+        self._ranks = name_ranks(graph)
 
     def name(self, entity: int) -> str:
         rows = self._values_of(entity)
-        if len(rows) and self._ranks[rows[0, 1]] < len(_NAME_ATTRIBUTES):
+        if len(rows) and self._ranks[rows[0, 1]] < UNNAMED:
             return clipped(self.graph.values.texts[rows[0, 2]].as_py())
         return clipped(short(self.graph.entities[entity]))
 

@@ -9,7 +9,7 @@ from kagan.evaluation.label_free import failure_warnings
 from kagan.evaluation.ranking import Metrics, evaluate
 from kagan.methods.history import Stage
 from kagan.methods.run import Run
-from kagan.model import Model, attributes_of, model_of
+from kagan.model import Model, attributes_of, model_of, readings_of
 from kagan.runtime.progress import working
 
 
@@ -58,7 +58,8 @@ def summarise(result: Result) -> dict[str, Any]:
 
 
 def describe_model(model: Model) -> dict[str, Any]:
-    """Its evidence, the attributes that it compares, its warnings and its suspects, as plain values."""
+    """Its evidence, how it reads and compares the values, what its scores promise, and its doubts, as plain values."""
     attributes = [asdict(match) for match in attributes_of(model)]
     doubts = {"warnings": list(model.warnings), "suspects": model.suspects().to_pylist()}
-    return {"evidence": model.evidence, "attributes": attributes, **doubts}
+    values = {"columns": list(map(asdict, readings_of(model))), "attributes": attributes}
+    return {"evidence": model.evidence, **values, "expected": asdict(model.expected()), **doubts}

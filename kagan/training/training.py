@@ -15,7 +15,7 @@ from kagan.methods import DEFAULT_METHOD, method_class
 from kagan.methods.recipe import runs_of, shared_settings
 from kagan.methods.run import Run
 from kagan.methods.starting import new_run
-from kagan.model import Model, answers_for, parts_of
+from kagan.model import Model, answers_for, parts_of, with_graphs_of
 from kagan.runtime.progress import working
 from kagan.settings import Settings, flatten
 from kagan.store.cache import Cache, DiskCache
@@ -131,7 +131,7 @@ class Training:
         """The `model` itself with no result, if training would add nothing to it. Otherwise what `run` gives."""
         if self.model and self._is_answered_by(self.model, dataset):
             _log.info("The model was trained on these graphs, so it answers as it is.")
-            return self.model, None
+            return with_graphs_of(self.model, dataset), None
         if self._starts_from_model:
             _log.info("Updating the model.")
         elif self.model:

@@ -24,14 +24,15 @@ _FORMAT = ArrayFormat("file of fitted values", 1)
 class FittedValues:
     """The `transformer` describes and blocks source records, and the `comparer` scores them against the targets.
 
-    The fit `is_disputed` if the edges or another attribute speak against the matches that it rests on. `columns` says
-    how each side's attributes were read, and `dissent` is as that function gives it. Models of format 2 kept neither,
-    and no transformer.
+    The fit `is_disputed` if the edges or another attribute speak against the matches that it rests on, and it
+    `has_rival` if they also make other matches. `columns` says how each side's attributes were read, and `dissent` is
+    as that function gives it. Models of format 2 kept none of those three, and no transformer.
     """
 
     comparer: Comparer
     transformer: Transformer | None
     is_disputed: bool = False
+    has_rival: bool = False
     columns: tuple[tuple[Column, ...], ...] = ()
     dissent: float = 0.0
 

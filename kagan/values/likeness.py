@@ -7,7 +7,7 @@ from kagan.runtime.compiled import inlined, kernel
 from kagan.values.views import GRAMS, VIEWS, Rows
 
 # Set by hand: cosines of meanings are multiplied by this, as a right translation has a lower one than a right spelling.
-_MEANING_SCALE = 1.3
+MEANING_SCALE = 1.3
 
 
 @inlined
@@ -48,7 +48,7 @@ def likeness(
         if i == 0 or first[i] != first[i - 1]:
             spread(ours, row, row + 1, dense, 1.0)
         grams = overlap(theirs, second[i] * VIEWS + GRAMS, dense)[0]
-        result[i] = max(grams, min(_MEANING_SCALE * row_product(our_meanings, first[i], their_meanings, second[i]), 1))
+        result[i] = max(grams, min(MEANING_SCALE * row_product(our_meanings, first[i], their_meanings, second[i]), 1))
         if i == len(first) - 1 or first[i] != first[i + 1]:
             spread(ours, row, row + 1, dense, 0.0)
     return result

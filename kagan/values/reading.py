@@ -27,7 +27,8 @@ class ReadValues:
         """The source's values and the target's. `is_typed` is as in `ColumnFormat`."""
         listed = [DistinctValues.of(values) for values in sides]
         compounds = find_compounds(sides, [distinct for distinct, _ in listed]) if is_typed else [[], []]
-        return [cls._fit(*parts, is_typed=is_typed) for parts in zip(sides, listed, compounds, strict=True)]
+        ours, theirs = (cls._fit(*parts, is_typed=is_typed) for parts in zip(sides, listed, compounds, strict=True))
+        return [ours._beside(theirs), theirs._beside(ours)]
 
     @classmethod
     def by(cls, columns: Sequence[Column], values: Values) -> "ReadValues":
@@ -58,6 +59,20 @@ class ReadValues:
     ) -> "ReadValues":
         spellings = list(chain.from_iterable(by_column))
         return cls(distinct, rows[np.array(list(map(bool, spellings)), bool)[rows[:, 2]]], tuple(columns), spellings)
+
+    def _beside(self, other: "ReadValues") -> "ReadValues":
+        """A column in one unit stays as it is written if the `other` side has no such measure: it may omit the unit."""
+        measured = {
+            base for each in other.columns if each.format and each.format.numbers for base in each.format.numbers.bases
+        }
+        columns, spellings = list(self.columns), list(self.spellings)
+        for attribute, column in enumerate(columns):
+            numbers = column.format and column.format.numbers
+            if column.format and numbers and numbers.unit and numbers.bases and measured.isdisjoint(numbers.bases):
+                columns[attribute] = replace(column, format=replace(column.format, numbers=replace(numbers, bases=())))
+                own = slice(*self.distinct.starts[attribute : attribute + 2])
+                spellings[own] = columns[attribute].spell(self.distinct.texts[own].to_pylist())
+        return replace(self, columns=tuple(columns), spellings=spellings)
 
     @cached_property
     def wordy(self) -> Ints:

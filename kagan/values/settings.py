@@ -55,6 +55,8 @@ class ValuesSettings(Settings):
     """They must also have this share of the best matches' score."""
     examples: Annotated[int, Range(500, 8000, log=True)] = Field(default=2000, ge=10)
     """Matches that the weights are fitted to."""
+    refits: Annotated[int, Formerly(0)] = Field(default=2, ge=0)
+    """Between tables, all is learnt again this many times, from the matches that stand clear of their rivals."""
     rivals: Annotated[int, Range(5, 30)] = Field(default=15, ge=1)
     """Wrong candidates that each is set against."""
     sharpness: Annotated[float, Range(5.0, 30.0, log=True)] = Field(default=12.0, gt=0)

@@ -35,6 +35,7 @@ class _Contest(NamedTuple):
     rows: Ints
     open_targets: np.ndarray
     groups: EdgeGroups
+    ruled_out: Ints
 
 
 class Voting:
@@ -106,6 +107,11 @@ class Voting:
         """One more round, in which the dangling sources compete as if they were not known to be so."""
         return self._round(seeds, tally.pairs(self.settings.least_share), scoring, self._contest(seeds, NO_IDS), None)
 
+    def blind_round(self, seeds: Ints, tally: Tally, scoring: Scoring) -> Tally:
+        """One more round, in which the seeds vote, but every source competes as if nothing were known about it."""
+        guesses, contest = tally.pairs(self.settings.least_share), self._contest(NO_PAIRS, NO_IDS)
+        return self._round(seeds, guesses, scoring, contest._replace(ruled_out=NO_PAIRS), None)
+
     def votes_for(self, seeds: Ints, guesses: Guesses, sources: Ints, offered: Ints) -> tuple[Ints, Floats]:
         """The candidates of `sources` and the neighbours' votes for them, as if no source or target were taken.
 
@@ -132,7 +138,7 @@ class Voting:
             lambda: target.by_relation,
         )
         competes = _all_but(self._source.n_entities, np.concatenate([seeds[:, 0], absent]))
-        return _Contest(order[competes[order]], open_targets, groups)
+        return _Contest(order[competes[order]], open_targets, groups, self._ruled_out)
 
     def _round(
         self, seeds: Ints, guesses: Guesses, scoring: Scoring, contest: _Contest, settled: Settled | None
@@ -142,7 +148,7 @@ class Voting:
         counted = rows if settled is None else rows[_all_but(self._source.n_entities, settled.rows)[rows]]
         others = scoring.values, scoring.embeddings
         candidates, scores = self._count(inputs, counted, *(each.candidates if each else None for each in others))
-        strike_pairs(candidates, self._ruled_out)
+        strike_pairs(candidates, contest.ruled_out)
         for evidence in filter(None, others):
             evidence.add_to(scores, counted, candidates)
         if settled is not None:

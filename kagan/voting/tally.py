@@ -65,6 +65,19 @@ class Tally:
         """The (n, 2) pairs whose share is over `least_share`, and those shares."""
         return self._over(least_share)[:2]
 
+    def best_targets(self) -> Ints:
+        """(sources,) the candidate that ranks first, or -1."""
+        places = np.where(self.shares > 0, strength(self.shares, self.votes), -np.inf).argmax(axis=1)
+        return np.where(self.shares.any(axis=1), self.candidates[np.arange(len(places)), places], -1)
+
+    def with_rows(self, rows: Ints, other: "Tally") -> "Tally":
+        """With these sources as they are in `other`."""
+        width = max(self.shares.shape[1], other.shares.shape[1])
+        joined = {name: np.pad(own, ((0, 0), (0, width - own.shape[1]))) for name, own in self.to_arrays().items()}
+        for name, theirs in other.to_arrays().items():
+            joined[name][rows] = np.pad(theirs[rows], ((0, 0), (0, width - theirs.shape[1])))
+        return Tally.from_arrays(joined)
+
     def strongest(self, part: float) -> Guesses:
         """Of the pairs with most of their source's share, the `part` with the most votes."""
         pairs, shares, votes = self._over(0.5)

@@ -14,6 +14,7 @@ from kagan.values.learning import Learner, VoteCounter
 from kagan.values.settings import ValuesSettings
 from kagan.values.start import first_pairs, most_alike_records
 from kagan.voting.answers import strike_pairs
+from kagan.voting.contest import Contest
 from kagan.voting.rounds import Voting
 from kagan.voting.scoring import Scoring
 from kagan.voting.settings import VotingSettings
@@ -28,6 +29,8 @@ _FEW_MATCHES_SHARE = 0.1
 _LEAST_GROWTH = 1.005
 # The score of the best matches is taken at this quantile, so that a few outliers do not set it.
 _BEST_QUANTILE = 0.9
+# A match stands clear if it leads by this. On the tasks that the deciding stage is fitted to, it beat 0.35.
+_CLEAR_LEAD = 0.2
 # Set by hand: a single pair can reach this many standard errors. The deciding stage says whether to believe it.
 _LAST_RESORT_SIGNIFICANCE = 1.0
 
@@ -61,11 +64,12 @@ def fit_values_alone(
         if has_succeeded:
             # Two attributes that bear each other out are not silenced by the edges' agreement with themselves.
             is_firm = learner.settings.insistent and start.is_borne_out and not are_few
-            return _disputed(matcher, True) if matcher and is_firm else None
+            return _disputed(matcher, True, has_rival=True) if matcher and is_firm else None
     if matcher is None and learner.settings.insistent and not task.has_edges:
         pairs = np.concatenate([task.seeds, most_alike_records(learner)])
         return _learnt_from(task, learner, pairs, settings, _LAST_RESORT_SIGNIFICANCE)
-    return matcher and _disputed(matcher, not start.is_borne_out and (kept.is_refuted or start.is_contested))
+    is_disputed = not start.is_borne_out and (kept.is_refuted or start.is_contested)
+    return matcher and _disputed(matcher, is_disputed, has_rival=start.is_contested)
 
 
 def _learnt_from(
@@ -76,7 +80,14 @@ def _learnt_from(
     # The first pairs may be just the easiest ones, and weights fitted to those would trust nothing but equal texts.
     matcher = learner.first_guess(pairs, attributes)
     tally = match_by_values(matcher, task, with_dangling(task, task.seeds), settings)
-    return _relearn(task, learner, sure_pairs(task, tally, learner.settings), matcher)
+    matcher = _relearn(task, learner, sure_pairs(task, tally, learner.settings), matcher)
+    # Between graphs, the cycles of voting learn again. Between tables, the matches that stand clear of all rivals do.
+    for _ in range(0 if task.has_edges else learner.settings.refits):
+        tally = match_by_values(matcher, task, with_dangling(task, task.seeds), settings)
+        contest = Contest.of(task, matcher, tally, tally.best_targets())
+        clear = np.stack([contest.best.sources, contest.best.targets], axis=1)[contest.leads > _CLEAR_LEAD]
+        matcher = _relearn(task, learner, np.concatenate([task.seeds, clear], dtype=np.int32), matcher)
+    return matcher
 
 
 def match_by_values(matcher: ValueMatcher, task: Task, taken: Ints, settings: VotingSettings) -> Tally:
@@ -125,8 +136,9 @@ def _relearn(
     attributes = learner.attribute_pairs(pairs[np.argsort(pairs[:, 0])])
     if not len(attributes):
         return matcher
-    return _disputed(learner.learn(examples, pairs, attributes, count_votes), matcher.fitted.is_disputed)
+    learnt = learner.learn(examples, pairs, attributes, count_votes)
+    return _disputed(learnt, matcher.fitted.is_disputed, has_rival=matcher.fitted.has_rival)
 
 
-def _disputed(matcher: ValueMatcher, is_disputed: bool) -> ValueMatcher:
-    return replace(matcher, fitted=replace(matcher.fitted, is_disputed=is_disputed))
+def _disputed(matcher: ValueMatcher, is_disputed: bool, *, has_rival: bool) -> ValueMatcher:
+    return replace(matcher, fitted=replace(matcher.fitted, is_disputed=is_disputed, has_rival=has_rival))

@@ -11,6 +11,7 @@ from scipy import sparse, stats
 import kagan
 from kagan.data.catalog import load_named
 from kagan.deciding.calibration import Calibration
+from kagan.deciding.decisions import Decisions
 from kagan.errors import InputError
 from kagan.evaluation.gain import Gain
 from kagan.matching.joining import JOINED_CALIBRATION, balanced, chance_scorer, mixed, opinion, select
@@ -49,7 +50,7 @@ def test_a_joined_models_scores_are_the_weighted_mean_of_its_members_chances(rng
 
 def test_a_source_with_next_to_no_chance_keeps_the_order_of_its_candidates():
     scorer = Scorer.from_sparse(sparse.csr_array(np.array([[0, 5, 9, 7]], np.float32)))
-    joined = chance_scorer(opinion(scorer, Calibration(3, 37)), scorer.source, scorer.target)
+    joined = chance_scorer(opinion(scorer, Decisions(Calibration(3, 37))), scorer.source, scorer.target)
     targets, scores = joined.top(np.array([0]), 4)
     assert targets.tolist() == [[2, 3, 1, 0]] and JOINED_CALIBRATION.chances(scores).max() < 1e-7
 

@@ -51,6 +51,27 @@ def test_align_says_its_evidence_and_a_model_answers_only_for_the_values_that_it
     assert "training afresh" in workspace.run("align", *files, "--model", "model").stderr
 
 
+def test_align_keeps_a_precision_shows_the_records_and_takes_a_columns_type(workspace, truth):
+    files = "shops/source.csv", "shops/target.csv", "--id", "key"
+    flags = "--precision", "0.95", "--show", "names", "--value-type", "source=town=ignore", "--value-type", "since=date"
+    done = workspace.run("align", *files, "--out", "matches.csv", *flags, "--json")
+    expected, rows = (
+        json.loads(done.stdout)["expected"],
+        pd.read_csv(workspace.path / "matches.csv", dtype={"source": str, "target": str}),
+    )
+    assert list(rows.columns) == ["source", "target", "score", "rank", "source_name", "target_name", "conflicts"]
+    assert expected["matches"] == len(rows) and expected["precision"] == pytest.approx(rows["score"].mean(), abs=1e-5)
+    assert (rows["source"].map(truth) == rows["target"]).mean() > 0.92 and expected["precision"] >= 0.95
+    assert expected["recall"] > 0.9 and expected["overlap"] == pytest.approx(0.7, abs=0.05)
+    assert "Not used of the source: town (ignore)." in done.stderr and "expect a precision of 95%" in done.stderr
+    for bad, message in (
+        (["--out", "m.ttl", "--show", "all"], "no place for what --show adds"),
+        (["--out", "m.csv", "--value-type", "target=town=text"], "column 'town'"),
+        (["--out", "m.csv", "--value-type", "town"], "takes COLUMN=TYPE"),
+    ):
+        assert message in workspace.run("align", *files, *bad, status=2).stderr
+
+
 @pytest.mark.slow
 def test_value_files_join_graphs_and_runs_are_listed_apart_by_evidence(workspace):
     for side in ("source", "target"):

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Sequence
+from itertools import product
 from typing import Any
 
 from rich import box
@@ -13,7 +14,7 @@ from tracking.records import short_attribute
 
 results = Console(markup=False, highlight=False, emoji=False)
 messages = Console(markup=False, highlight=False, emoji=False, stderr=True)
-_SHOWN_ATTRIBUTES, _SHOWN_SUSPECTS = 10, 5
+_SHOWN_ATTRIBUTES, _SHOWN_COLUMNS, _SHOWN_SUSPECTS = 10, 20, 5
 _SPLITS = {
     "valid": "validation",
     "test": "test, against all targets",
@@ -72,6 +73,8 @@ def show_scores(summary: dict[str, Any]) -> None:
             for stage in summary["stages"]
         ),
     )
+    if summary["attributes"] or any(stage["name"] == "values" for stage in summary["stages"]):
+        _show_columns(summary.get("columns", []))
     if attributes := summary["attributes"]:
         show_table(
             ["source attribute", "target attribute", "weight", "agreed", "differed"],
@@ -100,9 +103,28 @@ def show_scores(summary: dict[str, Any]) -> None:
         from kagan.evaluation.estimate import Estimate
 
         say(Estimate(**summary["estimate"]).describe() + "\n")
+    if summary.get("expected"):
+        from kagan.deciding.expectation import Expected
+
+        say(Expected(**summary["expected"]).describe("that score 0.5 or more") + "\n")
     show_suspects(summary.get("suspects", []))
     for warning in summary["warnings"]:
         logging.getLogger(__name__).warning("%s", warning)
+
+
+def _show_columns(columns: Sequence[dict[str, Any]]) -> None:
+    """How each was read, and which were not used."""
+
+    def described(column: dict[str, Any]) -> str:
+        unread = f", but for {column['unread']:,} values" if column["unread"] else ""
+        return f"{short_attribute(column['column'])} ({column['type']}{unread})"
+
+    for side, is_compared in product(("source", "target"), (True, False)):
+        if own := [described(each) for each in columns if (each["side"], each["compared"]) == (side, is_compared)]:
+            more = f" and {len(own) - _SHOWN_COLUMNS:,} more, which --json lists" * (len(own) > _SHOWN_COLUMNS)
+            say(f"{'Compared' if is_compared else 'Not used'} of the {side}: {', '.join(own[:_SHOWN_COLUMNS])}{more}.")
+    if columns:
+        say("Where a type is wrong, --value-type COLUMN=TYPE corrects it.\n")
 
 
 def show_suspects(suspects: Sequence[dict[str, str]]) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from kagan.data.load import dataset_name
 from kagan.matching.attributes import Comparison
+from kagan.matching.explanation import Uncompared
 from tracking.records import short_attribute, short_text
 from tune.cli.console import decimal, say, show_table
 from tune.cli.fitting import open_model
@@ -30,8 +31,8 @@ def explain(flags: Namespace) -> dict[str, Any]:
             f"{rank}. {candidate.target}  (score {candidate.score:.4f}, {len(candidate.support)} matched neighbours)",
             "bold",
         )
-        if candidate.values:
-            show_table(["", "source", "target", "likeness"], map(_comparison_cells, candidate.values))
+        if lines := [*map(_comparison_cells, candidate.values), *map(_uncompared_cells, candidate.uncompared)]:
+            show_table(["", "source", "target", "likeness"], lines)
         if shown := candidate.support[:_SHOWN_NEIGHBOURS]:
             rows = ([" · ".join(s.source_triple), " · ".join(s.target_triple), decimal(s.score)] for s in shown)
             show_table(["source triple", "target triple", "neighbours' score"], rows)
@@ -41,4 +42,10 @@ def explain(flags: Namespace) -> dict[str, Any]:
 def _comparison_cells(values: Comparison) -> list[str]:
     sides = (values.source_attribute, values.source_value), (values.target_attribute, values.target_value)
     cells = (f"{short_attribute(attribute)}: {short_text(text)}" for attribute, text in sides)
-    return ["agrees" if values.agrees else "differs", *cells, f"{values.similarity:.2f}"]
+    verdict = "agrees" if values.agrees else "conflicts" if values.is_conflict else "differs"
+    return [verdict, *cells, f"{values.similarity:.2f}"]
+
+
+def _uncompared_cells(held: Uncompared) -> list[str]:
+    cell = f"{short_attribute(held.attribute)}: {short_text(held.value)}"
+    return ["not compared", *(cell * (held.side == side) for side in ("source", "target")), ""]

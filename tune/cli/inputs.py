@@ -43,7 +43,21 @@ def read_options(flags: Namespace, roles: tuple[str, ...] = ROLES) -> dict[str, 
             for role in roles:
                 if option != "columns" or _may_have(role, len(value)):
                     chosen[role][option] = value
+    for text in getattr(flags, "value_type", ()):
+        for role, column, kind in _stated_types(text, roles):
+            chosen[role].setdefault("value_types", {})[column] = kind
     return {role: ReadOptions(**options) for role, options in chosen.items()}
+
+
+def _stated_types(text: str, roles: tuple[str, ...]) -> list[tuple[str, str, str]]:
+    """From `[ROLE=]COLUMN=TYPE`. A column may have `=` in its name, or be called like a role."""
+    subject, _, kind = text.rpartition("=")
+    if not subject:
+        raise InputError(f"--value-type takes COLUMN=TYPE, not {text!r}.")
+    prefix, _, column = subject.partition("=")
+    if column and (role := prefix.replace("-", "_")) in roles:
+        return [(role, column, kind)]
+    return [(role, subject, kind) for role in ("source", "target")]
 
 
 def _may_have(role: str, columns: int) -> bool:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NoReturn
 
 import kagan
+from kagan.files.options import VALUE_TYPES
 from kagan.methods import DEFAULT_METHOD, METHODS
 from tracking.masking import masked
 from tune.driving.requests import DEFAULT_TRIALS
@@ -175,6 +176,8 @@ def _reading(sub: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--id", action="append", default=[], metavar="COLUMN", help="the file is a table of records, with this key"
     )
+    text = f"what a column holds, where the guess is wrong: {', '.join(VALUE_TYPES)}; repeatable"
+    group.add_argument("--value-type", action="append", default=[], metavar="COLUMN=TYPE", help=text)
 
 
 def _formats(sub: argparse.ArgumentParser, roles: str) -> argparse._ArgumentGroup:
@@ -265,6 +268,10 @@ def _align(sub: argparse.ArgumentParser) -> None:
     sub.add_argument(
         "--min-score", type=_number(float, 0, 1), default=0.0, metavar="P", help="leave out matches under this"
     )
+    text = "keep the most matches whose expected precision is P or more"
+    sub.add_argument("--precision", type=_number(float, 0, 1), metavar="P", help=text)
+    text = "add both names and the fields that conflict; or all fields of both sides too"
+    sub.add_argument("--show", choices=("names", "all"), help=text)
     sub.add_argument("--one-to-one", action="store_true", help="use no target twice")
 
 

@@ -88,7 +88,7 @@ class Shipper:
         task, opinions = self._dataset.task, []
         for record in pool:
             trained = self._run_of(record).trained()
-            opinions.append(opinion(trained.scorer, trained.calibration()))
+            opinions.append(opinion(trained.scorer, trained.decisions()))
             if record is pool[0]:
                 judge = trained.method.judge
         vectors = no_vectors(task.source.n_entities), no_vectors(task.target.n_entities)

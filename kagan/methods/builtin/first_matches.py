@@ -81,7 +81,7 @@ class FirstMatches:
 
     def judge(self, learner: Learner) -> ValueMatcher | None:
         """`values_alone` under the default settings, so that all of a search's trials meet one criterion."""
-        unsearched = self.values.model_dump(include={"encoder", "typed", "insistent"})
+        unsearched = self.values.model_dump(include={"encoder", "typed", "insistent", "refits"})
         values, voting = ValuesSettings(**unsearched), VotingSettings()
         if (values, voting) == (self.values, self.voting_settings):
             return self.values_alone(learner)

@@ -9,10 +9,13 @@ import numpy as np
 from pydantic import Field
 
 from kagan.adversarial.settings import AdversarialSettings
-from kagan.data.dataset import Task
+from kagan.data.dataset import NO_PAIRS, Task
 from kagan.deciding.calibration import CANDIDATES, TALLY_CALIBRATION, Calibration
+from kagan.deciding.decider import Matching, decide, decide_by_structure
+from kagan.deciding.decisions import DecidingSettings, Decisions
 from kagan.deciding.decoys import calibrate_by_decoys
 from kagan.deciding.validation import calibrate, refit_if_too_sure
+from kagan.deciding.weights import SHIPPED, load_weights
 from kagan.embedding.carrying import CarryingSettings
 from kagan.embedding.pretrain import Embedding, embed_both, embedding_stages
 from kagan.embedding.settings import EmbeddingSettings
@@ -30,12 +33,13 @@ from kagan.settings import Formerly, Phase, Range, Settings
 from kagan.similarity.neighbours import nearest
 from kagan.similarity.scorer import Scorer, no_vectors
 from kagan.store.cache import Job, stage_key
+from kagan.store.digest import digest
 from kagan.values.fitted import ValueMatcher
 from kagan.values.settings import ValuesSettings
 from kagan.voting.rounds import Voting
 from kagan.voting.scoring import PairScores, Scoring
 from kagan.voting.settings import VotingSettings
-from kagan.voting.with_values import with_dangling
+from kagan.voting.with_values import match_by_values, with_dangling
 
 if TYPE_CHECKING:
     from kagan.adversarial.loop import AdversarialLoop
@@ -69,6 +73,7 @@ class KaganPlusSettings(Settings):
     adversarial: AdversarialSettings = AdversarialSettings(
         eta=30, alignment_lr=0.03, pretrain_steps=25, steps_per_round=25, rounds=4, patience=2
     )
+    deciding: DecidingSettings = DecidingSettings()
     update: CarryingSettings = CarryingSettings()
 
 
@@ -91,6 +96,12 @@ class KaganPlus(ValueMethod[KaganPlusSettings, Matches]):
     @classmethod
     def phases(cls, settings: KaganPlusSettings, task: Task | None) -> list[Phase]:
         return search_phases(task, has_embeddings=settings.join.embeddings)
+
+    @classmethod
+    def fetch_resources(cls, settings: KaganPlusSettings) -> str:
+        """A file of weights is part of a run's identity, as an encoder is."""
+        weights = load_weights(settings.deciding.weights)
+        return super().fetch_resources(settings) + ("" if settings.deciding.weights == SHIPPED else digest(weights))
 
     @classmethod
     def footprint(cls, settings: KaganPlusSettings, task: Task) -> Footprint:
@@ -193,11 +204,46 @@ class KaganPlus(ValueMethod[KaganPlusSettings, Matches]):
         return tally.scorer(seeds, scorer.source, scorer.target)
 
     def final_scorer(self, best: Matches, scorer: Scorer) -> Scorer:
-        """The validation pairs vote as seeds."""
+        return self._with_validation_pairs(best, scorer)[1]
+
+    def decisions(self, best: Matches, scorer: Scorer) -> Decisions:
+        if self.settings.deciding.by == "calibration":
+            return super().decisions(best, scorer)
+        return self._decided(best, scorer, self.matching(best, scorer, self.task.seeds))
+
+    def finished(self, best: Matches, scorer: Scorer) -> tuple[Scorer, Decisions]:
+        if self.settings.deciding.by == "calibration":
+            return super().finished(best, scorer)
+        final, final_scorer = self._with_validation_pairs(best, scorer)
+        return final_scorer, self._decided(best, scorer, self.matching(final, final_scorer, self.task.labelled))
+
+    def matching(self, matches: Matches, scorer: Scorer, known: Ints) -> Matching:
+        """What the deciding stage looks at. Without values, only answers to questions call for a blind tally."""
+        task, matcher, blind = self.task, self.values(matches), None
+        if matcher and matches.is_by_values_alone and len(known) + len(task.ruled_out):
+            blind = match_by_values(matcher, replace(task, ruled_out=NO_PAIRS), NO_PAIRS, self.settings.voting).pruned()
+        elif task.has_edges and (len(known) + len(task.ruled_out) if matcher else len(task.asked)):
+            blind = self.voting.blind_round(known, matches.tally, self._scoring(matches.map)).pruned()
+        return Matching(matches.tally, scorer, known, blind)
+
+    def _decided(self, best: Matches, validated: Scorer, matching: Matching) -> Decisions:
+        if matcher := self.values(best):
+            return decide(
+                self.task, matching, matcher, load_weights(self.settings.deciding.weights), self.settings.voting
+            )
+        # Answers correct the calibration in a way of their own, which leaves the bar to other dangling sources.
+        are_answers = np.isin(self.task.dangling, self.task.asked).all()
+        fitted = self.calibration(best, validated) if are_answers else super().decisions(best, validated).calibration
+        return decide_by_structure(self.task, matching, fitted)
+
+    def _with_validation_pairs(self, best: Matches, scorer: Scorer) -> tuple[Matches, Scorer]:
+        """The matches and their scorer once the validation pairs have voted as seeds."""
         if not len(self.task.valid):
-            return scorer
-        tally = self._settled(best, self.task.labelled).tally
-        return tally.scorer(self.task.labelled, scorer.source, scorer.target).without(self.task.target.blank)
+            return best, scorer
+        final = self._settled(best, self.task.labelled)
+        return final, final.tally.scorer(self.task.labelled, scorer.source, scorer.target).without(
+            self.task.target.blank
+        )
 
     def values(self, best: Matches) -> ValueMatcher | None:
         return self._values_alone if best.is_by_values_alone else self._voted.values

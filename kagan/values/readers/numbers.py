@@ -29,12 +29,12 @@ class NumberFormat:
     """How a column writes numbers. `1,234` and `1.234` have a decimal point, unless it `has_decimal_comma`.
 
     `unit` is the word that follows nearly all of them, such as `kg` or `pages`; or None, to take any word for one.
-    Their measures are converted if most of them `have_units`.
+    If most of them are measures, they are converted to base units, and `bases` has those.
     """
 
     has_decimal_comma: bool
     unit: str | None = ""
-    have_units: bool = False
+    bases: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, column: Sequence[str], *, checks_units: bool = True) -> "NumberFormat":
@@ -45,18 +45,18 @@ class NumberFormat:
         )
         units = Counter(_unit(match) for text in _sample(column) if (match := _NUMBER.fullmatch(text)))
         unit = next((unit for unit, count in units.items() if count >= _LEAST_NUMBER_SHARE * units.total()), "")
-        have_units = 2 * sum(units[symbol] for symbol in UNITS) > units.total()
-        return cls(by_comma > by_point, unit, have_units) if checks_units else cls(by_comma > by_point, None)
+        measures = [UNITS[symbol].base for symbol in units.elements() if symbol in UNITS]
+        bases = tuple(sorted(set(measures))) if 2 * len(measures) > units.total() else ()
+        return cls(by_comma > by_point, unit, bases) if checks_units else cls(by_comma > by_point, None)
 
     @classmethod
     def fit(cls, column: Sequence[str], *, checks_units: bool = True) -> "NumberFormat | None":
         """As `of`, but None unless the texts are mostly numbers."""
         sample = _sample(column)
-        matches = [match for text in sample if (match := _NUMBER.fullmatch(text))]
-        if len(matches) < _LEAST_NUMBER_SHARE * len(sample):
+        if sum(map(bool, map(_NUMBER.fullmatch, sample))) < (least := _LEAST_NUMBER_SHARE * len(sample)):
             return None
         fitted = cls.of(column, checks_units=checks_units)
-        return fitted if sum(map(fitted._has_a_unit, matches)) >= _LEAST_NUMBER_SHARE * len(sample) else None
+        return None if checks_units and sum(fitted.read(text) is not None for text in sample) < least else fitted
 
     def read(self, text: str) -> float | None:
         """The number in a lower-case text as it is written, in the other format if this one does not fit."""
@@ -66,15 +66,13 @@ class NumberFormat:
         return _number(match, other) if (number := _number(match, own)) is None else number
 
     def spell(self, text: str) -> str | None:
-        """A measure is converted. In the column's one unit it also counts as written, as the other side may omit it."""
         if (number := self.read(text)) is None:
             return None
-        readings = [(number, "")]
-        if self.have_units and (symbol := _unit(_NUMBER.fullmatch(text))) in UNITS:
-            converted = float(f"{number * UNITS[symbol].factor:.9g}"), UNITS[symbol].base
-            readings = [converted, *readings] if symbol == self.unit else [converted]
-        exact = [f"{number:.15g}{base}" for number, base in readings]
-        return listed((token + base for number, base in readings for token in near_tokens(number)), exact, exact)
+        base = ""
+        if self.bases and (unit := UNITS.get(_unit(_NUMBER.fullmatch(text)))):
+            number, base = float(f"{number * unit.factor:.9g}"), unit.base
+        tokens = [token + base for token in near_tokens(number)] if base else near_tokens(number)
+        return listed(tokens, tokens[:1], tokens[:1])
 
     def _has_a_unit(self, match: re.Match[str]) -> bool:
         """Whether what follows the number is a unit, or nothing. `12 Elm` is no number."""

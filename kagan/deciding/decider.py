@@ -1,0 +1,104 @@
+"""The deciding stage: from all the evidence on each source's best match to the chance that it is right."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from kagan.data.dataset import Task
+from kagan.deciding.answers import Correction, Outcomes, shift_by_labels
+from kagan.deciding.calibration import CANDIDATES, Calibration
+from kagan.deciding.conflicts import FirmFields
+from kagan.deciding.decisions import Decisions
+from kagan.deciding.evidence import Evidence
+from kagan.deciding.weights import Weights
+from kagan.runtime.arrays import Floats, Ints
+from kagan.similarity.agreement import FREE_EDGES_PER_ENTITY, KeptEdges
+from kagan.similarity.scorer import Scorer
+from kagan.values.fields import Fields
+from kagan.values.fitted import ValueMatcher
+from kagan.voting.settings import VotingSettings
+from kagan.voting.tally import Tally
+
+# A tally's scores are log shares and votes, so the other candidates fall behind the best about as their shares do.
+_AMONG_CANDIDATES = Calibration(sharpness=1.0, none=0.0)
+# Where two kinds of evidence make different matches, either is as likely to be right, and neither is to be acted on.
+_TRUST_IF_CONTRADICTED = 0.49
+
+
+@dataclass(frozen=True, eq=False)
+class Matching:
+    """A `tally` and its `scorer`, which were made with the `known` pairs.
+
+    `blind` is a tally in which every source competed as if nothing were known of it, or None if nothing is.
+    """
+
+    tally: Tally
+    scorer: Scorer
+    known: Ints
+    blind: Tally | None
+
+    def evidence(self, task: Task, matcher: ValueMatcher, voting: VotingSettings) -> Evidence | None:
+        """On the best matches of the open sources, and on those that the closed ones would have had."""
+        closed = np.union1d(self.known[:, 0], task.dangling)
+        tally, best_targets = self.tally, self.scorer.best(np.arange(task.source.n_entities))[0]
+        if self.blind:
+            tally, best_targets[closed] = tally.with_rows(closed, self.blind), self.blind.best_targets()[closed]
+        return Evidence.gather(task, matcher, tally, best_targets, np.setdiff1d(closed, task.asked), voting)
+
+
+def decide(
+    task: Task, matching: Matching, matcher: ValueMatcher, weights: Weights, voting: VotingSettings
+) -> Decisions:
+    """For a matching in which the values had a say."""
+    best = np.zeros(task.source.n_entities)
+    if (evidence := matching.evidence(task, matcher, voting)) is None:
+        return Decisions(_AMONG_CANDIDATES, best)
+    sources, (log_odds, elsewhere) = evidence.best.sources, weights.judged(evidence)
+    outcomes = Outcomes.of(task, matching.known, sources, evidence.best.targets)
+    correction = Correction.by_answers(log_odds, outcomes, shift_by_labels(log_odds, outcomes))
+    chances = special.expit(correction.applied(log_odds))
+    believed = np.select([outcomes.is_right, outcomes.is_wrong], [1, 0], chances)
+    firm = FirmFields.fit(matcher, evidence.fields, believed)
+    has_support = evidence.neighbours.kept @ believed > 0.1 if evidence.neighbours else np.zeros(len(sources), bool)
+    best[sources] = np.minimum(chances, firm.highest_chances(evidence.fields, has_support))
+    is_open = ~(outcomes.is_right | outcomes.is_wrong)
+    found, unfound = chances[is_open].sum(), ((1 - chances) * elsewhere)[is_open].sum()
+    trust = _TRUST_IF_CONTRADICTED if matcher.fitted.has_rival else 1
+    return Decisions(_AMONG_CANDIDATES, trust * best, firm, float(found / (found + unfound)) if found else None)
+
+
+def decide_by_structure(task: Task, matching: Matching, calibration: Calibration) -> Decisions:
+    """For a matching from the edges alone: the `calibration`, as the answers to questions correct it."""
+    decisions, sources = Decisions(calibration), np.arange(task.source.n_entities)
+    if matching.blind and len(task.asked):
+        blind = matching.blind.scorer(matching.known[:0], matching.scorer.source, matching.scorer.target)
+        targets, log_odds = _best_log_odds(blind, calibration, task.asked)
+        correction = Correction.by_answers(log_odds, Outcomes.of(task, matching.known, task.asked, targets))
+        best = special.expit(correction.applied(_best_log_odds(matching.scorer, calibration, sources)[1]))
+        return replace(decisions, best=best)
+    if task.values and not len(task.labelled) and _proves_nothing(task, matching.tally):
+        best = special.expit(_best_log_odds(matching.scorer, calibration, sources)[1])
+        return replace(decisions, best=_TRUST_IF_CONTRADICTED * best, is_unproven=True)
+    return decisions
+
+
+def with_conflicts_held_down(
+    scorer: Scorer, decisions: Decisions, matcher: ValueMatcher, firm: FirmFields
+) -> Decisions:
+    """For `decisions` that have a calibration alone, and whose evidence was weighed before."""
+    targets, log_odds = _best_log_odds(scorer, decisions.calibration, sources := np.arange(len(scorer.source)))
+    fields = Fields.of(matcher.comparer, matcher.features, sources, targets)
+    highest = firm.highest_chances(fields, has_support=np.ones(len(sources), bool))
+    return replace(decisions, best=np.minimum(special.expit(log_odds), highest), firm=firm)
+
+
+def _best_log_odds(scorer: Scorer, calibration: Calibration, sources: Ints) -> tuple[Ints, Floats]:
+    targets, scores = scorer.top(sources, CANDIDATES, needed=1)
+    return targets[:, 0], special.logit(calibration.chances(scores)[:, 0].clip(1e-9, 1 - 1e-9))
+
+
+def _proves_nothing(task: Task, tally: Tally) -> bool:
+    """Whether the matches keep no more edges than a wrong matching could. The values have not borne them out either."""
+    pairs = tally.pairs(0.5)[0]
+    return KeptEdges.of(task, pairs).excess <= FREE_EDGES_PER_ENTITY * len(pairs)

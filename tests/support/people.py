@@ -1,0 +1,52 @@
+"""Made-up registers of people, and hard cases to add to them."""
+
+import random
+from datetime import date, timedelta
+
+import pandas as pd
+
+import kagan
+from described import BY_KEY, best_matches, mistyped, word
+
+
+class Town:
+    """It draws people. A few first names and districts are shared by many."""
+
+    def __init__(self, seed=0):
+        self.rng = random.Random(seed)
+        self.first_names, self.districts = ([word(self.rng) for _ in range(count)] for count in (60, 15))
+
+    def person(self, **given):
+        rng = self.rng
+        drawn = {
+            "first": rng.choice(self.first_names),
+            "last": word(rng, 4),
+            "born": str(date(1940, 1, 1) + timedelta(rng.randrange(22_000))),
+            "street": f"{rng.randint(1, 99)} {word(rng)} Road",
+            "district": rng.choice(self.districts),
+        }
+        return drawn | given
+
+    def couples(self, count=100):
+        """The same people as two clerks wrote them down."""
+        people = [self.person() for _ in range(count)]
+        return [
+            (each, each | {"last": mistyped(each["last"], self.rng)} if n % 4 else each)
+            for n, each in enumerate(people)
+        ]
+
+
+def frames(couples, columns=None):
+    """Row n of the source has the key `an`, and row n of the target `bn`. None is no row."""
+    sides = (
+        pd.DataFrame([{"key": f"{side}{n}", **row} for n, row in enumerate(rows) if row])
+        for side, rows in zip("ab", zip(*couples, strict=True), strict=True)
+    )
+    return [table[["key", *columns]] if columns else table for table in sides]
+
+
+def linked(couples, columns=None, **more):
+    """The model, and for each row with a source the score of its match with the target beside it, or 0."""
+    model = kagan.align(*frames(couples, columns), options=more.pop("options", BY_KEY), **more).model
+    found = best_matches(model)
+    return model, [found[f"a{n}"][1] * (found[f"a{n}"][0] == f"b{n}") for n, (ours, _) in enumerate(couples) if ours]
