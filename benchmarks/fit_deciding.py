@@ -3,6 +3,7 @@
 import argparse
 import json
 import multiprocessing
+import tempfile
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,10 +16,11 @@ from kagan.data.dataset import NO_PAIRS, Dataset
 from kagan.deciding import weights as shipped
 from kagan.deciding.adapting import adapted_signals
 from kagan.deciding.evidence import Evidence
-from kagan.deciding.weights import CONSTANT, Regressions, Weights, weighted_sum
+from kagan.deciding.weights import CONSTANT, Regressions, Weights, first_inputs, weighted_sum
 from kagan.runtime.arrays import pair_keys
 from kagan.runtime.threads import limit_threads
 from kagan.store.atomic import write_text
+from kagan.store.cache import DiskCache
 from kagan.training.training import Training
 
 # About this many matches of each task are fitted to.
@@ -26,7 +28,7 @@ _ROWS_A_TASK = 250
 # A task weighs the square root of its number of sources, up to this many.
 _FULL_SIZE = 100
 # The ridge on the standardised weights. It was chosen by the log loss on families that were left out in turn.
-_RIDGE = 1.5e-3
+_RIDGE = 8e-4
 # Made-up tasks count this much beside public ones. And since there are few graphs, tables count a little for them too.
 _MADE_UP = 0.4
 _TABLES_BESIDE_GRAPHS = 0.05
@@ -49,14 +51,13 @@ class Example:
     def of(cls, family: str, dataset: Dataset) -> "Example | None":
         """None if the values earn no weight. Embeddings are left out, as they are slow and only add to the votes."""
         training, dataset = Training.requested(preset="fast").planned(dataset)
-        run = training.start(dataset)
-        while not run.done:
-            run.step()
-        trained = run.trained()
+        with tempfile.TemporaryDirectory() as scratch:
+            run = training.start(dataset, DiskCache(Path(scratch)))
+            while not run.done:
+                run.step()
+            matcher = (trained := run.trained()).values
         matching = run.method.matching(trained.best, trained.scorer, NO_PAIRS)
-        if not (
-            evidence := trained.values and matching.evidence(dataset.task, trained.values, training.settings.voting)
-        ):
+        if not (evidence := matcher and matching.evidence(dataset.task, matcher, training.settings.voting)):
             return None
         best = evidence.best
         is_right = np.isin(pair_keys(best.sources, best.targets), pair_keys(*dataset.test.T))
@@ -69,7 +70,7 @@ class Example:
         return cls(family, evidence, is_right, np.isin(best.sources, dataset.test[:, 0]), rows, weights)
 
     def signals(self) -> dict:
-        return {**self.evidence.signals, **self.evidence.run, CONSTANT: np.ones(len(self.is_right))}
+        return first_inputs(self.evidence)
 
     def sampled(self, signals: Mapping) -> np.ndarray:
         return np.stack([np.broadcast_to(each, len(self.is_right))[self.rows] for each in signals.values()], axis=1)

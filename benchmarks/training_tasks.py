@@ -106,9 +106,8 @@ def _with_words_added(task: Thinned, rng: random.Random) -> Thinned:
     def padded(table: pd.DataFrame) -> pd.DataFrame:
         column, most = table.map(len).sum().idxmax(), rng.choice((2, 3, 6))
         words = " ".join(table[column]).split() or [""]
-        return table.assign(
-            **{column: [" ".join([cell, *rng.choices(words, k=rng.randrange(most))]) for cell in table[column]]}
-        )
+        cells = [" ".join([cell, *rng.choices(words, k=rng.randrange(most))]) for cell in table[column]]
+        return table.assign(**{column: cells})
 
     return _on_one_side(task, rng, padded)
 

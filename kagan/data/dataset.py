@@ -53,6 +53,11 @@ class Task:
         """The dangling sources: those that are known to have no counterpart."""
         return self.ruled_out[self.ruled_out[:, 1] == NO_ONE, 0]
 
+    @cached_property
+    def answered(self) -> Ints:
+        """The sources that were asked about, and got a yes or a no."""
+        return np.intersect1d(self.asked, np.concatenate([self.labelled[:, 0], self.ruled_out[:, 0]]))
+
     def unasked(self, pairs: Ints) -> Ints:
         """The sources of those `pairs` that are no answers to questions."""
         return pairs[~np.isin(pairs[:, 0], self.asked), 0]

@@ -18,6 +18,11 @@ _SURENESS_POWER = 3
 _PRIOR_GRADES = np.array([0, 0.36, 0.12, 0.24, 0.18, 0.6, 0.06, 1.44])
 # Set by hand: decoys are half believed when this many come from sure matches.
 _HALF_TRUSTED_DECOYS = 30
+# Set by hand: the mixture's curves of wrong and right matches start from a few made-up log odds with these means and
+# this variance, and it is half believed when it has this many right matches.
+_PRIOR_COUNT, _PRIOR_MEANS, _PRIOR_VARIANCE = 2, np.array([-4.0, 2.0]), 4.0
+_HALF_TRUSTED_MATCHES = 5
+_MIXTURE_STEPS = 40
 # Log odds are cut off at these, so that no single signal decides: those of a field, and those of a whole match.
 _MOST_FIELD_ODDS = 4.0
 _MOST_ODDS = 6.0
@@ -27,21 +32,16 @@ def adapted_signals(evidence: Evidence, log_odds: Floats) -> Signals:
     """From the first `log_odds` that each best match is right."""
     chances, pool = special.expit(log_odds), evidence.pool
     sureness = chances**_SURENESS_POWER
-    n_likely, n_sure = (pool @ weights - pool * weights for weights in (chances, sureness))
-    overlap = np.minimum((n_likely + 0.5) / (evidence.n_open + 1), 1)
+    overlap = np.minimum((pool @ chances - pool * chances + 0.5) / (evidence.n_open + 1), 1)
     by_decoys = _by_decoys(evidence, log_odds, sureness)
     return {
         "first log odds": log_odds.clip(-_MOST_ODDS, _MOST_ODDS),
         "overlap": overlap,
-        "log of the overlap": np.log(overlap),
-        "log odds of the overlap": special.logit(overlap.clip(0.003, 0.97)),
-        "sure matches": np.log1p(n_sure),
-        "share of sure matches": np.log(np.minimum((n_sure + 0.1) / (evidence.n_open + 1), 1)),
-        "sure among the likely": (n_sure + 0.1) / (n_likely + 0.3),
         "overlap times share": overlap * evidence.signals["share"],
         "overlap times lead": overlap * evidence.signals["score, small lead"],
         "overlap times log odds by decoys": overlap * by_decoys["log odds by decoys"],
         **by_decoys,
+        **_by_mixture(log_odds),
         **_by_fields(evidence, chances, sureness),
         **_by_neighbours(evidence.neighbours, chances, sureness),
     }
@@ -90,6 +90,31 @@ def _shift_to_total(log_odds: Floats, total: float) -> float:
         return abs(float(special.expit(log_odds + shift).sum()) - total)
 
     return optimize.minimize_scalar(miss, bounds=(-_MOST_FIELD_ODDS, _MOST_FIELD_ODDS), options={"xatol": 1e-3}).x
+
+
+def _by_mixture(log_odds: Floats) -> Signals:
+    """Two normal curves are fitted to the first log odds by EM. If they lie far apart, the gap is where to cut."""
+    odds = log_odds.clip(-2 * _MOST_ODDS, 2 * _MOST_ODDS)
+    fitted = odds
+    for _ in range(_MIXTURE_STEPS):
+        shares = special.expit([-fitted, fitted])
+        counts = shares.sum(axis=1)
+        means = (shares @ odds + _PRIOR_COUNT * _PRIOR_MEANS) / (counts + _PRIOR_COUNT)
+        squares = (shares * (odds - means[:, None]) ** 2).sum(axis=1)
+        variances = (squares + 2 * _PRIOR_COUNT * _PRIOR_VARIANCE) / (counts + 2 * _PRIOR_COUNT)
+        # Beyond either mean, the wider curve would win whichever side it is on.
+        between = odds.clip(means[0], max(means))
+        distances = (between - means[:, None]) ** 2 / (2 * variances[:, None])
+        wrong, right = np.log((counts + 0.5) / np.sqrt(variances))[:, None] - distances
+        fitted = right - wrong
+    trust = counts[1] / (counts[1] + _HALF_TRUSTED_MATCHES)
+    gap = np.clip((means[1] - means[0]) / np.sqrt(variances.mean()) - 2, 0, 3)
+    by_mixture = trust * fitted.clip(-_MOST_ODDS, _MOST_ODDS)
+    return {
+        "log odds by the mixture": by_mixture,
+        "gap times log odds by the mixture": gap * by_mixture,
+        "gap in the mixture": np.full(len(odds), trust * gap),
+    }
 
 
 def _by_neighbours(neighbours: Neighbourhood | None, chances: Floats, sureness: Floats) -> Signals:

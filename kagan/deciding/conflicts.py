@@ -15,6 +15,8 @@ _HIGHEST_IF_OUTWEIGHED = 0.45
 # Set by hand: a difference is a conflict if no more than this share of the matches has it, and this many lack it.
 _MOST_USUAL_SHARE = 0.1
 _LEAST_AGREEING = 8
+# Set by hand: a name is rare from this rarity up, which is two holders among a hundred records, or four among 10,000.
+_RARE_FROM = 0.84
 
 
 def _differences(fields: Fields) -> list[np.ndarray]:
@@ -52,14 +54,17 @@ class FirmFields:
         differs = np.any([way & firm for way, firm in zip(_differences(fields), self.is_firm, strict=True)], axis=0)
         return differs & ~(((fields.levels >= NEAR) & ~fields.numbers_differ) @ self.shares_a_path)
 
-    def highest_chances(self, fields: Fields, has_support: np.ndarray) -> Floats:
+    def highest_chances(
+        self, fields: Fields, has_support: np.ndarray | bool, classes_clash: np.ndarray | bool = False
+    ) -> Floats:
         """(pairs,) what each may score. `has_support` marks those that have a neighbour's match on their side.
 
-        Strangers share a birthday often enough. So what agrees is outweighed if no name is part of it, and as many
-        fields are wholly unlike.
+        Strangers share a birthday or a first name often enough. So the fields that agree, each by its rarity, are
+        outweighed by as many that are wholly unlike, unless a rare name agrees. A clash of classes outweighs all.
         """
-        conflicts = self.conflicts(fields)
-        n_unlike, n_agreeing = (conflicts & (fields.levels == UNLIKE)).sum(axis=1), (fields.levels >= NEAR).sum(axis=1)
-        has_name = ((fields.levels >= PARTLY) & self.is_name).any(axis=1)
-        is_outweighed = (n_unlike >= np.maximum(n_agreeing, 1)) & ~has_name & ~has_support
+        conflicts, is_rare = self.conflicts(fields), fields.rarity >= _RARE_FROM
+        n_unlike = (conflicts & (fields.levels == UNLIKE)).sum(axis=1)
+        n_agreeing = ((fields.levels >= NEAR) * fields.rarity).sum(axis=1)
+        has_name = ((fields.levels >= PARTLY) & is_rare & self.is_name).any(axis=1)
+        is_outweighed = (n_unlike > 0) & (n_unlike >= n_agreeing) & ~(has_name | has_support) | classes_clash
         return np.select([is_outweighed, conflicts.any(axis=1)], [_HIGHEST_IF_OUTWEIGHED, _HIGHEST_WITH_A_CONFLICT], 1)

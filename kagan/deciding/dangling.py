@@ -36,3 +36,12 @@ def with_raised_bar(calibration: Calibration, task: Task, scorer: Scorer) -> Cal
     if 2 * without > len(task.dangling):
         rise = min(rise, max(np.log((without + 1) / (matched + 1)), 0))
     return calibration._replace(none=calibration.none + float(rise) / calibration.sharpness)
+
+
+def at_most_typical(raised: Calibration, fitted: Calibration) -> Calibration:
+    """`raised` with its bar no higher than a typical validation pair's score, unless `fitted` had it there already.
+
+    If dangling sources score much as the others do, their scores cannot tell how many of the others are dangling too.
+    The mixture then takes the worst case, which is that nearly all are.
+    """
+    return raised._replace(none=min(raised.none, max(fitted.typical, fitted.none)))

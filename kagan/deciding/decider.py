@@ -15,6 +15,7 @@ from kagan.deciding.weights import Weights
 from kagan.runtime.arrays import Floats, Ints
 from kagan.similarity.agreement import FREE_EDGES_PER_ENTITY, KeptEdges
 from kagan.similarity.scorer import Scorer
+from kagan.values.comparison import CLASS_CLASH
 from kagan.values.fields import Fields
 from kagan.values.fitted import ValueMatcher
 from kagan.voting.settings import VotingSettings
@@ -61,7 +62,10 @@ def decide(
     believed = np.select([outcomes.is_right, outcomes.is_wrong], [1, 0], chances)
     firm = FirmFields.fit(matcher, evidence.fields, believed)
     has_support = evidence.neighbours.kept @ believed > 0.1 if evidence.neighbours else np.zeros(len(sources), bool)
-    best[sources] = np.minimum(chances, firm.highest_chances(evidence.fields, has_support))
+    clash = np.float32(1) * (np.arange(matcher.comparer.n_measures) == CLASS_CLASH)
+    classes_clash = matcher.scores(sources, evidence.best.targets[:, None], clash)[:, 0] > 0
+    chances = np.minimum(chances, firm.highest_chances(evidence.fields, has_support, classes_clash))
+    best[sources] = chances
     is_open = ~(outcomes.is_right | outcomes.is_wrong)
     found, unfound = chances[is_open].sum(), ((1 - chances) * elsewhere)[is_open].sum()
     trust = _TRUST_IF_CONTRADICTED if matcher.fitted.has_rival else 1
@@ -71,10 +75,10 @@ def decide(
 def decide_by_structure(task: Task, matching: Matching, calibration: Calibration) -> Decisions:
     """For a matching from the edges alone: the `calibration`, as the answers to questions correct it."""
     decisions, sources = Decisions(calibration), np.arange(task.source.n_entities)
-    if matching.blind and len(task.asked):
+    if matching.blind and len(task.answered):
         blind = matching.blind.scorer(matching.known[:0], matching.scorer.source, matching.scorer.target)
-        targets, log_odds = _best_log_odds(blind, calibration, task.asked)
-        correction = Correction.by_answers(log_odds, Outcomes.of(task, matching.known, task.asked, targets))
+        targets, log_odds = _best_log_odds(blind, calibration, task.answered)
+        correction = Correction.by_answers(log_odds, Outcomes.of(task, matching.known, task.answered, targets))
         best = special.expit(correction.applied(_best_log_odds(matching.scorer, calibration, sources)[1]))
         return replace(decisions, best=best)
     if task.values and not len(task.labelled) and _proves_nothing(task, matching.tally):
@@ -89,7 +93,7 @@ def with_conflicts_held_down(
     """For `decisions` that have a calibration alone, and whose evidence was weighed before."""
     targets, log_odds = _best_log_odds(scorer, decisions.calibration, sources := np.arange(len(scorer.source)))
     fields = Fields.of(matcher.comparer, matcher.features, sources, targets)
-    highest = firm.highest_chances(fields, has_support=np.ones(len(sources), bool))
+    highest = firm.highest_chances(fields, has_support=True)
     return replace(decisions, best=np.minimum(special.expit(log_odds), highest), firm=firm)
 
 

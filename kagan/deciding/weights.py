@@ -33,7 +33,7 @@ class Regressions(BaseModel):
 
     def judged(self, evidence: Evidence) -> tuple[Floats, Floats]:
         """For each best match, the log odds that it is right, and the chance of `elsewhere`."""
-        signals = {**evidence.signals, **evidence.run, CONSTANT: np.ones(len(evidence.pool))}
+        signals = first_inputs(evidence)
         signals |= adapted_signals(evidence, weighted_sum(self.first, signals))
         return weighted_sum(self.second, signals), special.expit(weighted_sum(self.elsewhere, signals))
 
@@ -48,6 +48,10 @@ class Weights(BaseModel):
 
     def judged(self, evidence: Evidence) -> tuple[Floats, Floats]:
         return (self.graphs if evidence.neighbours else self.tables).judged(evidence)
+
+
+def first_inputs(evidence: Evidence) -> dict[str, Floats | float]:
+    return {**evidence.signals, **evidence.run, CONSTANT: np.ones(len(evidence.pool))}
 
 
 def weighted_sum(weights: Mapping[str, float], signals: Mapping[str, Floats | float]) -> Floats:

@@ -128,9 +128,9 @@ class Joined(Method[Recipe, Chances]):
             self._mixture = unpack(_Mixture, state)
             return
         first = unnest("first", state)  # Release 0.2.0 had names of its own for the parts.
-        values = (matcher_from_arrays(unnest(name, first)) for name in ("witness", "judge"))
+        values, judge = (matcher_from_arrays(unnest(name, first)) for name in ("witness", "judge"))
         self._mixture = _Mixture(
-            Chances.from_arrays(unnest("sums", state)), _FirstMember(first["source"], first["target"], *values)
+            Chances.from_arrays(unnest("sums", state)), _FirstMember(first["source"], first["target"], values, judge)
         )
 
     def calibration(self, best: Chances, scorer: Scorer) -> Calibration:

@@ -66,7 +66,7 @@ class _Side:
         counts = np.diff(self.distinct.starts)
         few = [each for each in self.single_valued if counts[each] <= _MOST_CATEGORIES and not self.types[each]]
         is_varied = 2 * counts > len(np.unique(self.values.rows[:, 0]))
-        varied = (self.sample(each) for each in np.flatnonzero(is_varied & (counts > _MOST_CATEGORIES)))
+        varied = (self.sample(each) for each in np.flatnonzero(is_varied & (counts > _MOST_CATEGORIES)).tolist())
         has_key = any(not all(map(str.isdecimal, sample)) for sample in varied)
         return {} if has_key or is_varied[few].any() or not self.headers else {self.headers[each]: each for each in few}
 

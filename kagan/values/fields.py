@@ -36,10 +36,10 @@ class Fields(NamedTuple):
         shape = len(sources), len(comparer.attributes)
         found = cls(np.zeros(shape, np.uint8), np.zeros(shape, bool), *np.zeros((2, *shape), np.float32))
         pairs = np.stack([sources, targets], axis=1).astype(np.int32)
-        sides = [(side.cells, side.vectors, side.meanings) for side in (features, comparer.targets)]
+        ours, theirs = ((side.cells, side.vectors, side.meanings) for side in (features, comparer.targets))
         in_threads(
             lambda rows: _compare_fields(
-                rows.start, rows.stop, pairs, *sides, comparer.pair_of_slots, comparer.n_features, found
+                rows.start, rows.stop, pairs, ours, theirs, comparer.pair_of_slots, comparer.n_features, found
             ),
             slices(len(pairs)),
         )

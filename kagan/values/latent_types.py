@@ -118,10 +118,18 @@ def _correlate(
         linalg.cholesky(covariance(side, side) + settings.kind_caution * np.eye(len(means[side]))) for side in range(2)
     ]
     half = linalg.solve_triangular(roots[0], covariance(0, 1), trans="T")
-    left, strength, right = linalg.svd(linalg.solve_triangular(roots[1], half.T, trans="T").T, full_matrices=False)
+    left, strength, right = _svd(linalg.solve_triangular(roots[1], half.T, trans="T").T)
     scale = strength[: settings.kind_directions] ** 2 * len(pairs) ** 0.5
     maps = [
         linalg.solve_triangular(root, axes[:, : settings.kind_directions]) * scale
         for root, axes in zip(roots, (left, right.T), strict=True)
     ]
     return [to.astype(np.float32) for to in maps], [mean @ to for mean, to in zip(means, maps, strict=True)]
+
+
+def _svd(matrix: Floats) -> tuple[Floats, Floats, Floats]:
+    """LAPACK's quick driver can fail to converge on a matrix of low rank, as a few pairs give. The slow one copes."""
+    try:
+        return linalg.svd(matrix, full_matrices=False)
+    except linalg.LinAlgError:
+        return linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")

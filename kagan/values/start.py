@@ -32,8 +32,9 @@ _LEAST_OUTSTANDING_SHARE = 0.15
 _LEAST_OUTSTANDING_COUNT = 8
 # Set by hand: a way to make pairs is a stray one if another makes this many times as many.
 _STRAY_FACTOR = 10
-# Set by hand: another attribute contests the first matches only if it makes this many itself, and half as many.
+# Set by hand: another attribute contests the first matches only if it pairs this many, and this share of a side.
 _LEAST_RIVAL_COUNT = 8
+_LEAST_RIVAL_SHARE = 0.1
 # Set by hand: serial numbers are keys if another attribute is this much more alike on their pairs than by chance.
 _LEAST_EXCESS_BESIDE_A_KEY = 0.25
 # Set by hand: the last resort takes the pairs that have this share of the best pair's cosine.
@@ -91,7 +92,8 @@ def first_pairs(task: Task, learner: Learner) -> Start:
         return Start(outstanding)
     chosen = max(range(len(made)), key=standing)
     rivals = np.flatnonzero(_independent(corpus, tried, tried[chosen])).tolist()
-    least = max(_LEAST_RIVAL_COUNT, len(made[chosen]) / 2) if settings.insistent else 1
+    smaller = min(len(task.source.named), len(task.target.named))
+    least = max(_LEAST_RIVAL_COUNT, _LEAST_RIVAL_SHARE * smaller) if settings.insistent else 1
     is_contested = any(standing(rival)[:2] == standing(chosen)[:2] and len(made[rival]) >= least for rival in rivals)
     return Start(made[chosen], is_contested=is_contested)
 

@@ -41,7 +41,7 @@ class _Contest(NamedTuple):
 class Voting:
     """Votes between two graphs. Seeds vote but are not voted on, and their targets are taken.
 
-    `ruled_out` is as in `Task`. Such pairs are never candidates, and a dangling source does not compete.
+    `ruled_out` is as in `Task`. Such pairs are never candidates, and no tally has a dangling source.
     No vote depends on an earlier one, so several may be taken at once.
     """
 
@@ -93,14 +93,15 @@ class Voting:
 
     def vote(self, seeds: Ints, guesses: Guesses, scoring: Scoring, rounds: int) -> Tally:
         """A round from `guesses`, and each further one from the last. The first and the last count every source."""
-        contest = self._contest(seeds, self._ruled_out[self._ruled_out[:, 1] == NO_ONE, 0])
+        last = self._contest(seeds, dangling := self._ruled_out[self._ruled_out[:, 1] == NO_ONE, 0])
+        contest = self._contest(seeds, NO_IDS) if self.settings.dangling_votes and len(dangling) else last
         is_large = len(contest.rows) >= APPROXIMATE_FROM
-        tally = self._round(seeds, guesses, scoring, contest, None)
+        tally = self._round(seeds, guesses, scoring, contest if rounds > 1 else last, None)
         for left in reversed(range(rounds - 1)):
             guesses = tally.pairs(self.settings.least_share)
             settled = Settled.of(tally, self.settings.settled_share) if left and is_large else None
             del tally
-            tally = self._round(seeds, guesses, scoring, contest, settled)
+            tally = self._round(seeds, guesses, scoring, contest if left else last, settled)
         return tally
 
     def with_dangling_sources(self, seeds: Ints, tally: Tally, scoring: Scoring) -> Tally:

@@ -33,6 +33,8 @@ class VotingSettings(Settings):
     """Targets kept for each source."""
     settled_share: Annotated[float, Formerly(1.0)] = Field(default=0.95, ge=0.5, le=1)
     """With 40,000 sources or more, one whose match has a larger share is not counted in the middle of a cycle."""
+    dangling_votes: Annotated[bool, Formerly(False)] = True
+    """A source with no counterpart competes until a cycle's last round, as a near twin still places its neighbours."""
     hub_edges: Annotated[int, Formerly(0)] = Field(default=50_000, ge=0)
     """A target with more edges passes a vote along the one relation that agrees best. 0 is no limit."""
     least_vote: Annotated[float, Range(5e-5, 2e-3, log=True)] = Field(default=2e-4, ge=0)

@@ -163,6 +163,7 @@ def test_sources_with_no_counterpart_teach_the_scores_to_say_no():
         [np.mean([found[source][1] >= 0.5 for source in group]) for group in groups] for found in map(best, models)
     )
     assert wrong < 0.5 * wrong_before and right - wrong > right_before - wrong_before
+    assert hits(models[1], real) >= hits(models[0], real) - 0.02
 
 
 @pytest.mark.parametrize("settings", [{"preset": "fast"}, {"preset": None, "method": "procrustes"}])

@@ -111,7 +111,9 @@ def test_a_field_that_often_differs_is_no_conflict():
 @pytest.mark.parametrize("columns", [["first", "last", "born"], ["last", "born"]])
 def test_a_birthday_alone_is_not_enough(columns):
     town = Town()
-    sharing = [(person, town.person(born=person["born"])) for person in (town.person() for _ in range(8))]
+    sharing = [
+        (person, town.person(born=person["born"], first=word(town.rng))) for person in (town.person() for _ in range(8))
+    ]
     scores = linked(sharing + town.couples(), columns)[1]
     assert max(scores[:8]) < 0.5 < min(scores[8:])
 

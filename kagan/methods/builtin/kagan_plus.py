@@ -11,6 +11,7 @@ from pydantic import Field
 from kagan.adversarial.settings import AdversarialSettings
 from kagan.data.dataset import NO_PAIRS, Task
 from kagan.deciding.calibration import CANDIDATES, TALLY_CALIBRATION, Calibration
+from kagan.deciding.dangling import at_most_typical, with_raised_bar
 from kagan.deciding.decider import Matching, decide, decide_by_structure
 from kagan.deciding.decisions import DecidingSettings, Decisions
 from kagan.deciding.decoys import calibrate_by_decoys
@@ -222,7 +223,7 @@ class KaganPlus(ValueMethod[KaganPlusSettings, Matches]):
         task, matcher, blind = self.task, self.values(matches), None
         if matcher and matches.is_by_values_alone and len(known) + len(task.ruled_out):
             blind = match_by_values(matcher, replace(task, ruled_out=NO_PAIRS), NO_PAIRS, self.settings.voting).pruned()
-        elif task.has_edges and (len(known) + len(task.ruled_out) if matcher else len(task.asked)):
+        elif task.has_edges and (len(known) + len(task.ruled_out) if matcher else len(task.answered)):
             blind = self.voting.blind_round(known, matches.tally, self._scoring(matches.map)).pruned()
         return Matching(matches.tally, scorer, known, blind)
 
@@ -231,9 +232,11 @@ class KaganPlus(ValueMethod[KaganPlusSettings, Matches]):
             return decide(
                 self.task, matching, matcher, load_weights(self.settings.deciding.weights), self.settings.voting
             )
-        # Answers correct the calibration in a way of their own, which leaves the bar to other dangling sources.
-        are_answers = np.isin(self.task.dangling, self.task.asked).all()
-        fitted = self.calibration(best, validated) if are_answers else super().decisions(best, validated).calibration
+        fitted = self.calibration(best, validated)
+        # Dangling sources that were asked about are answers like any other. The others raise the bar.
+        if not np.isin(self.task.dangling, self.task.asked).all():
+            raised = with_raised_bar(fitted, self.task, self.with_dangling_sources(best, validated))
+            fitted = at_most_typical(raised, fitted) if len(self.task.valid) else raised
         return decide_by_structure(self.task, matching, fitted)
 
     def _with_validation_pairs(self, best: Matches, scorer: Scorer) -> tuple[Matches, Scorer]:
