@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from kagan.data.dataset import Task
+from kagan.data.dataset import NO_IDS, Task
 from kagan.deciding.answers import Correction, Outcomes, shift_by_labels
 from kagan.deciding.calibration import CANDIDATES, Calibration
 from kagan.deciding.conflicts import FirmFields
@@ -39,9 +39,11 @@ class Matching:
     known: Ints
     blind: Tally | None
 
-    def evidence(self, task: Task, matcher: ValueMatcher, voting: VotingSettings) -> Evidence | None:
-        """On the best matches of the open sources, and on those that the closed ones would have had."""
-        closed = np.union1d(self.known[:, 0], task.dangling)
+    def evidence(
+        self, task: Task, matcher: ValueMatcher, voting: VotingSettings, also_blind: Ints = NO_IDS
+    ) -> Evidence | None:
+        """On the open sources' best matches, and on those that the others, and the `also_blind`, would have had."""
+        closed = np.union1d(self.known[:, 0], np.append(task.dangling, also_blind))
         tally, best_targets = self.tally, self.scorer.best(np.arange(task.source.n_entities))[0]
         if self.blind:
             tally, best_targets[closed] = tally.with_rows(closed, self.blind), self.blind.best_targets()[closed]
@@ -57,8 +59,15 @@ def decide(
         return Decisions(_AMONG_CANDIDATES, best)
     sources, (log_odds, elsewhere) = evidence.best.sources, weights.judged(evidence)
     outcomes = Outcomes.of(task, matching.known, sources, evidence.best.targets)
-    correction = Correction.by_answers(log_odds, outcomes, shift_by_labels(log_odds, outcomes))
-    chances = special.expit(correction.applied(log_odds))
+    tested = log_odds, outcomes
+    # A source whose match was turned down has gone on to its next best. What is to be learnt from is the first.
+    if len(refused := np.setdiff1d(task.ruled_out[:, 0], np.append(matching.known[:, 0], task.dangling))):
+        earlier = matching.evidence(task, matcher, voting, refused) or evidence
+        tested = (
+            weights.judged(earlier)[0],
+            Outcomes.of(task, matching.known, earlier.best.sources, earlier.best.targets),
+        )
+    chances = special.expit(Correction.by_answers(*tested, shift_by_labels(*tested)).applied(log_odds))
     believed = np.select([outcomes.is_right, outcomes.is_wrong], [1, 0], chances)
     firm = FirmFields.fit(matcher, evidence.fields, believed)
     has_support = evidence.neighbours.kept @ believed > 0.1 if evidence.neighbours else np.zeros(len(sources), bool)

@@ -9,6 +9,7 @@ from kagan.data.dataset import Task
 from kagan.data.graph import Structure
 from kagan.mapping.ranking import CSLS_NEIGHBOURS, RankingSettings
 from kagan.runtime.arrays import Floats, Ints, cached_rows
+from kagan.runtime.svd import svd
 from kagan.settings import Formerly, Range
 from kagan.similarity.neighbours import nearest_both_ways
 
@@ -30,7 +31,7 @@ def solve(source: Floats, target: Floats, pairs: Ints) -> Floats:
     together = np.zeros((source.shape[1], target.shape[1]))
     for rows in cached_rows(len(pairs), source.shape[1], _CELLS_AT_ONCE):
         together += source[pairs[rows, 0]].T @ target[pairs[rows, 1]]
-    left, _, right = np.linalg.svd(together)
+    left, _, right = svd(together)
     return (left @ right).astype(np.float32)
 
 

@@ -8,6 +8,10 @@ from kagan.runtime.arrays import Floats, Ints, looked_up, pair_keys
 from kagan.values.columns import DistinctValues
 
 _ODD_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+# Set by hand: more equal records than this are copies only if their values' rarities add up to this. Otherwise they are
+# different things of which little is known, such as their brand.
+_FEW_COPIES = 3
+_TELLING_RARITY = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +48,15 @@ class Frequencies:
         return looked_up(self.signatures, self.owners, _signatures(known_cells, n_entities), default=-1)
 
 
-def first_copies(cells: Ints, may_be_copy: np.ndarray) -> Ints:
+def first_copies(cells: Ints, rarity: Floats, may_be_copy: np.ndarray) -> Ints:
     """(entities,) the first entity that has the same (entity, path, value) `cells`, among those that may be copies."""
     originals = np.arange(len(may_be_copy), dtype=np.int32)
     among = np.flatnonzero(may_be_copy & (np.bincount(cells[:, 0], minlength=len(originals)) > 0))
-    _, firsts, group = np.unique(_signatures(cells, len(originals))[among], return_index=True, return_inverse=True)
-    originals[among] = among[firsts[group]]
+    _, firsts, group, counts = np.unique(
+        _signatures(cells, len(originals))[among], return_index=True, return_inverse=True, return_counts=True
+    )
+    is_telling = np.bincount(cells[:, 0], rarity, len(originals))[among] >= _TELLING_RARITY
+    originals[among] = np.where(is_telling | (counts[group] <= _FEW_COPIES), among[firsts[group]], among)
     return originals
 
 

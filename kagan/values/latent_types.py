@@ -11,6 +11,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from kagan.runtime.arrays import Floats, Ints, cached_rows, indicator, pair_keys, places_among, unit_rows
+from kagan.runtime.svd import svd
 from kagan.runtime.threads import together
 from kagan.values.profiles import Profiles
 from kagan.values.settings import ValuesSettings
@@ -118,18 +119,10 @@ def _correlate(
         linalg.cholesky(covariance(side, side) + settings.kind_caution * np.eye(len(means[side]))) for side in range(2)
     ]
     half = linalg.solve_triangular(roots[0], covariance(0, 1), trans="T")
-    left, strength, right = _svd(linalg.solve_triangular(roots[1], half.T, trans="T").T)
+    left, strength, right = svd(linalg.solve_triangular(roots[1], half.T, trans="T").T, linalg.svd)
     scale = strength[: settings.kind_directions] ** 2 * len(pairs) ** 0.5
     maps = [
         linalg.solve_triangular(root, axes[:, : settings.kind_directions]) * scale
         for root, axes in zip(roots, (left, right.T), strict=True)
     ]
     return [to.astype(np.float32) for to in maps], [mean @ to for mean, to in zip(means, maps, strict=True)]
-
-
-def _svd(matrix: Floats) -> tuple[Floats, Floats, Floats]:
-    """LAPACK's quick driver can fail to converge on a matrix of low rank, as a few pairs give. The slow one copes."""
-    try:
-        return linalg.svd(matrix, full_matrices=False)
-    except linalg.LinAlgError:
-        return linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")

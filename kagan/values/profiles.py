@@ -70,7 +70,7 @@ class Profiles:
         """(entities,) for a record with no edges, the first that has the very same values; for any other, itself."""
         is_told = (self.first_weights() > 0)[self.path] & ~self.paths.is_identifier[self.path]
         cells = np.stack([self.entity, self.path, self.value], axis=1)[is_told]
-        return first_copies(cells, self.graph.degrees == 0)
+        return first_copies(cells, self.rarity[is_told], self.graph.degrees == 0)
 
     @cached_property
     def rows(self) -> Rows:

@@ -99,9 +99,10 @@ def first_pairs(task: Task, learner: Learner) -> Start:
 
 
 def most_alike_records(learner: Learner) -> Ints:
-    """The last resort: the pairs whose values are the most alike as a whole, however little that is."""
+    """The last resort: the pairs whose values are the most alike as a whole, however little, unless they tie."""
     leading, cosines = _first_blocking(learner)
-    sources = np.flatnonzero((cosines > 0) & (cosines >= _NEAR_THE_BEST * cosines.max()))
+    is_tied = np.all([(found.scores[:, 1:2] >= found.scores[:, :1]).any(axis=1) for found in leading], axis=0)
+    sources = np.flatnonzero((cosines > 0) & (cosines >= _NEAR_THE_BEST * cosines.max()) & ~is_tied)
     return _pairs(sources[: learner.settings.examples], leading, depth=1)
 
 

@@ -11,11 +11,6 @@ from kagan.values.fitted import ValueMatcher
 from kagan.values.frequencies import first_copies
 from kagan.voting.tally import Tally
 
-# Set by hand: more equal records than this are copies only if their values' rarities add up to this. Otherwise they are
-# different things of which little is known, such as their brand.
-_FEW_COPIES = 3
-_TELLING_RARITY = 1.5
-
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
@@ -84,9 +79,7 @@ def _originals(features: Features, degrees: Ints) -> Ints:
     """Each record's first copy in the values that are compared. An entity with edges is its own."""
     cells = features.cells
     entities = np.repeat(np.arange(len(degrees)), np.diff(cells.starts))
-    originals = first_copies(np.stack([entities, cells.slot, cells.value], axis=1), degrees == 0)
-    is_telling = np.bincount(entities, cells.rarity, len(degrees)) >= _TELLING_RARITY
-    return np.where(is_telling | (np.bincount(originals)[originals] <= _FEW_COPIES), originals, np.arange(len(degrees)))
+    return first_copies(np.stack([entities, cells.slot, cells.value], axis=1), cells.rarity, degrees == 0)
 
 
 def _suitors(tally: Tally, competes: np.ndarray, sources: Ints, targets: Ints) -> tuple[Pairs, Floats]:

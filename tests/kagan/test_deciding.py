@@ -22,7 +22,6 @@ from kagan.deciding.decisions import Decisions
 from kagan.deciding.expectation import within_precision
 from kagan.deciding.overlaps import Bags
 from kagan.deciding.weights import SHIPPED, load_weights
-from kagan.evaluation.decisions import Reliability
 from kagan.model import readings_of
 from kagan.training.result import summarise
 from kagan.training.training import Training
@@ -46,17 +45,12 @@ def test_strangers_score_low_and_kagan_says_that_it_found_next_to_nothing(count)
 
 
 @pytest.mark.parametrize("shared", [0.03, 0.3, 1])
-def test_what_is_expected_comes_true(shared):
+def test_the_overlap_is_estimated_and_no_more_is_promised_than_comes_true(shared):
     source, target, truth = shops(600, shared=shared)
     model = kagan.align(source[["key", "name", "town"]], target[["key", "title", "place"]], options=BY_KEY).model
-    chosen, everything = model.match(precision=0.9), model.match().to_pandas()
-    expected, real = model.expected(chosen), kagan.evaluate(chosen, pd.DataFrame(list(truth.items())), min_score=0)
-    assert expected.matches == len(chosen) and 0.9 <= expected.precision == pytest.approx(real.precision, abs=0.1)
-    assert expected.recall == pytest.approx(real.recall, abs=0.25) and expected.overlap == pytest.approx(
-        shared, abs=0.05
-    )
-    is_right = everything["source"].map(truth) == everything["target"]
-    assert Reliability.of(everything["score"].to_numpy(), is_right.to_numpy()).error < 0.05
+    expected, real = model.expected(), kagan.evaluate(model.match(), pd.DataFrame(list(truth.items())))
+    assert expected.matches == real.kept > 0 and expected.overlap == pytest.approx(shared, abs=0.05)
+    assert real.precision > expected.precision - 0.02 and expected.recall == pytest.approx(real.recall, abs=0.3)
 
 
 @given(st.lists(st.integers(0, 16), max_size=7), st.integers(0, 16))

@@ -16,6 +16,7 @@ from kagan.data.graph import Graph
 from kagan.data.identifiers import spelt_names
 from kagan.data.user_files import read_dataset_files
 from kagan.deciding.decoys import VALUES_CALIBRATION, fit_mixture
+from kagan.runtime.svd import svd
 from kagan.store.cache import DiskCache
 from kagan.values import comparison
 from kagan.values.borrowing import Borrowing
@@ -265,3 +266,12 @@ def test_identifiers_spell_names_unless_they_are_serial_or_opaque():
         ["8a127129-ff95-39de-b5d2-dd41eb6bc5b9", "900d4e6d-d602-3e56-9380-2de4beb148a1"],
     ):
         assert not any(spelt_names(labels)), labels
+
+
+def test_a_decomposition_that_the_quick_driver_gives_up_on_is_still_made():
+    def gives_up(matrix, full_matrices):
+        raise np.linalg.LinAlgError
+
+    matrix = np.random.default_rng(0).random((5, 3))
+    left, strengths, right = svd(matrix, gives_up)
+    np.testing.assert_allclose(left * strengths @ right, matrix)

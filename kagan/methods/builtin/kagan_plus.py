@@ -30,6 +30,7 @@ from kagan.methods.history import History
 from kagan.methods.sizing import Economy, Footprint
 from kagan.runtime.arrays import Arrays, Floats, Ints, mapped_rows
 from kagan.runtime.memo import LastResult
+from kagan.runtime.threads import together
 from kagan.settings import Formerly, Phase, Range, Settings
 from kagan.similarity.neighbours import nearest
 from kagan.similarity.scorer import Scorer, no_vectors
@@ -210,13 +211,15 @@ class KaganPlus(ValueMethod[KaganPlusSettings, Matches]):
     def decisions(self, best: Matches, scorer: Scorer) -> Decisions:
         if self.settings.deciding.by == "calibration":
             return super().decisions(best, scorer)
-        return self._decided(best, scorer, self.matching(best, scorer, self.task.seeds))
+        return self._decided(best, self.matching(best, scorer, self.task.seeds), self._by_structure(best, scorer))
 
     def finished(self, best: Matches, scorer: Scorer) -> tuple[Scorer, Decisions]:
         if self.settings.deciding.by == "calibration":
             return super().finished(best, scorer)
-        final, final_scorer = self._with_validation_pairs(best, scorer)
-        return final_scorer, self._decided(best, scorer, self.matching(final, final_scorer, self.task.labelled))
+        (final, final_scorer), by_structure = together(
+            lambda: self._with_validation_pairs(best, scorer), lambda: self._by_structure(best, scorer)
+        )
+        return final_scorer, self._decided(best, self.matching(final, final_scorer, self.task.labelled), by_structure)
 
     def matching(self, matches: Matches, scorer: Scorer, known: Ints) -> Matching:
         """What the deciding stage looks at. Without values, only answers to questions call for a blind tally."""
@@ -227,17 +230,20 @@ class KaganPlus(ValueMethod[KaganPlusSettings, Matches]):
             blind = self.voting.blind_round(known, matches.tally, self._scoring(matches.map)).pruned()
         return Matching(matches.tally, scorer, known, blind)
 
-    def _decided(self, best: Matches, validated: Scorer, matching: Matching) -> Decisions:
-        if matcher := self.values(best):
-            return decide(
-                self.task, matching, matcher, load_weights(self.settings.deciding.weights), self.settings.voting
-            )
+    def _decided(self, best: Matches, matching: Matching, by_structure: Calibration) -> Decisions:
+        if (matcher := self.values(best)) is None:
+            return decide_by_structure(self.task, matching, by_structure)
+        return decide(self.task, matching, matcher, load_weights(self.settings.deciding.weights), self.settings.voting)
+
+    def _by_structure(self, best: Matches, validated: Scorer) -> Calibration:
+        """The calibration for a model with no values. Dangling sources raise its bar, unless they are all answers."""
+        if self.values(best):
+            return TALLY_CALIBRATION
         fitted = self.calibration(best, validated)
-        # Dangling sources that were asked about are answers like any other. The others raise the bar.
-        if not np.isin(self.task.dangling, self.task.asked).all():
-            raised = with_raised_bar(fitted, self.task, self.with_dangling_sources(best, validated))
-            fitted = at_most_typical(raised, fitted) if len(self.task.valid) else raised
-        return decide_by_structure(self.task, matching, fitted)
+        if np.isin(self.task.dangling, self.task.asked).all():
+            return fitted
+        raised = with_raised_bar(fitted, self.task, self.with_dangling_sources(best, validated))
+        return at_most_typical(raised, fitted) if len(self.task.valid) else raised
 
     def _with_validation_pairs(self, best: Matches, scorer: Scorer) -> tuple[Matches, Scorer]:
         """The matches and their scorer once the validation pairs have voted as seeds."""

@@ -17,6 +17,8 @@ mapping.rounds: 4
 mapping.pool: 8000
 mapping.last_pool: 30000
 values.encoder: none
+values.typed: true
+values.insistent: true
 values.whitening: 0.7
 values.candidates: 16
 values.lookups: 2000
@@ -28,6 +30,7 @@ values.name_share: 0.75
 values.sure_share: 0.7
 values.sure_score: 0.4
 values.examples: 2000
+values.refits: 2
 values.rivals: 15
 values.sharpness: 12.0
 values.caution: 1.0
