@@ -15,8 +15,8 @@ from common import part_parser, print_header, print_row
 from fit_deciding import gather, write_weights
 from made_up import column_maker
 from sklearn.feature_extraction.text import TfidfVectorizer
-from thinning import FAMILIES, Thinned, thinned, thinned_graphs
-from training_tasks import GRAPHS
+from thinning import FAMILIES, Thinned, thinned, thinned_graphs, with_known_pairs
+from training_tasks import STRUCTURES
 
 import kagan
 from kagan.data.catalog import load_named
@@ -35,13 +35,14 @@ _SEEDS = {0.02: 3, 0.1: 3}
 _PERSON1 = "ciferlv/OAEI_IM/03e3d78a282bd56736bd9280fd5b42b4ac4c82bf/src/main/resources/dataSet/PR/person1"
 _BY_KEY = kagan.ReadOptions(id="key")
 _F1, _BEST_F1, _REACHING = "F1 at 0.5", "F1 at the best cut", "Sources that reach 0.5 (%)"
+_OF_GRAPHS = "Calibration error", _F1, _BEST_F1, "Right at 0.9 (%)"
 
 
 def without(family: str, folder: Path) -> dict[str, str]:
     """The settings that leave the family out. Weights that the folder lacks are fitted, which takes a while."""
     if not (path := folder / f"without-{family}.json").exists():
         examples = gather()
-        for each in (*FAMILIES, *GRAPHS):
+        for each in (*FAMILIES, *STRUCTURES):
             write_weights(examples, folder / f"without-{each}.json", each)
     return {"deciding.weights": str(path)}
 
@@ -88,7 +89,8 @@ def _print_means(rows: pd.DataFrame, title: str, by: str) -> None:
     for name in rows[by].unique():
         digits = 3 if name == "Calibration error" else 1
         cells = ([means.get((name, matcher, each), np.nan) for matcher in ("kagan", "TF-IDF")] for each in OVERLAPS)
-        print_row([name, *("" if np.isnan(a) else f"{a:.{digits}f} ({b:.{digits}f})" for a, b in cells)])
+        shown = (f"{ours:.{digits}f} ({plain:.{digits}f})" for ours, plain in cells)
+        print_row([name, *(cell.removesuffix(" (nan)").removesuffix("nan") for cell in shown)])
 
 
 def tables(folder: Path) -> None:
@@ -111,19 +113,40 @@ def _names(dataset: Dataset) -> Iterator[pd.Series]:
         yield pd.Series({label: stated.get(entity, short(label)) for entity, label in enumerate(graph.entities)})
 
 
+def _open_matches(dataset: Dataset, settings: dict[str, str]) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The best matches of the sources that have no known pair, and their truth."""
+    training, planned = Training.requested(changes=settings).planned(dataset)
+    matches, (ours, theirs) = training.run(planned).model.match().to_pandas(), (dataset.source, dataset.target)
+    is_known = matches["source"].isin([ours.entities[source] for source in dataset.task.labelled[:, 0]])
+    return matches[~is_known], {ours.entities[source]: theirs.entities[target] for source, target in dataset.test}
+
+
+def _print_beside(title: list[str], ours: pd.DataFrame, plain: pd.DataFrame, truth: dict[str, str]) -> None:
+    found = [measured(matches, truth, len(matches)) for matches in (ours, plain[plain["source"].isin(ours["source"])])]
+    print_row([*title, *("{:.3g} ({:.3g})".format(*(each.get(name, np.nan) for each in found)) for name in _OF_GRAPHS)])
+
+
 def graphs(folder: Path) -> None:
-    shown = "Calibration error", _F1, _BEST_F1
-    print_header("With names (TF-IDF's)", "Overlap", *shown)
+    print_header("With names (TF-IDF's)", "Overlap", "Known pairs", *_OF_GRAPHS)
     for family, name in (("DBP-FB", "dbp_fb"), ("DBP15K", "dbp15k_fr2en")):
-        for overlap in (0.1, 0.5):
-            whole = thinned_graphs(load_named(name), overlap)
-            training, dataset = Training.requested(changes=without(family, folder)).planned(whole)
-            truth = {dataset.source.entities[ours]: dataset.target.entities[theirs] for ours, theirs in dataset.test}
-            ours, plain = (
-                measured(matches, truth, len(dataset.source.entities))
-                for matches in (training.run(dataset).model.match().to_pandas(), by_tf_idf(*_names(dataset)))
+        for overlap, known in ((0.1, 0), (0.5, 0), (0.5, 0.3)):
+            dataset = thinned_graphs(load_named(name), overlap)
+            dataset = with_known_pairs(dataset, round(known * len(dataset.test)))
+            matches, truth = _open_matches(dataset, without(family, folder))
+            _print_beside([name, f"{overlap:.0%}", f"{known:.0%}"], matches, by_tf_idf(*_names(dataset)), truth)
+
+
+def structure(folder: Path) -> None:
+    """With no names, the baseline is a curve through the score alone."""
+    print_header("Structure alone (the score's calibration)", "Known pairs", *_OF_GRAPHS)
+    for family, name in (("DBP15K", "dbp15k_fr2en"), ("SRPRS", "srprs_en2de"), ("WK15k", "wk15k_fr2en")):
+        whole = thinned_graphs(load_named(name), 0.75, most=15_000).with_evidence("structure")
+        for n_known in (90, round(0.3 * len(whole.test))):
+            (ours, truth), (plain, _) = (
+                _open_matches(with_known_pairs(whole, n_known), settings)
+                for settings in (without(family, folder), {"deciding.by": "calibration"})
             )
-            print_row([name, f"{overlap:.0%}", *(f"{ours[each]:.3g} ({plain[each]:.3g})" for each in shown)])
+            _print_beside([name, f"{n_known:,}"], ours, plain, truth)
 
 
 def _answered(questions: pd.DataFrame, truth: dict[str, str]) -> pd.DataFrame:
@@ -183,7 +206,7 @@ def wide(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    parser = part_parser(__doc__, PARTS := (tables, graphs, answers, person1, wide))
+    parser = part_parser(__doc__, PARTS := (tables, graphs, structure, answers, person1, wide))
     parser.add_argument("--weights", type=Path, metavar="DIR", help="keep the weights that leave a family out here")
     flags = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:

@@ -10,13 +10,16 @@ from pathlib import Path
 
 import numpy as np
 from scipy import special
-from training_tasks import GRAPHS, Draw, draws
+from training_tasks import GRAPHS, Draw, StructureDraw, draws, structure_draws
 
 from kagan.data.dataset import NO_PAIRS, Dataset
 from kagan.deciding import weights as shipped
 from kagan.deciding.adapting import adapted_signals
 from kagan.deciding.evidence import Evidence
-from kagan.deciding.weights import CONSTANT, Regressions, Weights, first_inputs, weighted_sum
+from kagan.deciding.signals import CONSTANT
+from kagan.deciding.structure import EdgeEvidence
+from kagan.deciding.weights import Regressions, Weights, first_inputs, weighted_sum
+from kagan.methods.finishing import Trained
 from kagan.runtime.arrays import pair_keys
 from kagan.runtime.threads import limit_threads
 from kagan.store.atomic import write_text
@@ -36,6 +39,14 @@ _TABLES_BESIDE_GRAPHS = 0.05
 _LEAST_SPREAD = 0.05
 
 
+def _trained(dataset: Dataset, preset: str | None, cache: DiskCache) -> Trained:
+    training, dataset = Training.requested(preset=preset).planned(dataset)
+    run = training.start(dataset, cache)
+    while not run.done:
+        run.step()
+    return run.trained()
+
+
 @dataclass(frozen=True, eq=False)
 class Example:
     """A task's evidence and its truth. The `rows` are a sample of its matches, and stand for all by `weights`."""
@@ -48,16 +59,12 @@ class Example:
     weights: np.ndarray
 
     @classmethod
-    def of(cls, family: str, dataset: Dataset) -> "Example | None":
+    def of(cls, family: str, dataset: Dataset, cache: DiskCache) -> "Example | None":
         """None if the values earn no weight. Embeddings are left out, as they are slow and only add to the votes."""
-        training, dataset = Training.requested(preset="fast").planned(dataset)
-        with tempfile.TemporaryDirectory() as scratch:
-            run = training.start(dataset, DiskCache(Path(scratch)))
-            while not run.done:
-                run.step()
-            matcher = (trained := run.trained()).values
-        matching = run.method.matching(trained.best, trained.scorer, NO_PAIRS)
-        if not (evidence := matcher and matching.evidence(dataset.task, matcher, training.settings.voting)):
+        trained = _trained(dataset, "fast", cache)
+        method, matcher = trained.method, trained.values
+        matching = method.matching(trained.best, trained.scorer, NO_PAIRS)
+        if not (evidence := matcher and matching.evidence(method.task, matcher, method.settings.voting)):
             return None
         best = evidence.best
         is_right = np.isin(pair_keys(best.sources, best.targets), pair_keys(*dataset.test.T))
@@ -76,14 +83,38 @@ class Example:
         return np.stack([np.broadcast_to(each, len(self.is_right))[self.rows] for each in signals.values()], axis=1)
 
 
-def _example(draw: Draw) -> Example | None:
+@dataclass(frozen=True, eq=False)
+class StructureExample:
+    """The signals of a sample of the open sources' best matches, in a task with no values, and their truth."""
+
+    family: str
+    signals: dict[str, np.ndarray]
+    is_right: np.ndarray
+
+    @classmethod
+    def of(cls, draw: StructureDraw, cache: DiskCache) -> "StructureExample | None":
+        if not (dataset := draw.dataset()).task.has_edges:
+            return None
+        trained, task = _trained(dataset, None if draw.has_embeddings else "fast", cache), dataset.task
+        guess = trained.method.first_guess(trained.best, trained.scorer)
+        evidence = EdgeEvidence.gather(task, trained.best.tally, trained.scorer, task.seeds, guess)
+        rows = np.random.default_rng(0).permutation(np.setdiff1d(task.source.named, task.labelled[:, 0]))
+        rows = rows[: 2 * _ROWS_A_TASK]
+        is_right = np.isin(pair_keys(rows, evidence.targets[rows]), pair_keys(*dataset.test.T))
+        return cls(draw.family, {name: values[rows] for name, values in evidence.signals.items()}, is_right)
+
+
+def _example(draw: Draw) -> Example | StructureExample | None:
     limit_threads(1)
-    return Example.of(draw.family, draw.dataset())
+    with tempfile.TemporaryDirectory() as scratch:
+        if isinstance(draw, StructureDraw):
+            return StructureExample.of(draw, DiskCache(Path(scratch)))
+        return Example.of(draw.family, draw.dataset(), DiskCache(Path(scratch)))
 
 
-def gather() -> list[Example]:
+def gather() -> list[Example | StructureExample]:
     with multiprocessing.get_context("spawn").Pool() as pool:
-        return [example for example in pool.imap(_example, draws(), chunksize=4) if example]
+        return [example for example in pool.imap(_example, [*structure_draws(), *draws()], chunksize=4) if example]
 
 
 def regression(names: Iterable[str], table: np.ndarray, outcomes: np.ndarray, weights: np.ndarray) -> dict[str, float]:
@@ -128,11 +159,24 @@ def fit(examples: list[Example], emphasis: Mapping[str, float]) -> Regressions:
     return Regressions(first=first, second=regression(names, table, is_right, weights), elsewhere=elsewhere)
 
 
-def write_weights(examples: list[Example], path: Path, without: str | None = None) -> None:
-    examples = [each for each in examples if each.family != without]
-    tables = [each for each in examples if each.family not in GRAPHS]
-    beside_graphs = {each.family: _TABLES_BESIDE_GRAPHS for each in tables}
-    fitted = Weights(tables=fit(tables, {"made-up": _MADE_UP}), graphs=fit(examples, beside_graphs))
+def fit_structure(examples: list[StructureExample]) -> dict[str, float]:
+    """Every task weighs the same."""
+    table = np.concatenate([np.stack(list(each.signals.values()), axis=1) for each in examples])
+    sizes = np.array([len(each.is_right) for each in examples])
+    is_right = np.concatenate([each.is_right for each in examples])
+    return regression(examples[0].signals, table, is_right, np.repeat(1 / sizes, sizes))
+
+
+def write_weights(examples: list[Example | StructureExample], path: Path, without: str | None = None) -> None:
+    with_values = [each for each in examples if each.family != without and isinstance(each, Example)]
+    tables = [each for each in with_values if each.family not in GRAPHS]
+    fitted = Weights(
+        tables=fit(tables, {"made-up": _MADE_UP}),
+        graphs=fit(with_values, {each.family: _TABLES_BESIDE_GRAPHS for each in tables}),
+        structure=fit_structure(
+            [each for each in examples if each.family != without and isinstance(each, StructureExample)]
+        ),
+    )
     write_text(path, json.dumps(fitted.model_dump(), indent=1) + "\n")
 
 
@@ -141,6 +185,7 @@ if __name__ == "__main__":
     parser.add_argument(
         "--out", type=Path, default=Path(shipped.__file__).with_suffix(".json"), help="default: kagan's own"
     )
-    parser.add_argument("--without", choices=sorted({draw.family for draw in draws()}), help="leave a family out")
+    families = sorted({draw.family for draw in (*draws(), *structure_draws())})
+    parser.add_argument("--without", choices=families, help="leave a family out")
     flags = parser.parse_args()
     write_weights(gather(), flags.out, flags.without)

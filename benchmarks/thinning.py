@@ -181,6 +181,12 @@ def thinned_graphs(dataset: Dataset, overlap: float, seed: int = 0, most: int = 
     return _with_truth(source, target, truth)
 
 
+def with_known_pairs(dataset: Dataset, count: int) -> Dataset:
+    """With `count` of its test pairs, drawn at random, as labelled pairs instead."""
+    known, test = np.split(np.random.default_rng(0).permutation(dataset.test), [count])
+    return Dataset.build(dataset.name, dataset.source, dataset.target, known, test=test).with_evidence(dataset.evidence)
+
+
 def _part(graph: Graph, entities: np.ndarray, side: Side) -> Graph:
     place = np.full(graph.structure.n_entities, -1)
     place[entities] = np.arange(len(entities))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from made_up import column_maker, made_up
-from thinning import FAMILIES, FURTHER_TASKS, MOST_PAIRS, Linked, Thinned, thinned, thinned_graphs
+from thinning import FAMILIES, FURTHER_TASKS, MOST_PAIRS, Linked, Thinned, thinned, thinned_graphs, with_known_pairs
 
 from kagan.data.catalog import load_named
 from kagan.data.dataset import Dataset
@@ -19,6 +19,10 @@ GRAPHS = {
     "DBP15K": ("dbp15k_fr2en", "dbp15k_zh2en"),
     "SRPRS": ("srprs_en2de",),
 }
+# With no names to go by, graphs whose names give nothing away serve too.
+STRUCTURES = GRAPHS | {"FB15k": ("fb15k_2",), "WK15k": ("wk15k_de2en", "wk15k_fr2en")}
+_STRUCTURE_OVERLAPS = (0, 0.25, 0.5, 0.5, 0.6, 0.75, 0.75, 0.8, 0.9, 0.9, 1, 1, 1)
+_STRUCTURE_DRAWS = 39
 _OVERLAPS = (0, 0.02, 0.02, 0.05, 0.05, 0.1, 0.1, 0.25, 0.5, 0.75, 0.9, 1, 1)
 _DRAWS = {"made-up": 156, "names": 182, "people": 156, "products": 156, "films": 156, "places": 78}
 _DRAWS |= {"organisations": 65, "citations": 26, "payments": 52} | dict.fromkeys(GRAPHS, 39)
@@ -54,6 +58,28 @@ class Draw(NamedTuple):
 
 def draws() -> Iterator[Draw]:
     return (Draw(family, number) for family, count in _DRAWS.items() for number in range(count))
+
+
+class StructureDraw(Draw):
+    """Two graphs with no values. Some of the true pairs are known, and the rest are the test pairs."""
+
+    @property
+    def has_embeddings(self) -> bool:
+        """They are slow, so only some tasks get them, and those are small."""
+        return self.number % 6 == 5
+
+    def dataset(self) -> Dataset:
+        rng, overlap = random.Random(repr(tuple(self))), _STRUCTURE_OVERLAPS[self.number % len(_STRUCTURE_OVERLAPS)]
+        most = rng.choice((1500, 3000) if self.has_embeddings else (1000, 2500, 5000, 10_000, 15_000))
+        whole = load_named(rng.choice(STRUCTURES[self.family]))
+        graphs = thinned_graphs(whole, overlap, _FIRST_SEED + self.number, most)
+        n_pairs = len(graphs.test)
+        n_known = rng.choice((0, 30, 90, 150, n_pairs // 10, 3 * n_pairs // 10, 3 * n_pairs // 10))
+        return with_known_pairs(graphs, min(n_known, n_pairs // 2)).with_evidence("structure")
+
+
+def structure_draws() -> Iterator[StructureDraw]:
+    return (StructureDraw(family, number) for family in STRUCTURES for number in range(_STRUCTURE_DRAWS))
 
 
 def _tasks(family: str) -> dict:

@@ -1,7 +1,5 @@
 """A trained model: an alignment that answers in the user's own labels."""
 
-import difflib
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from os import PathLike
@@ -10,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from kagan.data.dataset import Dataset
 from kagan.data.evidence import IDENTIFIER_ATTRIBUTES, Evidence
@@ -22,24 +19,22 @@ from kagan.deciding.calibration import CANDIDATES
 from kagan.deciding.expectation import Expected, within_precision
 from kagan.errors import InputError
 from kagan.files.labels import texts_of
-from kagan.files.spellings import PREFIXES_KEY
 from kagan.matching.alignment import Alignment
 from kagan.matching.assignment import assign
 from kagan.matching.attributes import AttributeMatch, attribute_matches
 from kagan.matching.changes import changes
 from kagan.matching.explanation import Explanation, explain
+from kagan.matching.labelling import in_label_order, match_schema, match_table, spelt_like
 from kagan.matching.questions import Questioner
 from kagan.matching.readings import Reading, readings
 from kagan.matching.showing import check_showable, shown_columns
-from kagan.runtime.arrays import Floats, Ints, nest, pack_texts, pair_keys, unnest, unpack_texts
+from kagan.runtime.arrays import Ints, nest, pack_texts, pair_keys, unnest, unpack_texts
 from kagan.store.formats import ArrayFormat
 from kagan.store.packing import pack, unpack
 from kagan.values.fitted import ValueMatcher
 
 _FORMAT = ArrayFormat("model", 3)
 MODEL_FILE = "model.npz"
-_MOST_COMPARED, _FEW = 20_000, 2000
-_SCHEMA = pa.schema({"source": pa.string(), "target": pa.string(), "score": pa.float64(), "rank": pa.int64()})
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,7 +75,7 @@ class Model:
         if precision is not None and not 0 <= precision <= 1:
             raise InputError(f"The precision must be from 0 to 1, not {precision}.")
         named = self._source.structure.named
-        sources = _in_label_order(self._source.entities, named) if labels is None else self._source_ids(labels)
+        sources = in_label_order(self._source.entities, named) if labels is None else self._source_ids(labels)
         if one_to_one:
             if top_k != 1:
                 raise InputError("One-to-one matching gives one target per source, so top-k must be 1.")
@@ -92,7 +87,7 @@ class Model:
         keep = (targets >= 0) & (scores >= min_score)
         if precision is not None:
             keep[keep] = within_precision(scores[keep], precision)
-        table = _table(self._source, self._target, sources, targets, scores, keep)
+        table = match_table(self._source, self._target, sources, targets, scores, keep)
         if show:
             pairs = np.stack([sources[np.nonzero(keep)[0]], targets[keep]], axis=1)
             for name, column in shown_columns((self._source, self._target), self._alignment, pairs, show).items():
@@ -130,7 +125,7 @@ class Model:
             for source, targets in best.items()
             for rank, (target, score) in enumerate(list(targets.items())[:top_k], 1)
         ]
-        return pa.Table.from_pylist(ranked, _schema(self._source, self._target))
+        return pa.Table.from_pylist(ranked, match_schema(self._source, self._target))
 
     def explain(self, label: str, *, top_k: int = 3) -> list[Explanation]:
         """The best candidates for `label`, each with its matched neighbours and the values that agree and differ."""
@@ -147,7 +142,7 @@ class Model:
             raise InputError(f"The number of questions must be at least 1, not {count}.")
         sources = Questioner(self._source.structure, self._target.structure, self._alignment).most_useful(count)
         targets, scores = self._alignment.top(sources, top_k)
-        table = _table(self._source, self._target, sources, targets, scores, targets >= 0)
+        table = match_table(self._source, self._target, sources, targets, scores, targets >= 0)
         return table.drop_columns("rank").append_column("match", pa.repeat("", len(table)))
 
     def suspects(self) -> pa.Table:
@@ -214,7 +209,7 @@ class Model:
             labels = [labels]
         for label in labels:
             if label not in self:
-                nearest = "".join(f" Did you mean {near!r}?" for near in _spelt_like(label, self._source))
+                nearest = "".join(f" Did you mean {near!r}?" for near in spelt_like(label, self._source))
                 raise InputError(f"The source graph has no entity {label!r}.{nearest}")
         return np.array(list(map(self._source.find, labels)), np.int32)
 
@@ -282,31 +277,3 @@ def _check_limits(top_k: int, min_score: float) -> None:
         raise InputError(f"top-k must be at least 1, not {top_k}.")
     if not 0 <= min_score <= 1:
         raise InputError(f"The minimum score must be from 0 to 1, not {min_score}.")
-
-
-def _spelt_like(label: str, graph: Graph) -> list[str]:
-    """The most alike label, if any is. Of very many, those are compared that start or end as it does for longest."""
-    labels = graph.entities.texts.take(graph.structure.named)
-    if len(labels) <= _MOST_COMPARED:
-        return difflib.get_close_matches(label, labels.to_pylist(), 1)
-    starting = ending = labels
-    for length in range(1, len(label) + 1):
-        starting = more if len(more := starting.filter(pc.starts_with(starting, label[:length]))) else starting[:_FEW]
-        ending = more if len(more := ending.filter(pc.ends_with(ending, label[-length:]))) else ending[:_FEW]
-    return difflib.get_close_matches(label, starting[:_FEW].to_pylist() + ending[:_FEW].to_pylist(), 1)
-
-
-def _in_label_order(labels: Labels, ids: Ints) -> Ints:
-    return ids[pc.sort_indices(labels.texts.take(ids)).to_numpy()]
-
-
-def _schema(source: Graph, target: Graph) -> pa.Schema:
-    """With the graphs' prefixes, so that a label such as `wd:Q1` can be written as an IRI."""
-    prefixes = [source.prefixes, target.prefixes]
-    return _SCHEMA.with_metadata({PREFIXES_KEY: json.dumps(prefixes)}) if any(prefixes) else _SCHEMA
-
-
-def _table(source: Graph, target: Graph, sources: Ints, targets: Ints, scores: Floats, keep: np.ndarray) -> pa.Table:
-    rows, places = np.nonzero(keep)
-    labels = source.entities.texts.take(sources[rows]), target.entities.texts.take(targets[keep])
-    return pa.table([*labels, scores[keep], places + 1], names=_SCHEMA.names).cast(_schema(source, target))

@@ -13,7 +13,7 @@ from kagan.runtime.arrays import Floats
 from kagan.values.fields import MISSING, N_GRADES, UNLIKE
 
 # Set by hand: a match serves as an example by its chance to this power, so that doubtful ones hardly do.
-_SURENESS_POWER = 3
+SURENESS_POWER = 3
 # Set by hand: each field starts with these counts of grades among right matches, which are three in all.
 _PRIOR_GRADES = np.array([0, 0.36, 0.12, 0.24, 0.18, 0.6, 0.06, 1.44])
 # Set by hand: decoys are half believed when this many come from sure matches.
@@ -31,7 +31,7 @@ _MOST_ODDS = 6.0
 def adapted_signals(evidence: Evidence, log_odds: Floats) -> Signals:
     """From the first `log_odds` that each best match is right."""
     chances, pool = special.expit(log_odds), evidence.pool
-    sureness = chances**_SURENESS_POWER
+    sureness = chances**SURENESS_POWER
     overlap = np.minimum((pool @ chances - pool * chances + 0.5) / (evidence.n_open + 1), 1)
     by_decoys = _by_decoys(evidence, log_odds, sureness)
     return {
@@ -43,7 +43,7 @@ def adapted_signals(evidence: Evidence, log_odds: Floats) -> Signals:
         **by_decoys,
         **_by_mixture(log_odds),
         **_by_fields(evidence, chances, sureness),
-        **_by_neighbours(evidence.neighbours, chances, sureness),
+        **neighbour_signals(evidence.neighbours, chances, sureness),
     }
 
 
@@ -117,12 +117,11 @@ def _by_mixture(log_odds: Floats) -> Signals:
     }
 
 
-def _by_neighbours(neighbours: Neighbourhood | None, chances: Floats, sureness: Floats) -> Signals:
+def neighbour_signals(neighbours: Neighbourhood | None, chances: Floats, sureness: Floats) -> Signals:
     """Votes come from any neighbour that has a match. These count only the neighbours whose match is believed."""
     support = surprise = excess = np.zeros(len(chances))
     if neighbours:
-        kept, lost = (neighbours.kept > 0) @ sureness, neighbours.lost @ sureness
-        usual = (sureness @ kept + 1) / (sureness @ (kept + lost) + 2)
+        kept, lost, usual = neighbours.counts(sureness)
         support, surprise = np.log1p(2 * neighbours.kept @ chances), np.log1p(usual * lost)
         excess = (kept + usual) / (kept + lost + 1) - usual
     return {"edges kept": support, "edges lost": surprise, "share of edges kept, beyond the usual": excess}

@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, special
 
-from kagan.runtime.arrays import Floats
+from kagan.runtime.arrays import Floats, Ints
 from kagan.runtime.compiled import kernel
+from kagan.similarity.scorer import Scorer
 from kagan.voting.tally import LIFT
 
 # Set by hand: chances are shared among this many of a source's best targets.
@@ -34,6 +35,11 @@ class Calibration(NamedTuple):
         logits = self.sharpness * (scores.astype(np.float64) - self.none)
         log_total = np.logaddexp(_log_sum(logits[:, :CANDIDATES]), 0)[:, None]
         return np.exp(logits - log_total - self.doubt * np.maximum(self.typical - scores[:, :1], 0))
+
+    def best_log_odds(self, scorer: Scorer, sources: Ints) -> tuple[Ints, Floats]:
+        """The best target of each of the `sources`, and the log odds that it is right."""
+        targets, scores = scorer.top(sources, CANDIDATES, needed=1)
+        return targets[:, 0], special.logit(self.chances(scores)[:, 0].clip(1e-9, 1 - 1e-9))
 
     def fitted(self, scores: Floats, correct: np.ndarray, other_best: Floats) -> "Calibration":
         """This calibration moved to fit validation data.

@@ -60,11 +60,13 @@ class FirmFields:
         """(pairs,) what each may score. `has_support` marks those that have a neighbour's match on their side.
 
         Strangers share a birthday or a first name often enough. So the fields that agree, each by its rarity, are
-        outweighed by as many that are wholly unlike, unless a rare name agrees. A clash of classes outweighs all.
+        outweighed by as many that are wholly unlike, unless a rare name agrees. A class may be mistyped like any
+        value, so a clash of classes outweighs one rare field that agrees, but not two.
         """
         conflicts, is_rare = self.conflicts(fields), fields.rarity >= _RARE_FROM
         n_unlike = (conflicts & (fields.levels == UNLIKE)).sum(axis=1)
         n_agreeing = ((fields.levels >= NEAR) * fields.rarity).sum(axis=1)
         has_name = ((fields.levels >= PARTLY) & is_rare & self.is_name).any(axis=1)
-        is_outweighed = (n_unlike > 0) & (n_unlike >= n_agreeing) & ~(has_name | has_support) | classes_clash
+        is_outweighed = (n_unlike > 0) & (n_unlike >= n_agreeing) & ~(has_name | has_support)
+        is_outweighed |= classes_clash & (n_agreeing < 2)
         return np.select([is_outweighed, conflicts.any(axis=1)], [_HIGHEST_IF_OUTWEIGHED, _HIGHEST_WITH_A_CONFLICT], 1)

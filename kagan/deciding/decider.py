@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from kagan.data.dataset import NO_IDS, Task
+from kagan.data.dataset import NO_IDS, NO_PAIRS, Task
 from kagan.deciding.answers import Correction, Outcomes, shift_by_labels
-from kagan.deciding.calibration import CANDIDATES, Calibration
+from kagan.deciding.calibration import Calibration
 from kagan.deciding.conflicts import FirmFields
 from kagan.deciding.decisions import Decisions
 from kagan.deciding.evidence import Evidence
-from kagan.deciding.weights import Weights
+from kagan.deciding.structure import EdgeEvidence
+from kagan.deciding.weights import Weights, weighted_sum
 from kagan.runtime.arrays import Floats, Ints
 from kagan.similarity.agreement import FREE_EDGES_PER_ENTITY, KeptEdges
 from kagan.similarity.scorer import Scorer
@@ -37,7 +38,7 @@ class Matching:
     tally: Tally
     scorer: Scorer
     known: Ints
-    blind: Tally | None
+    blind: Tally | None = None
 
     def evidence(
         self, task: Task, matcher: ValueMatcher, voting: VotingSettings, also_blind: Ints = NO_IDS
@@ -81,34 +82,42 @@ def decide(
     return Decisions(_AMONG_CANDIDATES, trust * best, firm, float(found / (found + unfound)) if found else None)
 
 
-def decide_by_structure(task: Task, matching: Matching, calibration: Calibration) -> Decisions:
-    """For a matching from the edges alone: the `calibration`, as the answers to questions correct it."""
-    decisions, sources = Decisions(calibration), np.arange(task.source.n_entities)
-    if matching.blind and len(task.answered):
-        blind = matching.blind.scorer(matching.known[:0], matching.scorer.source, matching.scorer.target)
-        targets, log_odds = _best_log_odds(blind, calibration, task.answered)
-        correction = Correction.by_answers(log_odds, Outcomes.of(task, matching.known, task.answered, targets))
-        best = special.expit(correction.applied(_best_log_odds(matching.scorer, calibration, sources)[1]))
-        return replace(decisions, best=best)
-    if task.values and not len(task.labelled) and _proves_nothing(task, matching.tally):
-        best = special.expit(_best_log_odds(matching.scorer, calibration, sources)[1])
-        return replace(decisions, best=_TRUST_IF_CONTRADICTED * best, is_unproven=True)
-    return decisions
+def decide_by_structure(
+    task: Task, matching: Matching, validated: Matching, calibration: Calibration, weights: Weights
+) -> Decisions:
+    """For a matching from the edges alone. `validated` is the same one before the validation pairs were known."""
+
+    def judged(own: Matching) -> tuple[EdgeEvidence, Floats]:
+        evidence = EdgeEvidence.gather(task, own.tally, own.scorer, own.known, calibration)
+        return evidence, weighted_sum(weights.structure, evidence.signals)
+
+    (evidence, log_odds), correction = judged(matching), Correction()
+    if len(task.valid):
+        held_out = np.setdiff1d(task.source.named, task.seeds[:, 0])
+        before, odds = (evidence, log_odds) if validated is matching else judged(validated)
+        outcomes = Outcomes.of(replace(task, ruled_out=NO_PAIRS), task.valid, held_out, before.targets[held_out])
+        correction = Correction(shift_by_labels(odds[held_out], outcomes))
+    if matching.blind:
+        scorer = matching.blind.scorer(NO_PAIRS, matching.scorer.source, matching.scorer.target)
+        (blind, odds), asked = judged(Matching(matching.blind, scorer, matching.known)), task.answered
+        outcomes = Outcomes.of(task, matching.known, asked, blind.targets[asked])
+        correction = Correction.by_answers(odds[asked], outcomes, correction.shift)
+    log_odds = correction.applied(log_odds)
+    if not np.isin(task.dangling, task.asked).all():  # The calibration has learnt from them where the bar lies.
+        log_odds = np.minimum(log_odds, evidence.calibrated)
+    is_unproven = bool(task.values) and not len(task.labelled) and _proves_nothing(task, matching.tally)
+    trust = _TRUST_IF_CONTRADICTED if is_unproven else 1
+    return Decisions(calibration, trust * special.expit(log_odds), is_unproven=is_unproven)
 
 
 def with_conflicts_held_down(
     scorer: Scorer, decisions: Decisions, matcher: ValueMatcher, firm: FirmFields
 ) -> Decisions:
     """For `decisions` that have a calibration alone, and whose evidence was weighed before."""
-    targets, log_odds = _best_log_odds(scorer, decisions.calibration, sources := np.arange(len(scorer.source)))
+    targets, log_odds = decisions.calibration.best_log_odds(scorer, sources := np.arange(len(scorer.source)))
     fields = Fields.of(matcher.comparer, matcher.features, sources, targets)
     highest = firm.highest_chances(fields, has_support=True)
     return replace(decisions, best=np.minimum(special.expit(log_odds), highest), firm=firm)
-
-
-def _best_log_odds(scorer: Scorer, calibration: Calibration, sources: Ints) -> tuple[Ints, Floats]:
-    targets, scores = scorer.top(sources, CANDIDATES, needed=1)
-    return targets[:, 0], special.logit(calibration.chances(scores)[:, 0].clip(1e-9, 1 - 1e-9))
 
 
 def _proves_nothing(task: Task, tally: Tally) -> bool:

@@ -39,6 +39,11 @@ class Neighbourhood:
         lost = np.ones((~is_kept).sum(), np.float32), (own[~is_kept], other[~is_kept])
         return cls(sparse.csr_array((weights, (own[is_kept], other[is_kept])), shape), sparse.csr_array(lost, shape))
 
+    def counts(self, sureness: Floats) -> tuple[Floats, Floats, float]:
+        """The edges that each match keeps and loses, by its neighbours' `sureness`, and the usual share kept."""
+        kept, lost = (self.kept > 0) @ sureness, self.lost @ sureness
+        return kept, lost, float((sureness @ kept + 1) / (sureness @ (kept + lost) + 2))
+
 
 @dataclass(frozen=True, eq=False)
 class Evidence:

@@ -15,6 +15,7 @@ from kagan.values.views import CODES, GRAMS, WORDS
 from kagan.voting.contest import Contest
 
 Signals = dict[str, Floats]
+CONSTANT = "constant"
 # Set by hand: leads count in full up to about this, and then ever less.
 _SMALL_LEAD = 0.05
 # Set by hand: a match whose bag leads by this is a clear one.

@@ -11,11 +11,11 @@ from scipy import special
 
 from kagan.deciding.adapting import adapted_signals
 from kagan.deciding.evidence import Evidence
+from kagan.deciding.signals import CONSTANT
 from kagan.errors import InputError
 from kagan.runtime.arrays import Floats
 
 SHIPPED = "shipped"
-CONSTANT = "constant"
 
 
 class Regressions(BaseModel):
@@ -39,12 +39,16 @@ class Regressions(BaseModel):
 
 
 class Weights(BaseModel):
-    """One set of regressions for `graphs`, which have edges on both sides, and one for `tables`."""
+    """With values, there are regressions for `graphs`, which have edges on both sides, and others for `tables`.
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    Without values there is a single one, `structure`.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     tables: Regressions
     graphs: Regressions
+    structure: dict[str, float]
 
     def judged(self, evidence: Evidence) -> tuple[Floats, Floats]:
         return (self.graphs if evidence.neighbours else self.tables).judged(evidence)

@@ -17,10 +17,11 @@ from described import BY_KEY, best_matches, shops, word
 from kagan.data.user_files import read_dataset_files
 from kagan.deciding.adapting import adapted_signals
 from kagan.deciding.answers import Correction, Outcomes, shift_by_labels
-from kagan.deciding.calibration import Calibration
+from kagan.deciding.calibration import TALLY_CALIBRATION, Calibration
 from kagan.deciding.decisions import Decisions
 from kagan.deciding.expectation import within_precision
 from kagan.deciding.overlaps import Bags
+from kagan.deciding.structure import EdgeEvidence
 from kagan.deciding.weights import SHIPPED, load_weights
 from kagan.model import readings_of
 from kagan.training.result import summarise
@@ -28,7 +29,7 @@ from kagan.training.training import Training
 from kagan.values.views import VIEWS
 from kagan.voting.contest import Contest
 from people import Town, frames, linked
-from samples import trained
+from samples import small, trained
 
 TABLES = dict.fromkeys(("source", "target"), BY_KEY)
 
@@ -292,10 +293,16 @@ def test_the_shipped_weights_are_for_exactly_the_signals_that_there_are(run):
     }
 
 
+def test_the_shipped_weights_without_values_are_for_exactly_the_signals_that_there_are():
+    done = trained(Training.requested(preset="fast").start(small())).trained()
+    evidence = EdgeEvidence.gather(small().task, done.best.tally, done.scorer, small().train, TALLY_CALIBRATION)
+    assert load_weights(SHIPPED).structure.keys() == evidence.signals.keys()
+
+
 def test_other_weights_can_be_given_and_bad_ones_are_named(tmp_path):
     path, couples = tmp_path / "weights.json", Town().couples(30)
     constant = {part: {"constant": -1.0} for part in ("first", "second", "elsewhere")}
-    path.write_text(json.dumps({"tables": constant, "graphs": constant}))
+    path.write_text(json.dumps({"tables": constant, "graphs": constant, "structure": constant["first"]}))
     assert linked(couples, settings={"deciding.weights": str(path)})[1] == pytest.approx([special.expit(-1)] * 30)
     for text, message in (
         (path.read_text().replace("constant", "luck"), "'luck', which is no signal"),

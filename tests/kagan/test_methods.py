@@ -137,7 +137,7 @@ def test_scores_are_calibrated_and_low_for_entities_with_no_counterpart():
     sure = [matches[a]["target"] == b for a, b in pair_rows(demo, demo.test) if matches[a]["score"] >= 0.9]
     assert len(sure) > len(demo.test) / 3 and np.mean(sure) >= 0.9
     paired = {a for a, _ in pair_rows(demo, np.concatenate([demo.test, demo.task.labelled]))}
-    assert np.mean([row["score"] >= 0.5 for label, row in matches.items() if label not in paired]) < 0.3
+    assert np.mean([row["score"] >= 0.5 for label, row in matches.items() if label not in paired]) < 0.25
 
 
 def test_the_paper_preset_trains():

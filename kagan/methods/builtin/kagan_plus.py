@@ -3,44 +3,39 @@
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
 import numpy as np
-from pydantic import Field
 
-from kagan.adversarial.settings import AdversarialSettings
 from kagan.data.dataset import NO_PAIRS, Task
 from kagan.deciding.calibration import CANDIDATES, TALLY_CALIBRATION, Calibration
 from kagan.deciding.dangling import at_most_typical, with_raised_bar
 from kagan.deciding.decider import Matching, decide, decide_by_structure
-from kagan.deciding.decisions import DecidingSettings, Decisions
+from kagan.deciding.decisions import Decisions
 from kagan.deciding.decoys import calibrate_by_decoys
 from kagan.deciding.validation import calibrate, refit_if_too_sure
 from kagan.deciding.weights import SHIPPED, load_weights
-from kagan.embedding.carrying import CarryingSettings
 from kagan.embedding.pretrain import Embedding, embed_both, embedding_stages
-from kagan.embedding.settings import EmbeddingSettings
 from kagan.mapping.procrustes import closeness, generality, solve
 from kagan.methods.base import Context, Earlier, Proposal
 from kagan.methods.builtin.first_matches import FirstMatches, Voted
 from kagan.methods.builtin.kagan_plus_model import Matches, WeightedMap
 from kagan.methods.builtin.kagan_plus_search import search_phases
+from kagan.methods.builtin.kagan_plus_settings import KaganPlusSettings
 from kagan.methods.builtin.value_method import ValueMethod
 from kagan.methods.history import History
 from kagan.methods.sizing import Economy, Footprint
 from kagan.runtime.arrays import Arrays, Floats, Ints, mapped_rows
 from kagan.runtime.memo import LastResult
 from kagan.runtime.threads import together
-from kagan.settings import Formerly, Phase, Range, Settings
+from kagan.settings import Phase
 from kagan.similarity.neighbours import nearest
 from kagan.similarity.scorer import Scorer, no_vectors
 from kagan.store.cache import Job, stage_key
 from kagan.store.digest import digest
 from kagan.values.fitted import ValueMatcher
-from kagan.values.settings import ValuesSettings
 from kagan.voting.rounds import Voting
 from kagan.voting.scoring import PairScores, Scoring
-from kagan.voting.settings import VotingSettings
 from kagan.voting.with_values import match_by_values, with_dangling
 
 if TYPE_CHECKING:
@@ -54,29 +49,6 @@ _LEAST_SHARPNESS_TO_TUNE = 0.5
 _LEAST_TUNED_COSINE = 0.9
 # To save memory, `voting.candidates` is halved down to this.
 _LEAST_CANDIDATES = 8
-
-
-class JoinSettings(Settings):
-    embeddings: bool = True
-    """Go on from voting to the embedding stages."""
-    weight: Annotated[float, Range(0.2, 2.5, log=True)] = Field(default=0.8, ge=0)
-    """Weight of the Procrustes cosine beside the votes."""
-    adversarial_weight: Annotated[float, Range(0.3, 3.0, log=True)] = Field(default=1.2, ge=0)
-    """Weight of the adversarial map's cosine beside the votes."""
-    least_closeness: Annotated[float, Formerly(0.0)] = Field(default=0.7, ge=0, le=1)
-    """Both weights fall if matches have under this share of the cosine of their sources' nearest targets."""
-
-
-class KaganPlusSettings(Settings):
-    values: ValuesSettings = ValuesSettings()
-    voting: VotingSettings = VotingSettings()
-    join: JoinSettings = JoinSettings()
-    embedding: EmbeddingSettings = EmbeddingSettings()
-    adversarial: AdversarialSettings = AdversarialSettings(
-        eta=30, alignment_lr=0.03, pretrain_steps=25, steps_per_round=25, rounds=4, patience=2
-    )
-    deciding: DecidingSettings = DecidingSettings()
-    update: CarryingSettings = CarryingSettings()
 
 
 class KaganPlus(ValueMethod[KaganPlusSettings, Matches]):
@@ -211,15 +183,17 @@ class KaganPlus(ValueMethod[KaganPlusSettings, Matches]):
     def decisions(self, best: Matches, scorer: Scorer) -> Decisions:
         if self.settings.deciding.by == "calibration":
             return super().decisions(best, scorer)
-        return self._decided(best, self.matching(best, scorer, self.task.seeds), self._by_structure(best, scorer))
+        matching = self.matching(best, scorer, self.task.seeds)
+        return self._decided(best, matching, matching, self.first_guess(best, scorer))
 
     def finished(self, best: Matches, scorer: Scorer) -> tuple[Scorer, Decisions]:
         if self.settings.deciding.by == "calibration":
             return super().finished(best, scorer)
-        (final, final_scorer), by_structure = together(
-            lambda: self._with_validation_pairs(best, scorer), lambda: self._by_structure(best, scorer)
+        (final, final_scorer), guess = together(
+            lambda: self._with_validation_pairs(best, scorer), lambda: self.first_guess(best, scorer)
         )
-        return final_scorer, self._decided(best, self.matching(final, final_scorer, self.task.labelled), by_structure)
+        matching = self.matching(final, final_scorer, self.task.labelled)
+        return final_scorer, self._decided(best, matching, Matching(best.tally, scorer, self.task.seeds), guess)
 
     def matching(self, matches: Matches, scorer: Scorer, known: Ints) -> Matching:
         """What the deciding stage looks at. Without values, only answers to questions call for a blind tally."""
@@ -230,13 +204,14 @@ class KaganPlus(ValueMethod[KaganPlusSettings, Matches]):
             blind = self.voting.blind_round(known, matches.tally, self._scoring(matches.map)).pruned()
         return Matching(matches.tally, scorer, known, blind)
 
-    def _decided(self, best: Matches, matching: Matching, by_structure: Calibration) -> Decisions:
+    def _decided(self, best: Matches, matching: Matching, validated: Matching, guess: Calibration) -> Decisions:
+        weights = load_weights(self.settings.deciding.weights)
         if (matcher := self.values(best)) is None:
-            return decide_by_structure(self.task, matching, by_structure)
-        return decide(self.task, matching, matcher, load_weights(self.settings.deciding.weights), self.settings.voting)
+            return decide_by_structure(self.task, matching, validated, guess, weights)
+        return decide(self.task, matching, matcher, weights, self.settings.voting)
 
-    def _by_structure(self, best: Matches, validated: Scorer) -> Calibration:
-        """The calibration for a model with no values. Dangling sources raise its bar, unless they are all answers."""
+    def first_guess(self, best: Matches, validated: Scorer) -> Calibration:
+        """Where the deciding stage starts without values. Dangling sources raise its bar, unless all are answers."""
         if self.values(best):
             return TALLY_CALIBRATION
         fitted = self.calibration(best, validated)

@@ -9,8 +9,9 @@ from kagan.embedding.carrying import carried_on
 from kagan.embedding.pretrain import Embedding, embed_both
 from kagan.methods.base import Context, Earlier, Proposal
 from kagan.methods.builtin.first_matches import FirstMatches
-from kagan.methods.builtin.kagan_plus import KaganPlus, KaganPlusSettings
+from kagan.methods.builtin.kagan_plus import KaganPlus
 from kagan.methods.builtin.kagan_plus_model import Matches
+from kagan.methods.builtin.kagan_plus_settings import KaganPlusSettings
 from kagan.methods.history import History
 from kagan.runtime.threads import in_threads
 from kagan.similarity.neighbours import roughly_nearest
