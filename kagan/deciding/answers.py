@@ -12,13 +12,17 @@ from scipy import optimize, special
 from kagan.data.dataset import NO_ONE, Task
 from kagan.runtime.arrays import Floats, Ints, pair_keys
 
-# Set by hand: before any answer, the standard deviations of the shift and of the log of the stretch.
+# Set by hand: before any answer, a shift has this standard deviation.
 _SHIFT_SPREAD = 1.5
-_STRETCH_SPREAD = 0.3
+# An answer bears on log odds about this far from its own. On other draws than the benchmark's, it beat 3.5.
+_REACH = 2.0
 # Set by hand: labels that were not asked for may be no fair sample, so they shift the log odds by no more than this.
 _MOST_UNASKED_SHIFT = 2.0
 # Log odds are cut off here when they are fitted, so that one mistaken answer does not decide.
 _MOST_LOG_ODDS = 6.0
+_KNOTS = np.arange(-_MOST_LOG_ODDS, _MOST_LOG_ODDS + 1)
+# A corrected curve rises by at least this from knot to knot, so that the matches keep their order.
+_LEAST_SLOPE = 0.1
 
 
 class Outcomes(NamedTuple):
@@ -39,29 +43,26 @@ class Outcomes(NamedTuple):
         return cls(is_right, is_wrong, np.isin(sources, task.asked), has_counterpart)
 
 
-class Correction(NamedTuple):
-    shift: float = 0.0
-    stretch: float = 1.0
+def corrected(log_odds: Floats, tested: Floats, outcomes: Outcomes) -> Floats:
+    """The `log_odds`, moved by the answers among the `outcomes` of matches whose log odds were `tested`.
 
-    def applied(self, log_odds: Floats) -> Floats:
-        return self.stretch * log_odds + self.shift
+    Questions are picked by the evidence and not by their answers, so a logistic fit to them is fair. But they are all
+    doubtful matches, and say little of the sure ones. So the shift is a smooth curve, with a Gaussian process as its
+    prior, which fades where nothing was asked.
+    """
+    if not (answered := outcomes.was_asked & (outcomes.is_right | outcomes.is_wrong)).any():
+        return log_odds
+    odds, signs = tested[answered].clip(*_KNOTS[[0, -1]]), np.where(outcomes.is_right, 1, -1)[answered]
+    covariance = np.exp(-(((_KNOTS[:, None] - _KNOTS) / _REACH) ** 2) / 2) + 1e-6 * np.eye(len(_KNOTS))
+    curves = _SHIFT_SPREAD * np.linalg.cholesky(covariance)
 
-    @classmethod
-    def by_answers(cls, log_odds: Floats, outcomes: Outcomes, start: float = 0.0) -> "Correction":
-        """Questions are picked by the evidence and not by their answers, so a plain logistic fit to them is fair."""
-        answered = outcomes.was_asked & (outcomes.is_right | outcomes.is_wrong)
-        odds, signs = (
-            log_odds[answered].clip(-_MOST_LOG_ODDS, _MOST_LOG_ODDS),
-            np.where(outcomes.is_right, 1, -1)[answered],
-        )
+    def loss(change: Floats) -> float:
+        moved = odds + np.interp(odds, _KNOTS, curves @ change)
+        return float(change @ change / 2 - special.log_expit(signs * moved).sum())
 
-        def moved(change: Floats) -> "Correction":
-            return cls(start + _SHIFT_SPREAD * float(change[0]), float(np.exp(_STRETCH_SPREAD * change[1])))
-
-        def loss(change: Floats) -> float:
-            return float(change @ change / 2 - special.log_expit(signs * moved(change).applied(odds)).sum())
-
-        return moved(optimize.minimize(loss, np.zeros(2)).x) if answered.any() else cls(start)
+    moved = _KNOTS + curves @ optimize.minimize(loss, np.zeros(len(_KNOTS))).x
+    rising = optimize.isotonic_regression(moved - _LEAST_SLOPE * _KNOTS).x + _LEAST_SLOPE * _KNOTS
+    return log_odds + np.interp(log_odds, _KNOTS, rising - _KNOTS)
 
 
 def shift_by_labels(log_odds: Floats, outcomes: Outcomes) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from kagan.data.dataset import NO_IDS, NO_PAIRS, Task
-from kagan.deciding.answers import Correction, Outcomes, shift_by_labels
+from kagan.deciding.answers import Outcomes, corrected, shift_by_labels
 from kagan.deciding.calibration import Calibration
 from kagan.deciding.conflicts import FirmFields
 from kagan.deciding.decisions import Decisions
@@ -26,6 +26,8 @@ from kagan.voting.tally import Tally
 _AMONG_CANDIDATES = Calibration(sharpness=1.0, none=0.0)
 # Where two kinds of evidence make different matches, either is as likely to be right, and neither is to be acted on.
 _TRUST_IF_CONTRADICTED = 0.49
+# Without values, the log odds rise by no more than this over the calibration's. It won on families that were left out.
+_MOST_OVER_THE_CALIBRATION = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,15 +62,14 @@ def decide(
         return Decisions(_AMONG_CANDIDATES, best)
     sources, (log_odds, elsewhere) = evidence.best.sources, weights.judged(evidence)
     outcomes = Outcomes.of(task, matching.known, sources, evidence.best.targets)
-    tested = log_odds, outcomes
+    tested, tested_outcomes = log_odds, outcomes
     # A source whose match was turned down has gone on to its next best. What is to be learnt from is the first.
     if len(refused := np.setdiff1d(task.ruled_out[:, 0], np.append(matching.known[:, 0], task.dangling))):
         earlier = matching.evidence(task, matcher, voting, refused) or evidence
-        tested = (
-            weights.judged(earlier)[0],
-            Outcomes.of(task, matching.known, earlier.best.sources, earlier.best.targets),
-        )
-    chances = special.expit(Correction.by_answers(*tested, shift_by_labels(*tested)).applied(log_odds))
+        tested = weights.judged(earlier)[0]
+        tested_outcomes = Outcomes.of(task, matching.known, earlier.best.sources, earlier.best.targets)
+    shift = shift_by_labels(tested, tested_outcomes)
+    chances = special.expit(corrected(log_odds + shift, tested + shift, tested_outcomes))
     believed = np.select([outcomes.is_right, outcomes.is_wrong], [1, 0], chances)
     firm = FirmFields.fit(matcher, evidence.fields, believed)
     has_support = evidence.neighbours.kept @ believed > 0.1 if evidence.neighbours else np.zeros(len(sources), bool)
@@ -91,20 +92,20 @@ def decide_by_structure(
         evidence = EdgeEvidence.gather(task, own.tally, own.scorer, own.known, calibration)
         return evidence, weighted_sum(weights.structure, evidence.signals)
 
-    (evidence, log_odds), correction = judged(matching), Correction()
+    (evidence, log_odds), shift = judged(matching), 0.0
     if len(task.valid):
         held_out = np.setdiff1d(task.source.named, task.seeds[:, 0])
         before, odds = (evidence, log_odds) if validated is matching else judged(validated)
         outcomes = Outcomes.of(replace(task, ruled_out=NO_PAIRS), task.valid, held_out, before.targets[held_out])
-        correction = Correction(shift_by_labels(odds[held_out], outcomes))
+        shift = shift_by_labels(odds[held_out], outcomes)
+    # Where the calibration has learnt from dangling sources, it knows better how high the bar is.
+    leeway = _MOST_OVER_THE_CALIBRATION * np.isin(task.dangling, task.asked).all()
+    log_odds = np.minimum(log_odds + shift, evidence.calibrated + leeway)
     if matching.blind:
         scorer = matching.blind.scorer(NO_PAIRS, matching.scorer.source, matching.scorer.target)
         (blind, odds), asked = judged(Matching(matching.blind, scorer, matching.known)), task.answered
         outcomes = Outcomes.of(task, matching.known, asked, blind.targets[asked])
-        correction = Correction.by_answers(odds[asked], outcomes, correction.shift)
-    log_odds = correction.applied(log_odds)
-    if not np.isin(task.dangling, task.asked).all():  # The calibration has learnt from them where the bar lies.
-        log_odds = np.minimum(log_odds, evidence.calibrated)
+        log_odds = corrected(log_odds, odds[asked] + shift, outcomes)
     is_unproven = bool(task.values) and not len(task.labelled) and _proves_nothing(task, matching.tally)
     trust = _TRUST_IF_CONTRADICTED if is_unproven else 1
     return Decisions(calibration, trust * special.expit(log_odds), is_unproven=is_unproven)

@@ -50,13 +50,15 @@ class Questioner:
         self._chance = np.ones(source.n_entities, np.float32)
         self._chance[self._sources] = chances.clip(max=1)
         self._reach = _reach(source, self._settings.crowding)
+        self._asks_at_the_cut = not len(source.triples) and alignment.decisions.best is not None
         self._was_asked = np.isin(np.arange(source.n_entities), alignment.asked)
 
     def most_useful(self, count: int) -> Ints:
         """Up to `count` sources, the most useful first. Those that were asked about before come last."""
         settings, sources, doubt = self._settings, self._sources, 1 - self._chance
-        # With no neighbours to help, an answer teaches most where the model is torn.
-        own = self._chance + 1e-3
+        # With no neighbours to help, an answer teaches most where the model is torn. In a table that is all there is to
+        # learn, so it is asked about from both sides of 0.5, unless its scores come from a calibration alone.
+        own = (self._chance + 1e-3) ** (settings.doubt_power if self._asks_at_the_cut else 1)
         chosen: list[Ints] = [sources[:0]]
         count = min(count, len(sources))
         for size in map(len, np.array_split(np.arange(count), min(max(count, 1), _TURNS))):

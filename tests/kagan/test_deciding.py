@@ -16,7 +16,7 @@ import kagan
 from described import BY_KEY, best_matches, shops, word
 from kagan.data.user_files import read_dataset_files
 from kagan.deciding.adapting import adapted_signals
-from kagan.deciding.answers import Correction, Outcomes, shift_by_labels
+from kagan.deciding.answers import Outcomes, corrected, shift_by_labels
 from kagan.deciding.calibration import TALLY_CALIBRATION, Calibration
 from kagan.deciding.decisions import Decisions
 from kagan.deciding.expectation import within_precision
@@ -227,8 +227,14 @@ def simulated(true_shift, count=4000):
 def test_answers_recover_a_known_shift_however_the_questions_were_picked(shift):
     log_odds, is_right, _ = simulated(shift)
     asked = (log_odds > -2) & (log_odds < 1)
-    fitted = Correction.by_answers(log_odds, Outcomes(asked & is_right, asked & ~is_right, asked, asked & is_right))
-    assert fitted.shift == pytest.approx(shift, abs=0.3) and fitted.stretch == pytest.approx(1, abs=0.2)
+    moved = corrected(log_odds, log_odds, Outcomes(asked & is_right, asked & ~is_right, asked, asked & is_right))
+    assert (moved - log_odds)[asked] == pytest.approx(shift, abs=0.4)
+
+
+def test_answers_on_doubtful_matches_leave_the_sure_ones_sure_and_all_in_their_order():
+    tested, everyone = np.linspace(-2, -0.5, 50), np.ones(50, bool)
+    moved = corrected(np.linspace(-8, 8, 33), tested, Outcomes(~everyone, everyone, everyone, ~everyone))
+    assert moved[14] < -3 and moved[22] > 2 and (np.diff(moved) > 0).all()
 
 
 def test_known_pairs_raise_timid_scores_and_lower_bold_ones_but_easy_pairs_prove_nothing():
