@@ -25,7 +25,7 @@ def kagan(folder: Path, *arguments: object, cache: Path | None = None) -> dict[s
     began, peak = time.perf_counter(), 0
     with (folder / "log").open("w") as log, (folder / "json").open("w") as output:
         process = psutil.Popen(command, cwd=folder, env=environment, stdout=output, stderr=log)
-        while process.inputs() is None:
+        while process.poll() is None:
             with suppress(psutil.Error):
                 peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
                 process.wait(0.25)

@@ -43,7 +43,7 @@ class Soak:
     def search(self, name: str, most_kills: int) -> None:
         flags = [*self.user.search_flags(name, TRIALS, TWINS, adversarial__rounds=12), "--resume"]
         driver, ended = self.user.start(*flags), {}
-        while (status := driver.inputs()) != 0:
+        while (status := driver.poll()) != 0:
             if status is not None:
                 self.gave_up += status > 0
                 assert status < 0 or "MLflow" in self.user.output() or "API request" in self.user.output(), (
@@ -69,11 +69,11 @@ class Soak:
     def kill_something(self, driver: Any) -> None:
         (line,) = self.rng.choices(list(MOMENTS), [3, 6, 6, 1])
         wait_until(
-            lambda: line in self.user.output() or "the winner" in self.user.output() or driver.inputs() is not None
+            lambda: line in self.user.output() or "the winner" in self.user.output() or driver.poll() is not None
         )
         time.sleep(self.rng.uniform(0, MOMENTS[line]))
         victim = self.rng.choice(["driver", "worker", "server"])
-        if driver.inputs() is not None:
+        if driver.poll() is not None:
             return
         if victim == "driver":
             driver.kill()
@@ -86,7 +86,7 @@ class Soak:
 
     def kill_worker(self, driver: Any) -> bool:
         """At most three in one driver's life, because a trial that dies four times is meant to fail."""
-        while driver.inputs() is None and self.user.output().count("was interrupted") < 3:
+        while driver.poll() is None and self.user.output().count("was interrupted") < 3:
             with suppress(psutil.Error):
                 for process in psutil.Process(driver.pid).children(recursive=True):
                     if process.name().startswith("ray::Trial"):
