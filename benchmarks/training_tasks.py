@@ -13,6 +13,7 @@ from thinning import FAMILIES, FURTHER_TASKS, MOST_PAIRS, Linked, Thinned, thinn
 
 from kagan.data.catalog import load_named
 from kagan.data.dataset import Dataset
+from kagan.data.synthetic import generate
 
 GRAPHS = {
     "DBP-FB": ("dbp_fb",),
@@ -71,7 +72,11 @@ class StructureDraw(Draw):
     def dataset(self) -> Dataset:
         rng, overlap = random.Random(repr(tuple(self))), _STRUCTURE_OVERLAPS[self.number % len(_STRUCTURE_OVERLAPS)]
         most = rng.choice((1500, 3000) if self.has_embeddings else (1000, 2500, 5000, 10_000, 15_000))
-        whole = load_named(rng.choice(STRUCTURES[self.family]))
+        if self.family == "made-up":
+            size = rng.choice((300, 1000, 3000))
+            whole = generate("", size, size * rng.choice((3, 5, 10)), rng.uniform(0.25, 0.9), _FIRST_SEED + self.number)
+        else:
+            whole = load_named(rng.choice(STRUCTURES[self.family]))
         graphs = thinned_graphs(whole, overlap, _FIRST_SEED + self.number, most)
         n_pairs = len(graphs.test)
         n_known = rng.choice((0, 30, 90, 150, n_pairs // 10, 3 * n_pairs // 10, 3 * n_pairs // 10))
@@ -79,7 +84,7 @@ class StructureDraw(Draw):
 
 
 def structure_draws() -> Iterator[StructureDraw]:
-    return (StructureDraw(family, number) for family in STRUCTURES for number in range(_STRUCTURE_DRAWS))
+    return (StructureDraw(family, number) for family in (*STRUCTURES, "made-up") for number in range(_STRUCTURE_DRAWS))
 
 
 def _tasks(family: str) -> dict:

@@ -23,6 +23,8 @@ from kagan.voting.tally import Tally
 _HALF_TRUSTED_PAIRS = 20
 # The first guess is cut off at these log odds, so that it cannot overrule all else.
 _MOST_ODDS = 8.0
+# Set by hand: a source is decided if one target has more than this share of it.
+_DECIDED_SHARE = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,10 @@ class EdgeEvidence:
 
         neighbours, sureness = Neighbourhood.of(task, Pairs(sources, targets, votes)), chances**SURENESS_POWER
         kept, _, usual = neighbours.counts(sureness)
+        by_neighbours = neighbour_signals(neighbours, chances, sureness)
+        # Where the graphs have few edges in common, the calibration is timid and the shares are not.
+        kept_by_shares = (neighbours.kept > 0) @ np.where(is_open, shares, is_known)
+        decided = (is_open @ (shares > _DECIDED_SHARE).astype(float)) / max(is_open.sum(), 1)
         trust = len(task.valid) / (len(task.valid) + _HALF_TRUSTED_PAIRS)
         guess = calibrated.clip(-_MOST_ODDS, _MOST_ODDS)
         degrees = np.log1p(task.source.degrees), np.log1p(task.target.degrees[targets])
@@ -67,6 +73,10 @@ class EdgeEvidence:
             "overlap times validation": overlap * trust * ones,
             "usual share of edges kept": usual * ones,
             "edges kept to sure matches": np.log1p(kept),
-            **neighbour_signals(neighbours, chances, sureness),
+            "edges kept to any matches": np.log1p(kept_by_shares),
+            "edges lost times the usual share kept": usual * by_neighbours["edges lost"],
+            "share of decided sources": decided * ones,
+            "decided sources times share": decided * shares,
+            **by_neighbours,
         }
         return cls(targets, calibrated, signals)

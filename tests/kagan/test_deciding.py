@@ -14,6 +14,7 @@ from scipy import special
 
 import kagan
 from described import BY_KEY, best_matches, shops, word
+from kagan.data.synthetic import generate
 from kagan.data.user_files import read_dataset_files
 from kagan.deciding.adapting import adapted_signals
 from kagan.deciding.answers import Outcomes, corrected, shift_by_labels
@@ -29,7 +30,7 @@ from kagan.training.training import Training
 from kagan.values.views import VIEWS
 from kagan.voting.contest import Contest
 from people import Town, frames, linked
-from samples import small, trained
+from samples import pair_rows, small, trained
 
 TABLES = dict.fromkeys(("source", "target"), BY_KEY)
 
@@ -215,6 +216,25 @@ def test_answers_move_the_scores_of_matches_like_them_both_ways(answer):
     )
     before, after = (np.mean(linked(couples, links=each, options=TABLES)[1][20:40]) for each in (None, links))
     assert after > before + 0.5 * (1 - before) if answer == "yes" else after < 0.5 * before
+
+
+def test_questions_on_tables_are_the_matches_nearest_to_the_cut():
+    source, target, _ = shops(300, shared=0.3)
+    model = kagan.align(source[["key", "name"]], target[["key", "title"]], options=BY_KEY).model
+    distances, asked = np.abs(model.match()["score"].to_numpy() - 0.5), model.suggest(20, top_k=1)["score"].to_numpy()
+    assert np.abs(asked - 0.5).max() <= np.sort(distances)[19] + 2e-3 and asked.min() < 0.5 < asked.max()
+
+
+def test_without_values_the_edges_give_better_chances_than_the_score_alone():
+    dataset = generate("sparse", 1500, 4500, coverage=0.6)
+    truth = dict(pair_rows(dataset, np.concatenate([dataset.test, dataset.task.labelled])))
+
+    def error(by):
+        training = Training.requested(preset="fast", changes={"deciding.by": by})
+        found = best_matches(training.run(dataset.with_labels(60)).model)
+        return np.mean([(score - (truth.get(source) == target)) ** 2 for source, (target, score) in found.items()])
+
+    assert error("evidence") < 0.9 * error("calibration")
 
 
 def simulated(true_shift, count=4000):
