@@ -10,12 +10,12 @@ from scipy import optimize, special, stats
 
 import kagan
 from harness import wait_until
-from kagan import model
 from kagan.data.bias import degree_bias
 from kagan.data.dataset import Dataset, Task
 from kagan.data.graph import Structure
 from kagan.data.synthetic import generate
 from kagan.evaluation.estimate import estimate_for_all
+from kagan.matching import labelling
 from kagan.matching.assignment import assign
 from kagan.methods import method_class
 from kagan.runtime import memory, progress
@@ -98,8 +98,8 @@ def test_work_that_cannot_count_its_progress_is_named_while_it_lasts(monkeypatch
 
 
 def test_among_very_many_labels_a_mistyped_one_still_gets_its_likely_spelling(tmp_path, monkeypatch):
-    monkeypatch.setattr(model, "_MOST_COMPARED", 10)
-    monkeypatch.setattr(model, "_FEW", 20)
+    monkeypatch.setattr(labelling, "_MOST_COMPARED", 10)
+    monkeypatch.setattr(labelling, "_SHORTLISTED", 20)
     found = kagan.train(write_folder(tmp_path / "small"), preset="fast").model
     label = max(small().source.entities, key=lambda label: (len(label), label))
     for typed in (f"{label}x", label[1:]):

@@ -34,7 +34,8 @@ def test_every_methods_model_is_served_without_pickle(name, tmp_path, monkeypatc
     model = conclude(name, method, small()).model
     model.save(tmp_path)
     build_package(tmp_path, tmp_path / "package")
-    assert {file.suffix for file in (tmp_path / "package").rglob("*")} <= {"", ".py", ".npz", ".txt", ".yaml", ".typed"}
+    suffixes = {file.suffix for file in (tmp_path / "package").rglob("*")}
+    assert suffixes <= {"", ".py", ".npz", ".txt", ".yaml", ".json", ".typed"}
     served = mlflow.pyfunc.load_model(tmp_path / "package").predict(pd.DataFrame({"source": ASKED}), {"top_k": 2})
     # As one batch in the server's order, because a product's last digit can depend on its row's place.
     expected = sorted(model.match(sorted(ASKED), top_k=2).to_pylist(), key=lambda row: ASKED.index(row["source"]))
