@@ -15,7 +15,8 @@ SUPERVISED = (
 )
 FEW_LABELS = (
     *(("fb15k_1", 0), ("fb15k_2", 0), ("dbp15k_fr2en", 0)),
-    *(("wk15k_fr2en", 0), ("wk15k_fr2en", 500)),
+    *(("wk15k_fr2en", 0), ("wk15k_fr2en", 30), ("wk15k_fr2en", 100), ("wk15k_fr2en", 500), ("wk15k_en2fr", 100)),
+    *(("dbp15k_zh2en", 30), ("srprs_en2de", 100)),
 )
 
 
@@ -46,11 +47,12 @@ def supervised() -> None:
 
 def few_labels() -> None:
     """kagan-plus with few labels or none."""
-    print_header("Dataset", "Labels", "Hits@1", "Warns of failure")
+    print_header("Dataset", "Labels", "Hits@1", "Estimate", "Warns")
     for name, labels in FEW_LABELS:
         result = train(name, labels=labels)
         assert result.test
-        print_row([name, labels, percent(result.test.hits_at_1), "yes" if result.model.warnings else "no"])
+        estimate = percent(result.estimate.hits_at_1) if result.estimate else ""
+        print_row([name, labels, percent(result.test.hits_at_1), estimate, "yes" if result.model.warnings else "no"])
 
 
 def paper_method() -> None:

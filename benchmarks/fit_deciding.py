@@ -18,7 +18,7 @@ from kagan.deciding.adapting import adapted_signals
 from kagan.deciding.evidence import Evidence
 from kagan.deciding.signals import CONSTANT
 from kagan.deciding.structure import EdgeEvidence
-from kagan.deciding.weights import Regressions, Weights, first_inputs, weighted_sum
+from kagan.deciding.weights import SHIPPED, Regressions, first_inputs, load_weights, weighted_sum
 from kagan.methods.finishing import Trained
 from kagan.runtime.arrays import pair_keys
 from kagan.runtime.threads import limit_threads
@@ -90,6 +90,7 @@ class StructureExample:
     family: str
     signals: dict[str, np.ndarray]
     is_right: np.ndarray
+    has_counterpart: np.ndarray
 
     @classmethod
     def of(cls, draw: StructureDraw, cache: DiskCache) -> "StructureExample | None":
@@ -101,7 +102,8 @@ class StructureExample:
         rows = np.random.default_rng(0).permutation(np.setdiff1d(task.source.named, task.labelled[:, 0]))
         rows = rows[: 2 * _ROWS_A_TASK]
         is_right = np.isin(pair_keys(rows, evidence.targets[rows]), pair_keys(*dataset.test.T))
-        return cls(draw.family, {name: values[rows] for name, values in evidence.signals.items()}, is_right)
+        signals = {name: values[rows] for name, values in evidence.signals.items()}
+        return cls(draw.family, signals, is_right, np.isin(rows, dataset.test[:, 0]))
 
 
 def _example(draw: Draw) -> Example | StructureExample | None:
@@ -112,9 +114,10 @@ def _example(draw: Draw) -> Example | StructureExample | None:
         return Example.of(draw.family, draw.dataset(), DiskCache(Path(scratch)))
 
 
-def gather() -> list[Example | StructureExample]:
+def gather(*, with_values: bool = True) -> list[Example | StructureExample]:
+    tasks = [*structure_draws(), *(draws() if with_values else ())]
     with multiprocessing.get_context("spawn").Pool() as pool:
-        return [example for example in pool.imap(_example, [*structure_draws(), *draws()], chunksize=4) if example]
+        return [example for example in pool.imap(_example, tasks, chunksize=4) if example]
 
 
 def regression(names: Iterable[str], table: np.ndarray, outcomes: np.ndarray, weights: np.ndarray) -> dict[str, float]:
@@ -159,24 +162,30 @@ def fit(examples: list[Example], emphasis: Mapping[str, float]) -> Regressions:
     return Regressions(first=first, second=regression(names, table, is_right, weights), elsewhere=elsewhere)
 
 
-def fit_structure(examples: list[StructureExample]) -> dict[str, float]:
-    """Every task weighs the same."""
+def fit_structure(examples: list[StructureExample]) -> dict[str, dict[str, float]]:
+    """The two regressions for tasks without values. Every task weighs the same."""
+    names, sizes = examples[0].signals, np.array([len(each.is_right) for each in examples])
     table = np.concatenate([np.stack(list(each.signals.values()), axis=1) for each in examples])
-    sizes = np.array([len(each.is_right) for each in examples])
     is_right = np.concatenate([each.is_right for each in examples])
-    return regression(examples[0].signals, table, is_right, np.repeat(1 / sizes, sizes))
+    has_counterpart, weights = np.concatenate([each.has_counterpart for each in examples]), np.repeat(1 / sizes, sizes)
+    return {
+        "structure": regression(names, table, is_right, weights),
+        "structure_elsewhere": regression(names, table[~is_right], has_counterpart[~is_right], weights[~is_right]),
+    }
 
 
 def write_weights(examples: list[Example | StructureExample], path: Path, without: str | None = None) -> None:
-    with_values = [each for each in examples if each.family != without and isinstance(each, Example)]
-    tables = [each for each in with_values if each.family not in GRAPHS]
-    fitted = Weights(
-        tables=fit(tables, {"made-up": _MADE_UP}),
-        graphs=fit(with_values, {each.family: _TABLES_BESIDE_GRAPHS for each in tables}),
-        structure=fit_structure(
-            [each for each in examples if each.family != without and isinstance(each, StructureExample)]
-        ),
+    """With no examples that have values, the shipped weights for those are kept."""
+    kept = [each for each in examples if each.family != without]
+    fitted = load_weights(SHIPPED).model_copy(
+        update=fit_structure([each for each in kept if isinstance(each, StructureExample)])
     )
+    if with_values := [each for each in kept if isinstance(each, Example)]:
+        tables = [each for each in with_values if each.family not in GRAPHS]
+        emphasis = {each.family: _TABLES_BESIDE_GRAPHS for each in tables}
+        fitted = fitted.model_copy(
+            update={"tables": fit(tables, {"made-up": _MADE_UP}), "graphs": fit(with_values, emphasis)}
+        )
     write_text(path, json.dumps(fitted.model_dump(), indent=1) + "\n")
 
 
@@ -187,5 +196,6 @@ if __name__ == "__main__":
     )
     families = sorted({draw.family for draw in (*draws(), *structure_draws())})
     parser.add_argument("--without", choices=families, help="leave a family out")
+    parser.add_argument("--structure-only", action="store_true", help="keep the shipped weights for values")
     flags = parser.parse_args()
-    write_weights(gather(), flags.out, flags.without)
+    write_weights(gather(with_values=not flags.structure_only), flags.out, flags.without)

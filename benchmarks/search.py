@@ -13,11 +13,14 @@ from common import kagan, part_parser, print_header, print_row
 from scipy.stats import spearmanr
 
 from kagan.data.load import load_dataset
+from kagan.evaluation.gain import Gain
 from kagan.evaluation.ranking import evaluate
+from kagan.evaluation.replicates import Difference
 from kagan.methods import DEFAULT_METHOD, method_class
 from kagan.settings import Choice, Range
 from kagan.store.cache import DiskCache
 from kagan.training.training import Training
+from tune.comparison.planning import DEFAULT_FOLDS, DEFAULT_SEEDS
 from tune.state.folder import SearchFolder
 from tune.state.ledger import Ledger
 
@@ -91,6 +94,55 @@ def cost(folder: Path, datasets: Sequence[str]) -> None:
     print_row(["", *random_search(folder / "random", dataset, found["wall"])])
 
 
+def warm_start(folder: Path, datasets: Sequence[str]) -> None:
+    """A search of half the trials that starts `--from` a sibling dataset's, beside cold ones of all and of half.
+
+    The datasets are the sibling, and then the one that is searched. The sibling's search is kept, and not run again.
+    """
+    sibling, dataset = datasets or ("wk15k_fr2en", "wk15k_en2fr")
+    if not (source := folder / sibling / "runs/search").exists():
+        kagan(folder / sibling, "search", "--dataset", sibling, "--name", "search", cache=folder / sibling / "cache")
+    print_header("Search", "Trials", "Best trial's score", "Score", "Test Hits@1")
+    for name, trials, *flags in (("cold", 24), ("cold", 12), ("warm", 12, "--from", source)):
+        search = "--dataset", dataset, "--name", f"{name}-{trials}", "--trials", trials, *flags
+        found = kagan(folder / dataset, "search", *search, cache=folder / dataset / "cache")
+        kept = SearchFolder(folder / dataset / "runs" / found["name"])
+        best = Ledger(kept.study, kept.read_plan()).record(found["best_trial"])
+        print_row([name, trials, f"{best.score:.4f}", f"{found['score']:.4f}", percent(found["test"]["hits_at_1"])])
+
+
+def false_alarms(folder: Path, datasets: Sequence[str]) -> None:
+    """How often `kagan compare` finds a difference between two seeds of one method, in 20 tries.
+
+    Beside it is a paired bootstrap of the same held-out pairs, which knows nothing of seeds.
+    """
+    (dataset,) = datasets or ("demo",)
+    quick = "--set", "embedding.dim=32", "--set", "embedding.epochs=40"
+    # An entry that is repeated gets other seeds. One command runs all forty, and each two make a try of their own.
+    kagan(folder, "compare", *["procrustes"] * 40, "--dataset", dataset, *quick, "--name", "tries")
+    grid = SearchFolder(folder / "runs/tries" / dataset)
+    trials = np.arange(DEFAULT_SEEDS * DEFAULT_FOLDS * 40).reshape(DEFAULT_SEEDS, DEFAULT_FOLDS, 40).T.tolist()
+    outcomes = [
+        [np.array([grid.read_result(trial)["outcomes"] for trial in fold]) for fold in entry] for entry in trials
+    ]
+    tries = [(outcomes[entry], outcomes[entry + 1]) for entry in range(0, 40, 2)]
+    ours = [Difference.of([b - a for a, b in zip(*pair, strict=True)]).gain() for pair in tries]
+    plain = [Gain.between(np.hstack(b).mean(axis=0), np.hstack(a).mean(axis=0)) for a, b in tries]
+    print_header("Interval", "Excludes 0, of 20", "Mean width")
+    for name, gains in (("kagan compare", ours), ("Bootstrap of the pairs", plain)):
+        print_row(
+            [name, sum(not gain.within_noise for gain in gains), f"{np.mean([g.high - g.low for g in gains]):.4f}"]
+        )
+
+
+def known_gap(folder: Path, datasets: Sequence[str]) -> None:
+    """Whether `kagan compare` finds what the paper's method adds to its own starting point."""
+    found = kagan(folder, "compare", "procrustes", "kagan", "--dataset", *(datasets or ["wk15k_de2en"]))
+    print_header("procrustes", "kagan", "Gain in held-out MRR", "Seconds")
+    gain = "{gain:+.4f} ({low:+.4f} to {high:+.4f})".format(**found["differences"][0])
+    print_row([*(f"{each['score']:.4f}" for each in found["scores"][:2]), gain, f"{found['wall']:.0f}"])
+
+
 def random_search(folder: Path, name: str, seconds: float) -> list[object]:
     """The defaults and then random points, each run to its end. They share stages, and the best on validation wins."""
     os.environ["KAGAN_CACHE"] = str(folder)
@@ -118,7 +170,7 @@ def draw(bounds: Choice | Range, rng: np.random.Generator) -> object:
 
 
 if __name__ == "__main__":
-    parts = structure, with_values, no_labels, cost
+    parts = structure, with_values, no_labels, cost, warm_start, false_alarms, known_gap
     parser = part_parser(__doc__, parts)
     parser.add_argument("--datasets", nargs="+", default=(), metavar="NAME", help="in place of each part's own")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="leave the searches here")

@@ -6,6 +6,7 @@ import shutil
 import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import asdict
 from pathlib import Path
 from statistics import median
 
@@ -21,6 +22,7 @@ from kagan.embedding.settings import EmbeddingSettings
 from kagan.evaluation.ranking import rank_pairs
 from kagan.mapping.procrustes import MappingSettings, refine, solve
 from kagan.methods import method_class
+from kagan.methods.history import Progress
 from kagan.runtime.arrays import unit_rows
 from kagan.runtime.threads import in_threads, thread_count
 from kagan.similarity.scorer import Scorer
@@ -28,8 +30,9 @@ from kagan.store.cache import DiskCache
 from kagan.store.used_stages import UsedStages
 from tracking.location import sqlite_uri
 from tracking.session import tracked
-from tune.state.ledger import Ledger
-from tune.state.plan import Plan, TrialSpec
+from tune.driving.driver import Driver
+from tune.state.folder import SearchFolder
+from tune.state.plan import Plan, RunOptions, TrialSpec
 from tune.state.space import default_space
 
 DATASET = "wk15k_de2en"
@@ -129,52 +132,46 @@ def fast(folder: Path) -> None:
 
 
 def bookkeeping(folder: Path) -> None:
-    """What the driver, the study and the store spend on a trial that does no work."""
+    """What the driver spends on a trial of five steps that does no work.
+
+    MLflow is made to take every record of the measured trials at once, though a busy driver would merge some.
+    """
     os.environ["MLFLOW_TRACKING_URI"] = sqlite_uri(folder / "mlflow.db")
-    method, steps, window = method_class("kagan-plus"), 5, 20
+    method, steps, window, measured = method_class("kagan-plus"), 5, 20, (20, 100, 300, 3000)
     base = TrialSpec(method="kagan-plus", settings=method.defaults.flat(), seed=0)
-    plan = Plan(
-        name="cost",
-        dataset="none",
-        fingerprints={},
-        trials=300,
-        base=base,
-        space=default_space(method, method.defaults, ()),
-    )
-    ledger, rng = Ledger(folder / "study.db", plan), np.random.default_rng(0)
+    space = default_space(method, method.defaults, ())
+    plan = Plan(name="cost", dataset="none", fingerprints={}, trials=max(measured), base=base, space=space, joins=True)
+    driver = Driver(SearchFolder(folder), plan, load_dataset("demo"), RunOptions(), lambda record: None)
+    ledger, rng = driver.ledger, np.random.default_rng(0)
 
     def one_trial() -> list:
         records, history = [ledger.start()], []
-        for step in range(1, steps + 1):
+        for step, score in enumerate(scores := rng.random(steps).tolist(), 1):
             curves = {f"curve{i}": rng.random() for i in range(8)}
-            history.append(
-                {
-                    "step": step,
-                    "score": rng.random(),
-                    "current": rng.random(),
-                    "curves": curves,
-                    "time": time.time(),
-                    "host": "",
-                }
-            )
+            history.append(asdict(Progress(step, "stage", max(scores[:step]), score, curves, time.time(), "")))
             ledger.add_steps(records[0].number, history, 3)
             if step == steps:
                 ledger.end(records[0].number, "complete")
             records.append(ledger.record(records[0].number))
+        for record in records:
+            driver.on_trial(record)
         return records
 
-    print_header("Trials so far", "Study (ms a trial)", "MLflow on SQLite (ms a trial)")
-    with tracked(plan.heading("")) as recorder:
-        for done in range(0, plan.trials, window):
+    print_header("Trials so far", "Study and checkpoints (ms a trial)", "MLflow on SQLite (ms a trial)", "Both")
+    with tracked(plan.heading()) as recorder:
+        for done in range(window, plan.trials + 1, window):
             began = time.perf_counter()
             records = [record for _ in range(window) for record in one_trial()]
             in_study = time.perf_counter() - began
-            if done + window in (window, 100, plan.trials):
-                for record in records:
+            for record in records:
+                if done in measured or record.is_over:
                     recorder.record(record)
                     recorder.flush()
-                in_store = time.perf_counter() - began - in_study
-                print_row([done + window, f"{1000 * in_study / window:.0f}", f"{1000 * in_store / window:.0f}"])
+            in_store = time.perf_counter() - began - in_study
+            if done in measured:
+                print_row(
+                    [done, *(f"{1000 * part / window:.0f}" for part in (in_study, in_store, in_study + in_store))]
+                )
 
 
 if __name__ == "__main__":

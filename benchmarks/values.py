@@ -11,7 +11,9 @@ from common import kagan, part_parser, print_header, print_row
 
 from kagan import evaluate, train
 from kagan.data.dataset import Dataset
+from kagan.data.labels import Labels
 from kagan.data.load import load_dataset
+from kagan.files.labels import texts_of
 from kagan.methods import DEFAULT_METHOD, method_class
 from kagan.training.training import Training
 
@@ -86,7 +88,7 @@ def with_random_labels(dataset: Dataset) -> Dataset:
     syllables = np.array([a + b for a in "bdfgklmnprstvz" for b in "aeiou"])
     names = list(dict.fromkeys("".join(row) for row in rng.choice(syllables, (2 * count, 5))))[:count]
     source, target = (
-        replace(graph, entities=tuple(rng.permutation(names)[: len(graph.entities)].tolist()))
+        replace(graph, entities=Labels(texts_of(rng.permutation(names)[: len(graph.entities)].tolist())))
         for graph in (dataset.source, dataset.target)
     )
     return replace(dataset, source=source, target=target)

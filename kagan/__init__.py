@@ -4,6 +4,7 @@ The names in `__all__` are the public API. They load on first use, so that impor
 """
 
 import importlib
+import os
 from typing import TYPE_CHECKING, Any
 
 from kagan.errors import InputError, RunError
@@ -14,7 +15,11 @@ if TYPE_CHECKING:
     from kagan.files.options import ReadOptions
     from kagan.files.write import write_matches
     from kagan.model import Model
+    from kagan.searching import SearchResult, compare, promote, rollback, search
     from kagan.training.result import Result
+
+# Torch reads this when it loads. Its idle threads would otherwise spin, and slow other work many times over.
+os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
 
 __version__ = "0.2.0"
 __all__ = [
@@ -23,9 +28,14 @@ __all__ = [
     "ReadOptions",
     "Result",
     "RunError",
+    "SearchResult",
     "align",
+    "compare",
     "evaluate",
+    "promote",
     "review",
+    "rollback",
+    "search",
     "train",
     "write_matches",
 ]
@@ -33,9 +43,14 @@ _HOMES = {
     "Model": "model",
     "ReadOptions": "files.options",
     "Result": "training.result",
+    "SearchResult": "searching",
     "align": "api",
+    "compare": "searching",
     "evaluate": "evaluation.reference",
+    "promote": "searching",
     "review": "api",
+    "rollback": "searching",
+    "search": "searching",
     "train": "api",
     "write_matches": "files.write",
 }

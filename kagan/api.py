@@ -41,8 +41,7 @@ def align(
     With a model to `update`, training starts from its matches, with its method, settings and evidence. Without
     `links` its known pairs stay.
     """
-    named = None if update and method == DEFAULT_METHOD else method
-    requested = Training.requested(named, preset, settings, seed=seed, model=update, update=True)
+    requested = Training.requested(_if_named(method), preset, settings, seed=seed or None, model=update, update=True)
     files = _files(source=source, target=target, links=links, source_values=source_values, target_values=target_values)
     training, dataset = requested.for_files(files, options, evidence)
     return training.run(dataset)
@@ -74,6 +73,11 @@ def review(
     return Review(training, files, list(map(Path, paths)), options, evidence, port)
 
 
+def _if_named(method: str) -> str | None:
+    """The default gives way to the method of a model or of a recipe."""
+    return None if method == DEFAULT_METHOD else method
+
+
 def _files(**given: "Source | None") -> dict[str, Source]:
     return {role: file for role, file in given.items() if file is not None}
 
@@ -94,6 +98,7 @@ def train(
 
     `evidence` defaults to the dataset's own. `options` is as for `align`.
     """
-    requested = Training.requested(method, preset, settings, seed=seed, labels=labels)
+    requested = Training.requested(_if_named(method), preset, settings, seed=seed or None, labels=labels)
+    evidence = evidence or requested.evidence
     training, planned = requested.planned(load_dataset(dataset, fold=fold, options=options, evidence=evidence))
     return training.run(planned)

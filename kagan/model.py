@@ -233,6 +233,11 @@ def make_ready(model: Model) -> None:
     model._source.find("")
 
 
+def example_sources(model: Model) -> list[str]:
+    """A few labels that the model can be asked about."""
+    return [model._source.entities[entity] for entity in model._source.structure.named[:3]]
+
+
 def own_spelling(model: Model, label: str) -> str:
     """A source entity's label as the graph has it."""
     return model._source.entities[int(model._source_ids([label])[0])]

@@ -102,7 +102,10 @@ class Settings(BaseModel):
         except ValidationError as error:
             first = error.errors()[0]
             name = ".".join(map(str, first["loc"]))
-            raise InputError(f"Setting {name} cannot be {first['input']!r}: {first['msg']}.") from None
+            cause = first["msg"].removeprefix("Value error, ").removesuffix(".")
+            raise InputError(
+                f"Setting {name} cannot be {first['input']!r}: {cause}{'.' * (cause[-1] != '?')}"
+            ) from None
 
 
 def flatten(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -1,19 +1,26 @@
 """The benchmarks are too long to run here, but what they stand on must keep working."""
 
 import importlib
+import sys
 from pathlib import Path
 
 import pytest
 
+from samples import small
+
 ROOT = Path(__file__).parents[1]
+NAMES = sorted(path.stem for path in (ROOT / "benchmarks").glob("*.py"))
 
 
 @pytest.fixture(autouse=True)
 def benchmarks_on_the_path(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    yield
+    for name in NAMES:  # Names such as `search` must not stay importable for the tests that follow.
+        sys.modules.pop(name, None)
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "benchmarks").glob("*.py")))
+@pytest.mark.parametrize("name", NAMES)
 def test_a_benchmark_finds_all_that_it_imports(name):
     assert Path(importlib.import_module(name).__file__).parent == ROOT / "benchmarks"
 
@@ -22,6 +29,11 @@ def test_a_command_is_run_and_measured(tmp_path):
     files = ROOT / "examples/museums.csv", ROOT / "examples/guide.ttl"
     result = importlib.import_module("common").kagan(tmp_path, "align", *files, "--id", "id", "--out", "matches.csv")
     assert result["expected"]["matches"] > 0 and result["peak_gb"] > 0
+
+
+def test_random_labels_can_be_read_as_names():
+    renamed = importlib.import_module("values").with_random_labels(small()).with_evidence("all")
+    assert renamed.visible and len(set(renamed.source.entities) & set(renamed.target.entities)) > 400
 
 
 def test_the_deciding_weights_can_be_fitted_to_made_up_tasks():

@@ -3,16 +3,20 @@
 import shutil
 import tempfile
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 
 import mlflow
+import pandas as pd
+from mlflow.models import Model as PackageInfo
 from mlflow.models import ModelSignature
 from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
 
 import kagan
 from kagan.errors import InputError
-from kagan.model import MODEL_FILE, Model
+from kagan.model import MODEL_FILE, Model, example_sources
 from tracking.location import tracking_uri
 from tracking.outages import STORE_ERRORS, first_line
 from tracking.store import open_store
@@ -38,9 +42,12 @@ _SIGNATURE = ModelSignature(
 )
 
 
-def build_package(model_folder: Path, destination: Path) -> None:
-    """Package the model saved in `model_folder`, with a copy of the code that reads it."""
-    # MLflow warns of missing type hints and examples, from which it would infer the signature that it is given.
+def build_package(model_folder: Path, destination: Path, identity: PackageInfo | None = None) -> None:
+    """Package the model saved in `model_folder`, with a copy of the code that reads it.
+
+    `identity` has the ids of the run and the logged model that it is to belong to.
+    """
+    # MLflow warns of missing type hints, from which it would infer the signature that it is given.
     with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore"):
         code, data = Path(scratch, "kagan"), Path(scratch, "model")
         shutil.copytree(Path(kagan.__file__).parent, code, ignore=shutil.ignore_patterns("__pycache__", "static"))
@@ -52,6 +59,8 @@ def build_package(model_folder: Path, destination: Path) -> None:
             artifacts={"model": str(data)},
             code_paths=[str(code)],
             signature=_SIGNATURE,
+            input_example=pd.DataFrame({"source": example_sources(Model.load(model_folder))}),
+            mlflow_model=identity,
             pip_requirements=[f"{name}=={version(name)}" for name in _REQUIREMENTS],
         )
     for compiled in list(destination.rglob("__pycache__")):
@@ -60,6 +69,17 @@ def build_package(model_folder: Path, destination: Path) -> None:
 
 def fetch_model(uri: str) -> Model:
     """The model in the package at an MLflow URI. None of the package's code is run."""
+    with downloaded(uri) as package:
+        return model_in(package)
+
+
+def model_in(package: Path) -> Model:
+    return Model.load(package / "artifacts" / "model")
+
+
+@contextmanager
+def downloaded(uri: str) -> Iterator[Path]:
+    """The folder of the package at an MLflow URI, for as long as the block lasts."""
     open_store(create=False)
     with tempfile.TemporaryDirectory() as scratch:
         try:
@@ -68,4 +88,4 @@ def fetch_model(uri: str) -> Model:
             )
         except STORE_ERRORS as error:
             raise InputError(f"Cannot load the model {uri}: {first_line(error)}") from error
-        return Model.load(Path(folder, "artifacts", "model"))
+        yield Path(folder)

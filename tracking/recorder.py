@@ -16,8 +16,9 @@ from mlflow.entities import Metric, Param, Run, RunTag
 
 from kagan.errors import InputError, RunError
 from tracking.masking import masked
+from tracking.origin import COMMAND_TAG, dataset_input
 from tracking.outages import STORE_ERRORS, first_line, is_outage
-from tracking.records import Heading, TrialRecord, short_settings
+from tracking.records import Heading, TrialRecord, final_scores, short_changes, short_settings
 from tracking.store import all_runs, experiment_for
 from tracking.view import save_view, view_path
 
@@ -34,6 +35,9 @@ _OUTAGE_SECONDS = 600.0
 _GOODBYE_SECONDS = 10.0
 # A refusal can come of a deletion, or of a clash with a request whose answer was lost. Neither lasts.
 _MOST_REFUSALS = 3
+_CHANGES_TAGGED = 3
+_MOST_IN_ONE_BATCH = 100
+_STEPS_BETWEEN_TAGS = 4
 _log = logging.getLogger(__name__)
 
 
@@ -46,7 +50,8 @@ class Recorder:
     def __init__(self, client: MlflowClient, heading: Heading) -> None:
         self.client, self.heading = client, heading
         self.experiment_id = experiment_for(client, heading.dataset)
-        self.run_id = self._open_parent()
+        parent = self._open_parent().info
+        self.run_id, self.start_time = parent.run_id, parent.start_time
         self._children: dict[int, str] | None = None
         self._sent: dict[int, tuple[str, int]] = {}
         self._pending: dict[int, TrialRecord] = {}
@@ -107,18 +112,10 @@ class Recorder:
 
     def log_outcome(self, run_id: str, summary: dict[str, Any]) -> None:
         """Log the final scores in `summary`, which comes from `summarise`."""
-        values = {"score": summary["score"]}
-        for split in ("valid", "test", "test_among_test_targets"):
-            prefix = "best_valid" if split == "valid" else split
-            values |= {f"{prefix}_{name}": value for name, value in (summary[split] or {}).items()}
-        values |= {f"stage_{stage['name']}": stage["score"] for stage in summary["stages"]}
-        if estimate := summary.get("estimate"):
-            values["estimated_hits_at_1"] = estimate["hits_at_1"]
-        if gain := summary.get("gain"):
-            values |= {"gain": gain["gain"], "gain_low": gain["low"], "gain_high": gain["high"]}
-        now = int(time.time() * 1000)
+        values, now = final_scores(summary), int(time.time() * 1000)
         step = max((metric.step for metric in self.client.get_metric_history(run_id, "score")), default=0)
         self.client.log_batch(run_id, [Metric(name, value, now, step) for name, value in values.items()])
+        self._log_dataset(run_id)
 
     def finish(self) -> None:
         self.flush()
@@ -155,7 +152,7 @@ class Recorder:
         condition = f"tags.`kagan.key` = '{self.heading.key}'"
         return all_runs(self.client, self.experiment_id, condition, deleted_too=True)[::-1]
 
-    def _open_parent(self) -> str:
+    def _open_parent(self) -> Run:
         heading = self.heading
         run = next((run for run in reversed(self._runs()) if "kagan.kind" in run.data.tags), None)
         if run is not None:
@@ -175,7 +172,12 @@ class Recorder:
             self.client.update_run(run.info.run_id, "RUNNING")
             self.client.set_tag(run.info.run_id, "kagan.message", "")
         self.client.log_batch(run.info.run_id, params=_params(heading.params))
-        return run.info.run_id
+        self._log_dataset(run.info.run_id)
+        return run
+
+    def _log_dataset(self, run_id: str) -> None:
+        if self.heading.data:
+            self.client.log_inputs(run_id, [dataset_input(self.heading)])
 
     def _deliver_forever(self) -> None:
         refusals = 0
@@ -214,24 +216,26 @@ class Recorder:
                     int(run.data.tags.get("kagan.steps", 0)),
                 )
                 for run in runs
-                if run.info.status == _STATUS.get(run.data.tags.get("kagan.state", ""))
+                if run.info.status == _STATUS.get(run.data.tags.get("kagan.state", "")) and run.data.params
             }
         if restore:
             self._restore(self.run_id, *filter(None, [self._children.get(record.number)]))
-        if record.number not in self._children:
-            self._children[record.number] = self.run_id if self.heading.kind == "train" else self._create_child(record)
+        if self.heading.kind == "train":
+            self._children[record.number] = self.run_id
+        if is_new := record.number not in self._children:
+            self._children[record.number] = self._create_child(record)
         run_id, (state, steps) = self._children[record.number], self._sent.get(record.number, ("", 0))
         if (state, steps) == (record.state, len(record.history)):
             return
-        tags = {
-            "kagan.state": record.state,
-            "kagan.steps": str(len(record.history)),
-            "kagan.message": record.message[:4000],
-        }
-        tags["kagan.hosts"] = " ".join(dict.fromkeys(step["host"] for step in record.history))
-        self.client.log_batch(run_id, _metrics(record, steps), _params(record.params) if not steps else [])
-        self.client.log_batch(run_id, tags=[RunTag(name, value) for name, value in tags.items()])
-        if run_id != self.run_id and state != record.state:
+        metrics, params = _metrics(record, steps), [] if state and run_id != self.run_id else _params(record.params)
+        is_new_state = record.state != ("running" if is_new else state)
+        tags = _progress_tags(record, steps, is_new_state=is_new_state)
+        # The tags may lag, but must not claim more than has arrived, as they could in a batch that MLflow splits.
+        if len(metrics) + len(params) > _MOST_IN_ONE_BATCH:
+            self.client.log_batch(run_id, metrics, params)
+            metrics, params = [], []
+        self.client.log_batch(run_id, metrics, params, tags)
+        if run_id != self.run_id and is_new_state:
             if record.state == "running":
                 self.client.update_run(run_id, "RUNNING")
             else:
@@ -242,12 +246,26 @@ class Recorder:
         chosen = short_settings(record.own)
         tags = self._tags() | {
             "kagan.trial": str(record.number),
+            "kagan.state": "running",
+            "kagan.steps": "0",
             **({"kagan.phase": record.phase} if record.phase else {}),
+            **({"kagan.changed": short_changes(record, _CHANGES_TAGGED)} if self.heading.kind == "search" else {}),
             "mlflow.parentRunId": self.run_id,
             "mlflow.note.content": f"Trial {record.number} of `{self.heading.name}`: `{chosen}`",
         }
-        name = f"{record.number:03d} {short_settings(record.own, 3)}"
+        tags.pop(COMMAND_TAG, None)
+        name = f"{record.number:03d} {short_settings(record.changed or record.own, 3)}"
         return self.client.create_run(self.experiment_id, tags=tags, run_name=name).info.run_id
+
+
+def _progress_tags(record: TrialRecord, steps_sent: int, *, is_new_state: bool) -> list[RunTag]:
+    """Tags cost the store a transaction, so a running trial's are sent only with a new host and every few steps."""
+    tags = {"kagan.state": record.state, "kagan.message": record.message[:4000]} if is_new_state else {}
+    hosts, steps = [step["host"] for step in record.history], len(record.history)
+    is_due = steps // _STEPS_BETWEEN_TAGS > steps_sent // _STEPS_BETWEEN_TAGS or set(hosts) != set(hosts[:steps_sent])
+    if is_new_state or is_due:
+        tags |= {"kagan.steps": str(steps), "kagan.hosts": " ".join(dict.fromkeys(hosts))}
+    return [RunTag(name, value) for name, value in tags.items()]
 
 
 def _params(values: dict[str, Any]) -> list[Param]:

@@ -2,27 +2,27 @@
 
 import json
 import logging
-import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from pathlib import Path
 
-import numpy as np
 from mlflow import MlflowClient
 from mlflow.entities.model_registry import ModelVersion
 from mlflow.exceptions import MlflowException
-from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
+from kagan.data.place import DataPlace
 from kagan.errors import InputError
 from kagan.evaluation.gain import Gain
-from tracking.package import build_package
+from tracking.gate import Gate
+from tracking.logged_models import Shipment, log_model, upload
+from tracking.rescoring import TodaysData
 from tracking.store import every
+from tracking.versions import uri_of
 
 _STALE_LOCK_SECONDS = 60
-_OUTCOMES = "validation.json"
+_ROLLED_BACK = "kagan.rolled_back"
 
 
 @dataclass(frozen=True)
@@ -36,76 +36,91 @@ class Decision:
     gain: Gain | None = None
 
 
-@dataclass(frozen=True)
-class Validation:
-    """A model's score, the fingerprint of what it was measured on, and the outcomes of which it is the mean."""
-
-    score: float
-    split: str
-    outcomes: list[float] | None = None
-
-
 def model_name(dataset: str) -> str:
     return f"kagan-{dataset}"
 
 
-def register(
-    client: MlflowClient,
-    dataset: str,
-    run_id: str,
-    model_folder: Path,
-    validation: Validation,
-    artifact: str = "model",
-    key: str = "",
-) -> str:
-    """Make the model the challenger and return its URI. It is registered once, however often this is called.
-
-    `key` names the model for good: it still finds the version after `mlflow gc` has removed the first run.
-    """
-    name, source = model_name(dataset), f"{client.get_run(run_id).info.artifact_uri}/{artifact}"
+def register(client: MlflowClient, dataset: str, run_id: str, shipment: Shipment) -> str:
+    """Log the model, make it the challenger and return its URI. It is registered once, however often this is called."""
+    name, validation = model_name(dataset), shipment.validation
     _create_if_missing(client, name, f"Entity matches for {dataset}: source labels in, target labels and scores out.")
-    versions = client.search_model_versions(f"run_id = '{run_id}'")
-    version = next((v for v in versions if v.name == name and str(v.source).endswith(f"/{artifact}")), None)
-    if version is None and key:
-        version = next(iter(client.search_model_versions(f"tags.`kagan.key` = '{key}'")), None)
-    if version is None or version.run_id != run_id:
-        with tempfile.TemporaryDirectory() as scratch:
-            build_package(model_folder, Path(scratch, "model"))
-            Path(scratch, "model", _OUTCOMES).write_text(json.dumps(validation.outcomes))
-            place = get_artifact_repository(str(version.source) if version else source, client.tracking_uri)
-            place.log_artifacts(str(Path(scratch, "model")))
+    # Releases up to 0.2.0 kept the package among the run's own artifacts, and the first gave it no key.
+    own = (v for v in client.search_model_versions(f"run_id = '{run_id}'") if v.name == name)
+    version = next((v for v in own if str(v.source).endswith(f"/{shipment.name}")), None)
+    if version is None and shipment.key:
+        version = next(iter(client.search_model_versions(f"tags.`kagan.key` = '{shipment.key}'")), None)
     if version is None:
-        tags = {"kagan.score": repr(validation.score), "kagan.validation_split": validation.split, "kagan.key": key}
+        logged, tags = log_model(client, run_id, shipment), validation.tags() | {"kagan.key": shipment.key}
+        description = f"Validation score {validation.score:.4f}."
         version = client.create_model_version(
-            name, source, run_id, tags, description=f"Validation score {validation.score:.4f}."
+            name, logged.artifact_location, run_id, tags, description=description, model_id=logged.model_id
         )
+    elif version.run_id != run_id:
+        upload(client, shipment, str(version.source))
     if "kagan.challenged" not in version.tags:
         client.set_registered_model_alias(name, "challenger", version.version)
         client.set_model_version_tag(name, version.version, "kagan.challenged", "true")
-    return f"models:/{name}/{version.version}"
+    return uri_of(version)
 
 
 def promote(
-    client: MlflowClient, dataset: str, version: str | None = None, *, force: bool = False, min_confidence: float = 0
+    client: MlflowClient,
+    dataset: str,
+    version: str | None = None,
+    *,
+    force: bool = False,
+    min_confidence: float = 0,
+    place: DataPlace | None = None,
+    is_named: bool = True,
 ) -> Decision:
-    """Make `version`, or else the challenger, the champion if it scores higher on the same validation pairs.
+    """Make `version` the champion if it passes the `Gate`, which may score recipes again on the data at `place`.
 
-    It must also do so in `min_confidence` of their bootstrap resamples.
+    With no `version`, the best that is comparable with the challenger is tried; with `force`, the challenger itself.
+    One that was rolled back is passed over, unless the user `is_named` it.
     """
-    name = model_name(dataset)
-    with _exclusive(client, name):
+    name, gate = model_name(dataset), Gate(client, TodaysData(client, place) if place else None, min_confidence)
+    while True:
         champion = _aliased(client, name, "champion")
-        rival = _version(client, name, version) if version else _aliased(client, name, "challenger")
-        if rival is None:
-            raise InputError(f"{name} has no challenger. Run `kagan search --dataset {dataset}` first.")
-        if champion and str(champion.version) == str(rival.version):
-            return Decision(name, str(rival.version), False, f"Version {rival.version} is already the champion.")
-        wins, reason, gain = _compare(client, rival, champion, min_confidence)
-        if champion and not (wins or force):
-            return Decision(name, str(champion.version), False, f"{reason} Use --force to promote it anyway.", gain)
-        reason = reason if wins else f"Forced. {reason}"
-        _crown(client, rival, [*_replaced(champion), str(champion.version)] if champion else [], reason)
-        return Decision(name, str(rival.version), True, reason, gain)
+        rival, choice = (_version(client, name, version), "") if version else _rival(gate, name, champion, force=force)
+        current = str(champion.version) if champion else None
+        if current == str(rival.version):
+            return Decision(name, current, False, f"Version {current} is already the champion.")
+        if _ROLLED_BACK in rival.tags and not (version and is_named):
+            reason = f"Version {rival.version} was rolled back. To promote it again, give --version {rival.version}."
+            return Decision(name, current, False, reason)
+        # Judging may take long, so it is done before the lock is taken, and again if the champion has changed by then.
+        verdict = (Gate(client, None, min_confidence) if force else gate).verdict(rival, champion)
+        with _exclusive(client, name):
+            if _is_same(now := _aliased(client, name, "champion"), champion):
+                if not (verdict.wins or force):
+                    advice = f"Use --force --version {rival.version}" if choice else "Use --force"
+                    reason = f"{choice}{verdict.reason} {advice} to promote it anyway."
+                    return Decision(name, current, False, reason, verdict.gain)
+                reason = choice + (verdict.reason if verdict.wins else f"Forced. {verdict.reason}")
+                _crown(client, rival, [*_replaced(now), str(now.version)] if now else [], reason)
+                return Decision(name, str(rival.version), True, reason, verdict.gain)
+
+
+def _rival(gate: Gate, name: str, champion: ModelVersion | None, *, force: bool) -> tuple[ModelVersion, str]:
+    """The version to try when none is named, and a sentence on why, if that was a choice."""
+    if (challenger := _aliased(gate.client, name, "challenger")) is None:
+        raise InputError(f"{name} has no challenger. Run `kagan search` or `kagan train` first, or give --version.")
+    versions = [] if force else every(gate.client.search_model_versions, f"name = '{name}'")
+    eligible = [v for v in versions if _ROLLED_BACK not in v.tags and not _is_same(v, champion)]
+    if not (comparable := gate.comparable(eligible, challenger)):
+        return challenger, ""
+    if _is_same(best := gate.best(comparable), challenger):
+        return best, f"Version {best.version} is the best of {len(comparable)} comparable versions. " * (
+            len(comparable) > 1
+        )
+    role = "the champion" if _is_same(challenger, champion) else "passed over"
+    role = "rolled back" if _ROLLED_BACK in challenger.tags else role
+    choice = f"The best comparable version is {best.version}; the challenger, version {challenger.version}, is {role}. "
+    return best, choice
+
+
+def _is_same(one: ModelVersion | None, other: ModelVersion | None) -> bool:
+    return (one and uri_of(one)) == (other and uri_of(other))
 
 
 def rollback(client: MlflowClient, dataset: str) -> Decision:
@@ -118,6 +133,7 @@ def rollback(client: MlflowClient, dataset: str) -> Decision:
         existing = {str(version.version) for version in every(client.search_model_versions, f"name = '{name}'")}
         earlier = [version for version in _replaced(champion) if version in existing]
         reason = f"Rolled back from version {champion.version}."
+        client.set_model_version_tag(name, champion.version, _ROLLED_BACK, _now())
         if not earlier:
             client.delete_registered_model_alias(name, "champion")
             return Decision(name, None, True, f"{reason} It was the first champion, so now there is none.")
@@ -140,45 +156,17 @@ def current_uri(client: MlflowClient, dataset: str | None) -> str:
     raise InputError(f"{names[0]} has no champion or challenger.")
 
 
-def _compare(
-    client: MlflowClient, rival: ModelVersion, champion: ModelVersion | None, min_confidence: float
-) -> tuple[bool, str, Gain | None]:
-    if champion is None:
-        return True, f"Version {rival.version} is the first champion.", None
-    splits = {version.tags.get("kagan.validation_split") for version in (rival, champion)}
-    if len(splits) > 1 or None in splits:
-        reason = f"Version {rival.version} was validated on other data than the champion, version {champion.version}."
-        return False, reason, None
-    ours, theirs = (float(version.tags["kagan.score"]) for version in (rival, champion))
-    verb = "beats" if ours > theirs else "does not beat"
-    reason = f"Version {rival.version} ({ours:.4f}) {verb} version {champion.version} ({theirs:.4f}) on validation."
-    outcomes = [_outcomes(client, version) for version in (rival, champion)]
-    if not all(outcomes) or len(outcomes[0]) != len(outcomes[1]):
-        unknown = "Their results on single pairs cannot be compared, so it is not known whether that is noise."
-        return ours > theirs and not min_confidence, f"{reason} {unknown}", None
-    gain = Gain.between(*map(np.array, outcomes))
-    reason = f"{reason} {gain.describe('the champion')}"
-    if gain.confidence < min_confidence:
-        reason = (
-            f"{reason} The confidence in a gain is {gain.confidence:.3f}, under --min-confidence {min_confidence:g}."
-        )
-    return ours > theirs and gain.confidence >= min_confidence, reason, gain
-
-
-def _outcomes(client: MlflowClient, version: ModelVersion) -> list[float]:
-    """Empty for a version that has none, as those of release 0.1.0 do not."""
-    with tempfile.TemporaryDirectory() as scratch, suppress(MlflowException, OSError):
-        package = get_artifact_repository(str(version.source), client.tracking_uri)
-        return json.loads(Path(package.download_artifacts(_OUTCOMES, scratch)).read_text()) or []
-    return []
-
-
 def _crown(client: MlflowClient, version: ModelVersion, replaced: list[str], reason: str) -> None:
     """The alias moves last, so a promotion that is cut short has not happened."""
     client.set_model_version_tag(version.name, version.version, "kagan.replaced", json.dumps(replaced))
-    stamped = f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC: {reason}"
-    client.set_model_version_tag(version.name, version.version, "kagan.promotion", stamped)
+    client.set_model_version_tag(version.name, version.version, "kagan.promotion", f"{_now()}: {reason}")
+    if _ROLLED_BACK in version.tags:
+        client.delete_model_version_tag(version.name, version.version, _ROLLED_BACK)
     client.set_registered_model_alias(version.name, "champion", version.version)
+
+
+def _now() -> str:
+    return f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC"
 
 
 def _replaced(champion: ModelVersion) -> list[str]:

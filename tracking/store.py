@@ -1,9 +1,7 @@
 """Opening the MLflow store, and the names that kagan uses in it."""
 
-import subprocess
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
-from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,7 +12,6 @@ from mlflow.exceptions import MlflowException
 from mlflow.store.entities import PagedList
 from sqlalchemy import NullPool, create_engine
 
-import kagan
 from kagan.errors import InputError, RunError
 from kagan.store.atomic import atomic_path
 from tracking.location import artifact_folder, sqlite_file, sqlite_uri, tracking_uri
@@ -88,15 +85,3 @@ def every(search: Callable[..., PagedList[T]], *arguments: Any) -> list[T]:
 def all_runs(client: MlflowClient, experiment_id: str, condition: str = "", *, deleted_too: bool = False) -> list[Run]:
     """Every matching run, newest first."""
     return every(client.search_runs, [experiment_id], condition, ViewType.ALL if deleted_too else ViewType.ACTIVE_ONLY)
-
-
-@cache
-def code_version() -> str:
-    """The package's version and, in a git checkout, its commit."""
-    root = Path(kagan.__file__).parent.parent
-    with suppress(OSError, subprocess.SubprocessError):
-        if (root / ".git").exists():
-            command = ["git", "describe", "--always", "--dirty", "--abbrev=12", "--exclude=*"]
-            commit = subprocess.run(command, cwd=root, capture_output=True, text=True, check=True).stdout.strip()
-            return f"{kagan.__version__}+{commit}"
-    return kagan.__version__

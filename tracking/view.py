@@ -25,8 +25,8 @@ def save_view(client: MlflowClient, experiment_id: str, varied: Sequence[str]) -
     if not varied and has_view(client.get_experiment(experiment_id).tags):
         return
     columns = [f"metrics.`{name}`" for name in _METRICS]
-    columns += [f"params.`{name}`" for name in (*varied, "method", "evidence")]
-    columns += ["tags.`kagan.state`", "tags.`kagan.name`"]
+    columns += [f"params.`{name}`" for name in dict.fromkeys((*varied, "method", "evidence"))]
+    columns += ["tags.`kagan.state`", "tags.`kagan.changed`", "tags.`kagan.name`"]
     state = {
         "searchFilter": "tags.`kagan.state` != 'failed'",
         "orderByKey": columns[0],
@@ -34,7 +34,7 @@ def save_view(client: MlflowClient, experiment_id: str, varied: Sequence[str]) -
         "selectedColumns": columns,
         "columnOrder": columns,
         # The UI would cut every heading to the same few letters.
-        "columnWidths": {column: max(110, 7 * len(column) - 20) for column in columns},
+        "columnWidths": {column: max(110, 7 * len(column) - 20) for column in columns} | {"tags.`kagan.changed`": 380},
     }
     view = {"name": "Leaderboard", "createdAt": int(time.time() * 1000), "state": json.dumps(state)}
     client.set_experiment_tag(experiment_id, _TAG, json.dumps(view))

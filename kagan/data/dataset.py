@@ -18,6 +18,8 @@ NO_ONE = -1
 VALIDATION_SHARE = 0.1
 # Ten validation pairs is the least that says anything; below it a label-free criterion chooses better.
 MIN_PAIRS_TO_SPLIT = 100
+# Set by hand: with fewer validation pairs than this, one of them moves the score by more than most settings do.
+FEW_VALIDATION_PAIRS = 25
 # Splits ignore the run's seed, so that all runs on a dataset are compared on the same pairs.
 _SPLIT_SEED = 20190706
 
@@ -53,6 +55,11 @@ class Task:
         """The dangling sources: those that are known to have no counterpart."""
         return self.ruled_out[self.ruled_out[:, 1] == NO_ONE, 0]
 
+    @property
+    def has_unasked_dangling(self) -> bool:
+        """Whether any dangling source was stated, and is not the answer to a question. Only those are a fair sample."""
+        return not np.isin(self.dangling, self.asked).all()
+
     @cached_property
     def answered(self) -> Ints:
         """The sources that were asked about, and got a yes or a no."""
@@ -61,6 +68,20 @@ class Task:
     def unasked(self, pairs: Ints) -> Ints:
         """The sources of those `pairs` that are no answers to questions."""
         return pairs[~np.isin(pairs[:, 0], self.asked), 0]
+
+    def folds(self, count: int) -> list["Task"]:
+        """For cross-validation: each known pair is a validation pair in one of these tasks, and a seed in the others.
+
+        As in the usual split, a source's pairs stay together, and answers to questions are always seeds.
+        """
+        pairs = self.labelled
+        sources = np.random.default_rng(_SPLIT_SEED).permutation(np.unique(self.unasked(pairs)))
+        if len(sources) < count:
+            raise InputError(
+                f"{count} folds need at least as many sources with known pairs, and there are {len(sources)}."
+            )
+        held_out = (np.isin(pairs[:, 0], part) for part in np.array_split(sources, count))
+        return [replace(self, seeds=pairs[~fold], valid=pairs[fold]) for fold in held_out]
 
     @cached_property
     def fingerprint(self) -> str:
@@ -130,6 +151,17 @@ class Dataset:
         kept = _distinct(np.random.default_rng(_SPLIT_SEED + 1).permutation(labelled)[:count])
         train, valid = _split(kept, self.asked)
         return replace(self, train=train, valid=valid, notes=self.notes + _split_notes(train, valid, self.asked))
+
+    def holding_out(self, fold: int, count: int) -> "Dataset":
+        """The dataset with one of `count` folds of its known pairs in place of its test pairs.
+
+        The other known pairs are split as usual. With a count of 1, the one fold is the validation pairs.
+        """
+        task = self.task.folds(count)[fold] if count > 1 else self.task
+        if not len(task.valid):
+            raise InputError(f"{self.name} has no validation pairs to hold out. Use two folds or more.")
+        train, valid = _split(task.seeds, self.asked)
+        return replace(self, train=train, valid=valid, test=task.valid)
 
     @cached_property
     def task(self) -> Task:

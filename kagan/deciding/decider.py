@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from kagan.data.dataset import NO_IDS, NO_PAIRS, Task
+from kagan.data.dataset import FEW_VALIDATION_PAIRS, NO_IDS, NO_PAIRS, Task
 from kagan.deciding.answers import Outcomes, corrected, shift_by_labels
 from kagan.deciding.calibration import Calibration
 from kagan.deciding.conflicts import FirmFields
@@ -78,9 +78,8 @@ def decide(
     chances = np.minimum(chances, firm.highest_chances(evidence.fields, has_support, classes_clash))
     best[sources] = chances
     is_open = ~(outcomes.is_right | outcomes.is_wrong)
-    found, unfound = chances[is_open].sum(), ((1 - chances) * elsewhere)[is_open].sum()
     trust = _TRUST_IF_CONTRADICTED if matcher.fitted.has_rival else 1
-    return Decisions(_AMONG_CANDIDATES, trust * best, firm, float(found / (found + unfound)) if found else None)
+    return Decisions(_AMONG_CANDIDATES, trust * best, firm, _hit_rate(chances[is_open], elsewhere[is_open]))
 
 
 def decide_by_structure(
@@ -99,7 +98,7 @@ def decide_by_structure(
         outcomes = Outcomes.of(replace(task, ruled_out=NO_PAIRS), task.valid, held_out, before.targets[held_out])
         shift = shift_by_labels(odds[held_out], outcomes)
     # Where the calibration has learnt from dangling sources, it knows better how high the bar is.
-    leeway = _MOST_OVER_THE_CALIBRATION * np.isin(task.dangling, task.asked).all()
+    leeway = 0 if task.has_unasked_dangling else _MOST_OVER_THE_CALIBRATION
     log_odds = np.minimum(log_odds + shift, evidence.calibrated + leeway)
     if matching.blind:
         scorer = matching.blind.scorer(NO_PAIRS, matching.scorer.source, matching.scorer.target)
@@ -108,7 +107,14 @@ def decide_by_structure(
         log_odds = corrected(log_odds, odds[asked] + shift, outcomes)
     is_unproven = bool(task.values) and not len(task.labelled) and _proves_nothing(task, matching.tally)
     trust = _TRUST_IF_CONTRADICTED if is_unproven else 1
-    return Decisions(calibration, trust * special.expit(log_odds), is_unproven=is_unproven)
+    decisions = Decisions(calibration, trust * (chances := special.expit(log_odds)), is_unproven=is_unproven)
+    if len(task.valid) >= FEW_VALIDATION_PAIRS:
+        return decisions
+    elsewhere = special.expit(weighted_sum(weights.structure_elsewhere, evidence.signals))
+    sources = np.setdiff1d(task.source.named, np.append(task.labelled[:, 0], task.dangling))
+    n_free_targets = len(np.setdiff1d(task.target.named, task.labelled[:, 1]))
+    rate = _hit_rate(chances[sources], elsewhere[sources], n_free_targets) if n_free_targets else None
+    return replace(decisions, hit_rate=rate, is_estimated=rate is not None)
 
 
 def with_conflicts_held_down(
@@ -119,6 +125,16 @@ def with_conflicts_held_down(
     fields = Fields.of(matcher.comparer, matcher.features, sources, targets)
     highest = firm.highest_chances(fields, has_support=True)
     return replace(decisions, best=np.minimum(special.expit(log_odds), highest), firm=firm)
+
+
+def _hit_rate(chances: Floats, elsewhere: Floats, most: float = np.inf) -> float | None:
+    """Of the sources with a counterpart, the share that have it as their best match.
+
+    `chances` are that a best match is right, and `elsewhere` that a source has a counterpart although it is wrong.
+    No more than `most` sources can have one.
+    """
+    found, unfound = chances.sum(), ((1 - chances) * elsewhere).sum()
+    return float(found / min(found + unfound, max(most, found))) if found else None
 
 
 def _proves_nothing(task: Task, tally: Tally) -> bool:

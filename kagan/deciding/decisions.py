@@ -26,8 +26,9 @@ class Decisions:
     """`best` is the chance of each source's best match. Without it, all chances follow from the `calibration`.
 
     With it, the other candidates share what is left, as the calibration's sharpness has it. `firm` tells conflicts.
-    `hit_rate` is the share of the open sources with a counterpart whose best match is right, if that is known. The
-    matches are `is_unproven` if nothing but their own agreement speaks for them.
+    `hit_rate` is the share of the open sources with a counterpart whose best match is right, if that is known. It
+    `is_estimated` if the edges alone give it, for want of validation pairs. The matches are `is_unproven` if nothing
+    but their own agreement speaks for them.
     """
 
     calibration: Calibration
@@ -35,6 +36,7 @@ class Decisions:
     firm: FirmFields | None = None
     hit_rate: float | None = None
     is_unproven: bool = False
+    is_estimated: bool = False
 
     def chances(self, sources: Ints, scores: Floats) -> Floats:
         """(n, k) chances from the (n, k) scores of `sources`, best first."""

@@ -41,7 +41,7 @@ class Regressions(BaseModel):
 class Weights(BaseModel):
     """With values, there are regressions for `graphs`, which have edges on both sides, and others for `tables`.
 
-    Without values there is a single one, `structure`.
+    Without values, `structure` is for the best match and `structure_elsewhere` is as in `Regressions`.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -49,6 +49,7 @@ class Weights(BaseModel):
     tables: Regressions
     graphs: Regressions
     structure: dict[str, float]
+    structure_elsewhere: dict[str, float]
 
     def judged(self, evidence: Evidence) -> tuple[Floats, Floats]:
         return (self.graphs if evidence.neighbours else self.tables).judged(evidence)

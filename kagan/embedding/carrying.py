@@ -6,7 +6,8 @@ import numpy as np
 from pydantic import Field
 
 from kagan.data.graph import Structure
-from kagan.embedding.pretrain import Embedding, descend, random_table, standardise
+from kagan.embedding.models import plugged_in
+from kagan.embedding.pretrain import Embedding, descend, random_table, standardise, train
 from kagan.embedding.settings import EmbeddingSettings
 from kagan.runtime.arrays import Floats
 from kagan.settings import Range, Settings
@@ -28,7 +29,12 @@ class CarryingSettings(Settings):
 def carried_on(
     graph: Structure, vectors: Floats, first: EmbeddingSettings, settings: CarryingSettings, rng: np.random.Generator
 ) -> Embedding:
-    """Trained on from the unit `vectors`, which were made with the `first` settings. A new entity's is 0."""
+    """Trained on from the unit `vectors`, which were made with the `first` settings. A new entity's is 0.
+
+    Another package's model has no way to go on from given vectors, and so starts afresh.
+    """
+    if plugged_in(first.model):
+        return standardise(*train(graph, first, rng), first.whitening)
     entities = np.float32(settings.length) * vectors
     is_new = ~vectors.any(axis=1)
     entities[is_new] = random_table(is_new.sum(), first.dim, first.first_length, rng)

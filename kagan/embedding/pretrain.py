@@ -7,10 +7,12 @@ import numpy as np
 from kagan.data.dataset import Task
 from kagan.data.graph import Structure
 from kagan.embedding.epochs import Epochs
+from kagan.embedding.models import EmbeddingModel, plugged_in
 from kagan.embedding.settings import EmbeddingSettings
 from kagan.errors import RunError
 from kagan.runtime.arrays import Arrays, Floats, cached_rows, unit_rows
 from kagan.runtime.progress import Ticker
+from kagan.runtime.stamps import package_stamp
 from kagan.runtime.threads import together
 from kagan.store.cache import Job, stage_key
 from kagan.store.used_stages import UsedStages
@@ -52,11 +54,15 @@ def _stage(graph: Structure, side: int, settings: EmbeddingSettings, seed: int) 
         return {"entities": entities, "relations": relations}
 
     recipe = settings.model_dump(exclude={"whitening"})
+    if model := plugged_in(settings.model):
+        recipe["source"] = package_stamp(model.__module__)
     return Job(stage_key("embedding", __file__, graph.fingerprint, recipe, seed, side), compute)
 
 
 def train(graph: Structure, settings: EmbeddingSettings, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Raw entity and relation vectors. The same generator state gives the same result, bit for bit."""
+    if model := plugged_in(settings.model):
+        return _trained_by(model(), graph, settings, rng)
     is_product = settings.model == "distmult"
     # Translations grow best from near 0, where DistMult's products would have no gradient.
     entities = random_table(graph.n_entities, settings.dim, 0.3 if is_product else settings.first_length, rng)
@@ -64,6 +70,18 @@ def train(graph: Structure, settings: EmbeddingSettings, rng: np.random.Generato
         graph.n_relations, settings.dim, settings.dim**0.5 if is_product else settings.first_length, rng
     )
     descend(graph, entities, relations, settings, rng)
+    return entities, relations
+
+
+def _trained_by(
+    model: EmbeddingModel, graph: Structure, settings: EmbeddingSettings, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """What another package's model gives is checked here, because no kernel could say what was wrong with it."""
+    entities, relations = (np.array(table, np.float32, order="C") for table in model.train(graph, settings, rng))
+    wanted = (graph.n_entities, settings.dim), (graph.n_relations, settings.dim)
+    if (shapes := (entities.shape, relations.shape)) != wanted:
+        raise RunError(f"The embedding model {settings.model} gave tables of the shapes {shapes}, and not {wanted}.")
+    _require_finite(entities, relations)
     return entities, relations
 
 
@@ -77,6 +95,10 @@ def descend(
     for epoch in range(settings.epochs):
         epochs.run(entities, relations, normals, settings.lr * (1 - epoch / settings.epochs), rng)
         ticker.tick(epoch + 1, settings.epochs)
+    _require_finite(entities, relations)
+
+
+def _require_finite(entities: Floats, relations: Floats) -> None:
     if not np.isfinite(entities.sum() + relations.sum()):
         raise RunError("The embeddings diverged to NaN. Lower embedding.lr.")
 

@@ -1,17 +1,23 @@
 """Settings of embedding pre-training."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
+from kagan.embedding.models import plugged_in
 from kagan.settings import Choice, Formerly, Range, Settings
 
 DIMENSIONS = Choice((64, 128, 256, 512))
 
 
+def _known_model(name: str) -> str:
+    plugged_in(name)
+    return name
+
+
 class EmbeddingSettings(Settings):
-    model: Literal["transe", "transh", "distmult"] = "transe"
-    """The scoring function."""
+    model: Annotated[str, AfterValidator(_known_model)] = "transe"
+    """The scoring function: transe, transh, distmult, or one from another package."""
     dim: Annotated[int, DIMENSIONS] = Field(default=512, ge=2, le=4096)
     """Length of a vector."""
     epochs: Annotated[int, Range(20, 200, log=True)] = Field(default=60, ge=1)

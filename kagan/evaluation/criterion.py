@@ -1,16 +1,64 @@
-"""What models are chosen by: validation pairs if there are any, and the label-free criterion otherwise."""
+"""What models are chosen by: a metric on validation pairs if there are any, and the label-free criterion otherwise."""
 
-from kagan.data.dataset import Task
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+
+from kagan.data.dataset import Dataset, Task
+from kagan.deciding.calibration import CANDIDATES
+from kagan.deciding.decisions import Decisions
 from kagan.evaluation.label_free import label_free_outcomes
 from kagan.evaluation.ranking import Metrics, rank_pairs
 from kagan.runtime.arrays import Floats
 from kagan.similarity.scorer import Scorer
+from kagan.store.digest import digest
 from kagan.values.fitted import ValueMatcher
 
+Metric = Literal["mrr", "hits_at_1", "f1"]
+DEFAULT_METRIC: Metric = "mrr"
+_TITLES = {"mrr": "MRR", "hits_at_1": "Hits@1", "f1": "F1"}
+_F1_CUT = 0.5
 
-def measured(task: Task, scorer: Scorer, judge: ValueMatcher | None) -> tuple[Floats, Metrics | None]:
-    """The outcomes whose mean is the score, and the validation metrics if there are such pairs."""
+
+def measured(
+    task: Task, scorer: Scorer, judge: ValueMatcher | None, metric: Metric, decide: Callable[[], Decisions]
+) -> tuple[Floats, Metrics | None]:
+    """The outcomes whose mean is the score, and the ranking metrics if there are validation pairs.
+
+    Only F1 needs chances, so `decide` is called for no other metric.
+    """
     if not len(task.valid):
         return label_free_outcomes(task, scorer, judge), None
     ranks = rank_pairs(scorer, task.valid)
-    return 1 / ranks, Metrics.of(ranks)
+    outcomes: Floats = 1 / ranks if metric == "mrr" else (ranks <= 1).astype(np.float64)
+    if metric == "f1":
+        sources = task.valid[:, 0]
+        chances = decide().chances(sources, scorer.top(sources, CANDIDATES, needed=1)[1])[:, 0]
+        outcomes = f1_outcomes(ranks <= 1, chances >= _F1_CUT)
+    return outcomes, Metrics.of(ranks)
+
+
+def f1_outcomes(is_right: np.ndarray, is_kept: np.ndarray) -> Floats:
+    """Each true pair's contribution to F1, from whether its source's best match is right and whether that is kept.
+
+    F1 is a ratio of two sums, and this is its linearisation (the delta method): the mean of the result is F1 exactly,
+    and it varies between samples of pairs as F1 does. So F1 gets its intervals in the same way as the other metrics.
+    """
+    numerators, denominators = 2.0 * (is_right & is_kept), 1.0 + is_kept
+    f1 = numerators.mean() / denominators.mean()
+    return f1 + (numerators - f1 * denominators) / denominators.mean()
+
+
+def score_fingerprint(dataset: Dataset, metric: str, folds: int) -> str:
+    """Equal for two scores exactly when they can be compared."""
+    if metric == DEFAULT_METRIC and not folds:
+        return dataset.validation_fingerprint
+    return digest(dataset.validation_fingerprint, metric, folds, dataset.task.labelled if folds else None)
+
+
+def score_title(metric: str, *, is_validated: bool = True, folds: int = 0) -> str:
+    """What the score is, for people."""
+    if folds:
+        return f"{folds}-fold validation {_TITLES[metric]}"
+    return f"validation {_TITLES[metric]}" if is_validated else "label-free agreement"

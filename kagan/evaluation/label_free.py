@@ -30,6 +30,11 @@ def agreement(task: Task, scorer: Scorer) -> float:
     return float(label_free_outcomes(task, scorer, None).mean())
 
 
+def agreement_of(task: Task, partners: Ints) -> float:
+    """`agreement` when each source is matched to its place in `partners`, where -1 is no one."""
+    return float(_kept_edges(task.source, task.target, partners.__getitem__).mean())
+
+
 def label_free_outcomes(task: Task, scorer: Scorer, judge: ValueMatcher | None) -> Floats:
     """A term for each sampled edge and source, whose mean is the criterion. The sample is the same for all models.
 
@@ -93,17 +98,23 @@ def failure_warnings(task: Task, alignment: Alignment, valid: Metrics | None) ->
     else:
         unproven = "no values bear its matches out, and they keep no more edges than wrong ones could"
         sign = _sign_in_edges(task, alignment.entities) or unproven * alignment.decisions.is_unproven
+        # A map can match the communities of unrelated graphs, which keeps many edges. The scores are not fooled.
+        sign = sign or (_sign_in_scores(task, alignment) if alignment.decisions.is_estimated else "")
     advice = f"Do not rely on the matches or their scores. Add known pairs: {helpful} help most."
     return (f"The alignment has probably failed: {sign}. {advice}",) if sign else ()
 
 
-def _too_few_matches(task: Task, alignment: Alignment, helpful: str) -> tuple[str, ...]:
+def _sign_in_scores(task: Task, alignment: Alignment) -> str:
     smaller = min(len(task.source.named), len(task.target.named))
-    n_likely = (alignment.top(task.source.named, 1)[1] >= 0.5).sum()
-    if alignment.values and n_likely >= _FAILED_SHARE * smaller:
+    if (n_likely := (alignment.top(task.source.named, 1)[1] >= 0.5).sum()) >= _FAILED_SHARE * smaller:
+        return ""
+    return f"only {n_likely:,} of the smaller side's {smaller:,} entities have a likely match"
+
+
+def _too_few_matches(task: Task, alignment: Alignment, helpful: str) -> tuple[str, ...]:
+    sign = _sign_in_scores(task, alignment) if alignment.values else "no values agree, and there are no edges to go by"
+    if not sign:
         return ()
-    found = f"only {n_likely:,} of the smaller side's {smaller:,} entities have a likely match"
-    sign = found if alignment.values else "no values agree, and there are no edges to go by"
     return (
         f"The alignment found next to nothing: {sign}. Either the two sides have hardly any entity in common, or it "
         "has probably failed. If you expected more, check how the columns were read, and add known pairs: "

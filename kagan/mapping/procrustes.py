@@ -28,10 +28,31 @@ class MappingSettings(RankingSettings):
 
 def solve(source: Floats, target: Floats, pairs: Ints) -> Floats:
     """The (d, d) orthogonal θ that brings source[pairs[:, 0]] @ θ closest to target[pairs[:, 1]]."""
+    return _nearest_orthogonal(_covariance(source, target, pairs))
+
+
+def cross_fitted(source: Floats, target: Floats, seeds: Ints, pairs: Ints, folds: Ints) -> Floats:
+    """Each source's vector under the map that is solved from the `seeds` and from the `pairs` outside its fold.
+
+    A map of long vectors repeats whatever it was given, wrong pairs too. This one has never seen the pair that it is
+    asked about, so its opinion is evidence. `folds` numbers each source's fold, from 0.
+    """
+    parts = [_covariance(source, target, pairs[folds[pairs[:, 0]] == fold]) for fold in range(folds.max() + 1)]
+    whole, mapped = sum(parts, _covariance(source, target, seeds)), np.empty_like(source)
+    for fold, part in enumerate(parts):
+        mapped[folds == fold] = source[folds == fold] @ _nearest_orthogonal(whole - part)
+    return mapped
+
+
+def _covariance(source: Floats, target: Floats, pairs: Ints) -> Floats:
     together = np.zeros((source.shape[1], target.shape[1]))
     for rows in cached_rows(len(pairs), source.shape[1], _CELLS_AT_ONCE):
         together += source[pairs[rows, 0]].T @ target[pairs[rows, 1]]
-    left, _, right = svd(together)
+    return together
+
+
+def _nearest_orthogonal(matrix: Floats) -> Floats:
+    left, _, right = svd(matrix)
     return (left @ right).astype(np.float32)
 
 

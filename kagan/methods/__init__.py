@@ -3,7 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from kagan.errors import unknown_name
+from kagan.errors import InputError
+from kagan.runtime.extensions import ExtensionPoint
 
 if TYPE_CHECKING:
     from kagan.methods.base import Method
@@ -19,11 +20,21 @@ METHODS = {
     "aligne": "aligne:AlignE",
     "bootea": "bootea:BootEA",
 }
+METHOD_PLUGINS = ExtensionPoint("method", "kagan.methods", METHODS)
 
 
 def method_class(name: str) -> "type[Method[Any, Any]]":
-    """The method registered as `name`."""
+    """One of kagan's own methods, one that another package has an entry point for, or `package.module:Class`."""
     if name not in METHODS:
-        raise unknown_name("method", name, METHODS)
+        return _plugged_in(name)
     module, _, attribute = METHODS[name].partition(":")
     return getattr(importlib.import_module(f"{__name__}.builtin.{module}"), attribute)
+
+
+def _plugged_in(name: str) -> "type[Method[Any, Any]]":
+    from kagan.methods.base import Method
+
+    method = METHOD_PLUGINS.load(name, Method)
+    if lacking := [member for member in ("defaults", "snapshot_type") if not hasattr(method, member)]:
+        raise InputError(f"The method {name} lacks {', '.join(lacking)}.")
+    return method

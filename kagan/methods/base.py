@@ -12,6 +12,7 @@ from kagan.deciding.dangling import with_raised_bar
 from kagan.deciding.decisions import Decisions
 from kagan.deciding.validation import calibrate
 from kagan.errors import InputError, unknown_name
+from kagan.evaluation.criterion import DEFAULT_METRIC, Metric
 from kagan.methods.history import Assessment, History, Progress
 from kagan.methods.recipe import MEMBERS, Recipe
 from kagan.methods.sizing import Economy, Footprint, shorter_vectors
@@ -42,12 +43,13 @@ M = TypeVar("M", bound=Snapshot)
 
 @dataclass(frozen=True)
 class Context:
-    """What a method works with. Costly work that trials can share goes through `stages`."""
+    """What a method works with. Costly work that trials share goes through `stages`. `metric` picks the best step."""
 
     task: Task
     seed: int
     stages: UsedStages
     device: str = "cpu"
+    metric: Metric = DEFAULT_METRIC
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,7 @@ class Method(ABC, Generic[S, M]):
     snapshot_type: ClassVar[type[Snapshot]]
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
     searched: ClassVar[tuple[str, ...]] = ()
+    """The settings that a search tunes by default. With none named, it tunes all that have a range."""
     dim_setting: ClassVar[str | None] = None
     """The setting that holds the length of its vectors, which is lowered when memory is short."""
     needs_seeds: ClassVar[bool] = False
@@ -117,7 +120,7 @@ class Method(ABC, Generic[S, M]):
     @classmethod
     def phases(cls, settings: S, task: Task | None) -> list[Phase]:
         """What a search tunes by default, in the order of the stages."""
-        return [Phase("all", cls.searched)]
+        return [Phase("all", cls.searched or tuple(settings.ranges()))]
 
     @classmethod
     def search_space(cls, settings: S, task: Task | None = None) -> dict[str, Choice | Range]:
@@ -206,6 +209,10 @@ class Method(ABC, Generic[S, M]):
     def load_state(self, state: Arrays) -> None:
         """Undo `state`."""
 
+    def load_snapshot(self, arrays: Arrays) -> Snapshot:
+        """Undo a snapshot's `to_arrays`."""
+        return self.snapshot_type.from_arrays(arrays)
+
     def fits_its_stages(self, history: History, best: M) -> bool:
         """Whether a checkpoint of format 1, which did not name its stages, fits those that are computed here.
 
@@ -214,7 +221,10 @@ class Method(ABC, Generic[S, M]):
         return True
 
     def assess(self, snapshot: M) -> Assessment:
-        return Assessment.of(self.task, self.scorer(snapshot).without(self.task.target.blank), self.judge)
+        scorer = self.scorer(snapshot).without(self.task.target.blank)
+        return Assessment.of(
+            self.task, scorer, self.judge, self.context.metric, lambda: self.decisions(snapshot, scorer)
+        )
 
     def reproduces(self, step: Progress, snapshot: M) -> bool:
         """Whether `snapshot` gets the very scores that are on record for `step`."""

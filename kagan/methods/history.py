@@ -2,10 +2,14 @@
 
 import socket
 import time
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, fields, replace
+
+import numpy as np
 
 from kagan.data.dataset import Task
-from kagan.evaluation.criterion import measured
+from kagan.deciding.decisions import Decisions
+from kagan.evaluation.criterion import Metric, measured
 from kagan.evaluation.label_free import collapse
 from kagan.evaluation.ranking import Metrics, require_finite
 from kagan.runtime.arrays import Floats
@@ -15,7 +19,7 @@ from kagan.values.fitted import ValueMatcher
 
 @dataclass(frozen=True)
 class Stage:
-    """A stage's best result. `score` is validation MRR, or the label-free criterion if `valid` is None."""
+    """A stage's best result. `score` is the validation metric, or the label-free criterion if `valid` is None."""
 
     name: str
     score: float
@@ -45,12 +49,26 @@ class Assessment:
     curves: dict[str, float]
 
     @classmethod
-    def of(cls, task: Task, scorer: Scorer, judge: ValueMatcher | None) -> "Assessment":
+    def of(
+        cls, task: Task, scorer: Scorer, judge: ValueMatcher | None, metric: Metric, decide: Callable[[], Decisions]
+    ) -> "Assessment":
         """Raises `RunError` if training has diverged."""
         require_finite(scorer)
-        outcomes, valid = measured(task, scorer, judge)
+        outcomes, valid = measured(task, scorer, judge, metric, decide)
         scores = {f"valid_{name}": value for name, value in asdict(valid).items()} if valid else {}
+        scores |= {f"valid_{metric}": float(outcomes.mean())} if valid and f"valid_{metric}" not in scores else {}
         return cls(outcomes, valid, (scores or {"agreement": float(outcomes.mean())}) | {"collapse": collapse(scorer)})
+
+    @classmethod
+    def pooled(cls, folds: Sequence["Assessment"]) -> "Assessment":
+        """Of the validation pairs of all the folds together."""
+        sizes = [len(fold.outcomes) for fold in folds]
+        curves = {name: float(np.average([f.curves[name] for f in folds], weights=sizes)) for name in folds[0].curves}
+        outcomes = np.concatenate([fold.outcomes for fold in folds])
+        # The curve that is the score must stay so to the last digit.
+        curves |= {name: float(outcomes.mean()) for name in curves if all(f.curves[name] == f.score for f in folds)}
+        valid = Metrics(**{each.name: curves[f"valid_{each.name}"] for each in fields(Metrics)})
+        return cls(outcomes, valid, curves)
 
     @property
     def score(self) -> float:

@@ -48,6 +48,7 @@ class _FirstMember:
     judge: ValueMatcher | None
     firm: FirmFields | None = None
     hit_rate: float | None = None
+    is_estimated: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,15 +93,8 @@ class Joined(Method[Recipe, Chances]):
         final = opinion(final_scorer, decisions)
         own = Chances(opinion(scorer, trained.decisions()) if len(self.task.valid) else final, final)
         if place == 0:
-            kept = (
-                scorer.source,
-                scorer.target,
-                trained.values,
-                trained.method.judge,
-                decisions.firm,
-                decisions.hit_rate,
-            )
-            self._mixture = _Mixture(own, _FirstMember(*kept))
+            fitted = trained.values, trained.method.judge, decisions.firm, decisions.hit_rate, decisions.is_estimated
+            self._mixture = _Mixture(own, _FirstMember(scorer.source, scorer.target, *fitted))
         else:
             mean, weights = self._mixture.chances, (sum(each.weight for each in members[:place]), members[place].weight)
             mean = Chances(mixed([mean.validated, own.validated], weights), mixed([mean.final, own.final], weights))
@@ -151,6 +145,8 @@ class Joined(Method[Recipe, Chances]):
             decisions = replace(
                 with_conflicts_held_down(final, decisions, first.values, first.firm), hit_rate=first.hit_rate
             )
+        if first.is_estimated:
+            decisions = replace(decisions, hit_rate=first.hit_rate, is_estimated=True)
         return final, decisions
 
     def values(self, best: Chances) -> ValueMatcher | None:

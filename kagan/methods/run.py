@@ -7,10 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from kagan.errors import DamagedFileError, InputError
+from kagan.evaluation.criterion import DEFAULT_METRIC
 from kagan.matching.alignment import Alignment
 from kagan.methods.base import Context, Method, Snapshot
 from kagan.methods.checkpoint import Checkpoint, StageFinder
 from kagan.methods.finishing import Trained
+from kagan.methods.folds import CrossValidated, FoldModels
 from kagan.methods.history import History, Progress, Stage
 from kagan.runtime.arrays import Floats
 from kagan.runtime.progress import working
@@ -59,11 +61,18 @@ class Run:
         assert self._best is not None
         return Trained(self.method, self._best)
 
+    def trained_folds(self) -> list[Trained]:
+        """The best model of each fold if the run is cross-validated, and otherwise its one best model."""
+        method, best = self.method, self.trained().best
+        if isinstance(method, CrossValidated) and isinstance(best, FoldModels):
+            return [Trained(*each) for each in zip(method.folds, best.snapshots, strict=True)]
+        return [Trained(method, best)]
+
     def finish(self) -> Alignment:
         return self.trained().alignment()
 
     def outcomes(self) -> Floats:
-        """What the best score is the mean of: a reciprocal rank for each validation pair, if there are any."""
+        """What the best score is the mean of: one for each validation pair, if there are any."""
         if self._best_outcomes is None:
             self._best_outcomes = self.method.assess(self._best).outcomes
         return self._best_outcomes
@@ -94,7 +103,7 @@ class Run:
         lacking = {name: value for name, value in settings.former_values().items() if name not in saved.settings}
         stages = _stages_of(saved, context.stages.cache, find_stage)
         method = self._build(replace(context, stages=stages), settings.updated(lacking))
-        best = method.snapshot_type.from_arrays(saved.best)
+        best = method.load_snapshot(saved.best)
         method.load_state(saved.state)
         if saved.used_stages is None and not method.fits_its_stages(saved.history, best):
             return self._redo(self._build(method.context, method.settings), saved.history)
@@ -113,7 +122,10 @@ class Run:
         return warning
 
     def _identity(self) -> str:
-        return digest(type(self.method).__name__, self.method.task.fingerprint, self.method.seed)
+        # The default metric adds nothing, so that stored checkpoints keep their identity.
+        method = self.method
+        metric = [] if method.context.metric == DEFAULT_METRIC else [method.context.metric]
+        return digest(type(method).__name__, method.task.fingerprint, method.seed, *metric)
 
 
 def _stages_of(saved: Checkpoint, cache: Cache, find_stage: StageFinder) -> UsedStages:

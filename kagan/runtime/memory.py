@@ -1,14 +1,12 @@
 """How much memory this process may use."""
 
-from pathlib import Path
-
 import psutil
 
+from kagan.runtime.cgroups import memory_limit
+
 GIB = 1 << 30
-_LIMIT_FILES = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
 
 
 def bytes_available() -> int:
-    """The machine's memory, or its container's limit if that is lower."""
-    limits = (path.read_text().strip() for path in map(Path, _LIMIT_FILES) if path.exists())
-    return min([psutil.virtual_memory().total, *(int(text) for text in limits if text.isdecimal())])
+    """The machine's memory, or the limit of the process's control group if that is lower."""
+    return int(min(psutil.virtual_memory().total, memory_limit()))

@@ -5,6 +5,8 @@ import re
 from functools import cache
 from pathlib import Path
 
+from kagan.runtime.extensions import package_source
+
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(rb"^(?:from|import) kagan\.([\w.]+)(?: import ([\w, ]+))?", re.MULTILINE)
 
@@ -16,6 +18,14 @@ def source_stamp(file: str) -> str:
     while waiting:
         files |= waiting
         waiting = {imported for each in waiting for imported in _read(each)[1]} - files
+    return hashlib.sha256(b"".join(sorted(_read(each)[0] for each in files))).hexdigest()[:12]
+
+
+@cache
+def package_stamp(module: str) -> str:
+    """A hash of the Python files of the package that an imported `module` is in. It is for other people's packages."""
+    source = package_source(module)
+    files = source.rglob("*.py") if source.is_dir() else [source]
     return hashlib.sha256(b"".join(sorted(_read(each)[0] for each in files))).hexdigest()[:12]
 
 

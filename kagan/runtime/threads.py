@@ -13,9 +13,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from kagan.runtime.arrays import Ints
-
-# Torch reads this when it loads. Its idle threads would otherwise spin, and slow other work many times over.
-os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
+from kagan.runtime.cgroups import cpu_limit
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -23,7 +21,8 @@ R = TypeVar("R")
 _PARTS_A_THREAD = 4
 _LONGEST_PART = 1 << 14
 _MOST_HELPERS = 1024
-_threads = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+_CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+_threads = max(1, round(min(_CORES, cpu_limit())))
 _borrowed, _borrowing = 0, threading.Lock()
 
 
@@ -46,6 +45,10 @@ def limit_threads(count: int) -> None:
     os.environ["OMP_NUM_THREADS"] = str(_threads)  # For libraries that are loaded later.
     if "torch" in sys.modules:
         sys.modules["torch"].set_num_threads(_threads)
+
+
+if _threads < _CORES:  # BLAS and OpenMP count the cores, and know nothing of a quota.
+    limit_threads(_threads)
 
 
 @cache

@@ -87,5 +87,5 @@ class ThriftyCache(DiskCache):
     """It keeps only the stages that do not depend on the known pairs, for when those change all the time."""
 
     def store(self, key: str, arrays: Arrays) -> None:
-        if not key.startswith(("voting-", "values-", "together-", "joined-", "candidates-")):
+        if not key.startswith(("voting-", "values-", "together-", "joined-", "candidates-", "pilot-")):
             super().store(key, arrays)

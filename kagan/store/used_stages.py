@@ -5,6 +5,7 @@ embeddings, which a saved map does not fit. So a checkpoint names each stage tha
 content, and a restored run gets those very arrays, whatever the cache of its machine holds.
 """
 
+import copy
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -30,9 +31,17 @@ class UsedStages:
         self.cache = cache
         self._restored = {role: arrays for role, (_, arrays) in (restored or {}).items()}
         self.names = {role: name for role, (name, _) in (restored or {}).items()}
+        self._prefix = ""
+
+    def of_part(self, part: str) -> "UsedStages":
+        """The same stages for one part of the run, such as a fold, whose roles stay apart from the other parts'."""
+        view = copy.copy(self)
+        view._prefix = f"{self._prefix}{part}: "
+        return view
 
     def fetch(self, role: str, job: Job) -> Arrays:
         """The stage that had this role when the checkpoint was written; else the `job`'s, from the cache."""
+        role = self._prefix + role
         if role in self._restored:
             return self._restored[role]
         arrays = self.cache.fetch(*job)

@@ -3,10 +3,12 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
+import numpy as np
+
 from kagan.data.dataset import Dataset
-from kagan.evaluation.estimate import Estimate, estimate_for_all
+from kagan.evaluation.estimate import Estimate, doubt_warnings, estimate_for_all, estimate_from_matches
 from kagan.evaluation.label_free import failure_warnings
-from kagan.evaluation.ranking import Metrics, evaluate
+from kagan.evaluation.ranking import Metrics, evaluate, rank_pairs
 from kagan.methods.history import Stage
 from kagan.methods.run import Run
 from kagan.model import Model, attributes_of, model_of, readings_of
@@ -17,7 +19,8 @@ from kagan.runtime.progress import working
 class Result:
     """A model and its scores, each None where there are no such pairs. `notes` say what was found in the input.
 
-    There is an `estimate` for all sources if the known ones have many more edges than the others, or many fewer.
+    There is an `estimate` for all sources if the known ones have many more edges than the others, or many fewer; and
+    if the edges alone were matched, with few validation pairs or none.
     """
 
     model: Model
@@ -33,7 +36,11 @@ class Result:
 def conclude(name: str, run: Run, dataset: Dataset) -> Result:
     """Finish a trained (or restored) run of the method `name` and score it on the test pairs."""
     alignment, valid = run.finish(), run.history.best.valid
-    warnings = failure_warnings(dataset.task, alignment, valid)
+    if alignment.decisions.is_estimated and (hit_rate := alignment.decisions.hit_rate):
+        estimate: Estimate | None = estimate_from_matches(dataset.task, hit_rate)
+    else:
+        estimate = estimate_for_all(dataset.task, _validation_hits(run)) if valid else None
+    warnings = failure_warnings(dataset.task, alignment, valid) or doubt_warnings(estimate, valid)
     return Result(
         model_of(name, run.method.settings.flat(), dataset, alignment, warnings),
         run.history.stages,
@@ -41,12 +48,19 @@ def conclude(name: str, run: Run, dataset: Dataset) -> Result:
         evaluate(alignment.entities, dataset.test),
         evaluate(alignment.entities, dataset.test, among_own_targets=True),
         dataset.notes,
-        estimate_for_all(dataset.task, run.outcomes() >= 1) if valid else None,
+        estimate,
     )
 
 
+def _validation_hits(run: Run) -> np.ndarray:
+    """The outcomes of F1 do not tell which pairs were ranked first, so then the pairs are ranked again."""
+    if run.method.context.metric == "f1":
+        return rank_pairs(run.trained().scorer, run.method.task.valid) <= 1
+    return run.outcomes() >= 1
+
+
 def summarise(result: Result) -> dict[str, Any]:
-    """The scores as plain values. `score` is validation MRR, or the label-free criterion if `valid` is None."""
+    """The scores as plain values. `score` is the validation metric, or the label-free criterion if `valid` is None."""
     splits = {"valid": result.valid, "test": result.test, "test_among_test_targets": result.test_among_test_targets}
     return {
         "score": next(stage.score for stage in reversed(result.stages) if stage.kept),

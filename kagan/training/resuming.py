@@ -9,6 +9,8 @@ from kagan.errors import InputError
 from kagan.methods import method_class
 from kagan.methods.recipe import runs_of
 from kagan.methods.run import Run
+from kagan.runtime.extensions import loaded_entries
+from kagan.runtime.stamps import package_stamp
 from kagan.store.cache import DiskCache, stage_key
 
 _log = logging.getLogger(__name__)
@@ -22,8 +24,9 @@ def resumed(name: str, run: Run) -> Iterator[Callable[[], None]]:
     """
     kind, method = method_class(name), run.method
     resources = [kind.fetch_resources(settings) for settings in runs_of(method.settings)]
-    inputs = name, method.task.fingerprint, method.settings.flat(), resources, method.seed
-    path = DiskCache().path(stage_key("run", inspect.getfile(kind), *inputs))
+    inputs = name, method.task.fingerprint, method.settings.flat(), resources, method.seed, method.context.metric
+    plugins = sorted(package_stamp(entry.module) for entry in loaded_entries())
+    path = DiskCache().path(stage_key("run", inspect.getfile(kind), *inputs, plugins))
     if path.exists():
         try:
             run.restore(path)

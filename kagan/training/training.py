@@ -10,6 +10,7 @@ from kagan.data.dataset import Dataset
 from kagan.data.reading_rules import ReadingRules
 from kagan.data.user_files import Options, read_dataset_files
 from kagan.errors import InputError
+from kagan.evaluation.criterion import DEFAULT_METRIC, Metric
 from kagan.files.read import Source
 from kagan.methods import DEFAULT_METHOD, method_class
 from kagan.methods.recipe import runs_of, shared_settings
@@ -19,6 +20,7 @@ from kagan.model import Model, answers_for, parts_of, with_graphs_of
 from kagan.runtime.progress import working
 from kagan.settings import Settings, flatten
 from kagan.store.cache import Cache, DiskCache
+from kagan.training.choices import Choices
 from kagan.training.planning import plan_memory, runs_that_fit
 from kagan.training.result import Result, conclude
 from kagan.training.resuming import resumed
@@ -41,6 +43,7 @@ class Training:
 
     `labels` limits the labelled pairs that are used. A `model` is where the method and settings came from; if the
     training `is_update`, it also starts from that model's matches. A `seed` of None is 0, but was not asked for.
+    `evidence` is what the settings' file asked for, and `stop_after` limits the steps.
     """
 
     method: str
@@ -50,6 +53,9 @@ class Training:
     labels: int | None = None
     model: Model | None = None
     is_update: bool = False
+    metric: Metric = DEFAULT_METRIC
+    evidence: str | None = None
+    stop_after: int | None = None
 
     @classmethod
     def requested(
@@ -63,21 +69,29 @@ class Training:
         model: Model | None = None,
         update: bool = False,
     ) -> "Training":
-        """With the method's defaults, the `preset` and then the `changes`; or with the `model`'s and the `changes`."""
+        """With the method's defaults, the `preset` and then the `changes`; or with the `model`'s and the `changes`.
+
+        The `changes` may hold `Choices` too, as the recipe of a registered model does.
+        """
+        choices, changes = Choices.split(changes or {}, method=method)
+        labels = choices.labels if labels is None else labels
+        seed = choices.seed if seed is None else seed
+        rest = choices.metric or DEFAULT_METRIC, choices.evidence, choices.stop_after
         if model is None:
-            name = method or DEFAULT_METHOD
-            return cls(name, method_class(name).configure(changes, preset), flatten(changes or {}), seed, labels)
-        if preset or method not in (None, model.method):
+            name = choices.method or DEFAULT_METHOD
+            settings = method_class(name).configure(changes, preset)
+            return cls(name, settings, flatten(changes), seed, labels, None, False, *rest)
+        if preset or choices.method not in (None, model.method):
             raise InputError(
                 f"--model brings its own method ({model.method}) and settings; only --set and --config change them."
             )
-        settings = method_class(model.method).stored(model.settings).updated(changes or {})
-        return cls(model.method, settings, None, seed, labels, model, update)
+        settings = method_class(model.method).stored(model.settings).updated(changes)
+        return cls(model.method, settings, None, seed, labels, model, update, *rest)
 
     @working("Reading the graphs")
     def read(self, files: Mapping[str, Source], options: Options, evidence: str | None) -> Dataset:
         """The files as the `model`, if there is one, read its own; unless another `evidence` is asked for."""
-        model, rules = self.model, ReadingRules.CURRENT
+        model, rules, evidence = self.model, ReadingRules.CURRENT, evidence or self.evidence
         if model and evidence in (None, model.evidence):
             evidence, rules = model.evidence, parts_of(model)[0].reading_rules
         return read_dataset_files("graphs", files, options, rules=rules).with_evidence(evidence or "all")
@@ -108,7 +122,8 @@ class Training:
         for settings in runs_of(self.settings):
             runs_that_fit(self.method, settings, dataset.task)
         earlier = carried_over(self.model, dataset) if self.model and self._starts_from_model else None
-        return new_run(self.method, dataset.task, self.settings, seed=seed, cache=cache or DiskCache(), earlier=earlier)
+        task, cache = dataset.task, cache or DiskCache()
+        return new_run(self.method, task, self.settings, seed=seed, cache=cache, metric=self.metric, earlier=earlier)
 
     def complete(self, run: Run, dataset: Dataset, listener: StepListener = _unheard) -> Result:
         """Take a run from `start` to its result, from where an interrupted one of the same inputs was cut off.
@@ -117,7 +132,7 @@ class Training:
         """
         with nullcontext(lambda: None) if self._starts_from_model else resumed(self.method, run) as save:
             listener(run)
-            while not run.done:
+            while not run.done and run.steps != self.stop_after:
                 run.step()
                 save()
                 listener(run)

@@ -154,10 +154,9 @@ class Voting:
             evidence.add_to(scores, counted, candidates)
         if settled is not None:
             settled.write(candidates, scores)
-        tally, number = (
-            Tally.of(candidates, scores, self.settings, len(contest.open_targets), rows),
-            next(self._round_numbers),
-        )
+        settings = self.settings.model_copy(update={"temperature": self.settings.temperature * scoring.softening})
+        tally = Tally.of(candidates, scores, settings, len(contest.open_targets), rows)
+        number = next(self._round_numbers)
         self._ticker.say(lambda: f"round {number}, {len(tally.pairs(0.5)[1]):,} matches beyond the seeds")
         return tally
 

@@ -32,11 +32,15 @@ class PairScores:
 
 @dataclass(frozen=True, eq=False)
 class Scoring:
-    """A pair scores its neighbours' votes times `vote_weight`, plus what the values and the embeddings give it."""
+    """A pair scores its neighbours' votes times `vote_weight`, plus what the values and the embeddings give it.
+
+    The temperature of the competition is multiplied by `softening`.
+    """
 
     values: PairScores | None = None
     vote_weight: float = 1.0
     embeddings: PairScores | None = None
+    softening: float = 1.0
 
     @classmethod
     def of(cls, values: ValueMatcher | None) -> "Scoring":

@@ -7,6 +7,9 @@ from pydantic import Field
 
 from kagan.settings import Choice, Formerly, Range, Settings
 
+# These ask more evidence of a match. They won on held-out known pairs wherever the matches kept few edges.
+_CAUTIOUS = {"norm_prior": 1.0, "norm_power": 0.36, "same_two_ends": 0.63, "same_neighbour": 0.03}
+
 
 class VotingSettings(Settings):
     cycles: Annotated[int, Range(2, 24)] = Field(default=12, ge=1)
@@ -23,6 +26,8 @@ class VotingSettings(Settings):
     """Most such tries; it stops sooner when they no longer give `growth`."""
     regrowth_share: Annotated[float, Range(0.02, 0.2, log=True)] = Field(default=0.06, gt=0, le=1)
     """That part is the matches of this share of the sources."""
+    cautious_below: Annotated[float, Formerly(0.0)] = Field(default=0.6, ge=0, le=1)
+    """If the first matches keep a smaller share of the edges, voting asks for more evidence. 0 never does."""
     temperature: Annotated[float, Range(0.02, 0.1, log=True)] = Field(default=0.04, gt=0)
     """Lower values turn votes into a harder matching."""
     competition: Annotated[Literal["scaling", "beliefs"], Choice(("scaling", "beliefs"))] = "scaling"
@@ -78,3 +83,8 @@ class VotingSettings(Settings):
             self.norm_power - max(bias, 0) * self.tail_power,
         )
         return self.model_copy(update={"norm_prior": prior, "norm_power": max(power, 0)})
+
+    def cautious_changes(self) -> dict[str, float]:
+        """For graphs that have few edges in common. A setting that is not at its default stays as it is."""
+        fields = type(self).model_fields
+        return {name: value for name, value in _CAUTIOUS.items() if getattr(self, name) == fields[name].default}

@@ -328,7 +328,8 @@ def test_the_shipped_weights_without_values_are_for_exactly_the_signals_that_the
 def test_other_weights_can_be_given_and_bad_ones_are_named(tmp_path):
     path, couples = tmp_path / "weights.json", Town().couples(30)
     constant = {part: {"constant": -1.0} for part in ("first", "second", "elsewhere")}
-    path.write_text(json.dumps({"tables": constant, "graphs": constant, "structure": constant["first"]}))
+    structure = dict.fromkeys(("structure", "structure_elsewhere"), constant["first"])
+    path.write_text(json.dumps({"tables": constant, "graphs": constant, **structure}))
     assert linked(couples, settings={"deciding.weights": str(path)})[1] == pytest.approx([special.expit(-1)] * 30)
     for text, message in (
         (path.read_text().replace("constant", "luck"), "'luck', which is no signal"),

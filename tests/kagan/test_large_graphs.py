@@ -166,6 +166,15 @@ def test_one_to_one_matching_reaches_scipys_optimum(seed):
     np.testing.assert_array_equal(found, table[np.arange(n_sources), targets] * (targets >= 0))
 
 
+@pytest.mark.parametrize(("dim", "stages"), [(4, ["voting"]), (256, ["voting", "procrustes"])])
+def test_a_pilot_leaves_out_only_embeddings_that_would_add_nothing(dim, stages):
+    dataset = generate("large", 10_000, 50_000)
+    changes = {"embedding.dim": dim, "embedding.epochs": 30, "adversarial.rounds": 0, "join.pilot_from": 0}
+    run = trained(start("kagan-plus", dataset, method_class("kagan-plus").configure(changes), 0))
+    assert [stage.name for stage in run.history.stages if stage.kept] == stages
+    assert ("source embedding" in run.checkpoint().used_stages) == ("procrustes" in stages)
+
+
 def test_vectors_too_short_to_tell_the_entities_apart_weigh_less_and_are_not_fine_tuned():
     dataset = generate("large", 10_000, 50_000)
 

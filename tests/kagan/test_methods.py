@@ -13,11 +13,11 @@ from kagan.data.synthetic import generate
 from kagan.errors import DamagedFileError, InputError
 from kagan.evaluation.ranking import evaluate
 from kagan.methods import METHODS, method_class
-from kagan.settings import Choice
+from kagan.plugins import check_method
 from kagan.store.cache import DiskCache
 from kagan.training.result import conclude
 from kagan.training.training import Training
-from samples import QUICK, pair_rows, quick_settings, restored_after_every_step, small, start, trained, triple_rows
+from samples import QUICK, pair_rows, quick_settings, small, start, trained, triple_rows
 
 every_method = pytest.mark.parametrize("name", METHODS)
 # Test Hits@1 on demo, a little under what each reaches. Chance is 0.0004.
@@ -43,21 +43,8 @@ def test_it_learns_demo(name):
 
 
 @every_method
-def test_restored_after_every_step_it_ends_exactly_as_an_unbroken_run(name, tmp_path):
-    unbroken, broken = trained(begin(name)), restored_after_every_step(lambda: begin(name), tmp_path / "checkpoint")
-    assert [step.curves for step in broken.history.steps] == [step.curves for step in unbroken.history.steps]
-    assert broken.history.stages == unbroken.history.stages
-    np.testing.assert_equal(broken.finish().to_arrays(), unbroken.finish().to_arrays())
-
-
-@every_method
-def test_its_search_space_holds_its_defaults(name):
-    method = method_class(name)
-    defaults, space = method.defaults.flat(), method.search_space(method.defaults)
-    assert space
-    for setting, bounds in space.items():
-        value = defaults[setting]
-        assert value in bounds.values if isinstance(bounds, Choice) else bounds.low <= value <= bounds.high
+def test_it_keeps_the_contract_that_plugins_are_held_to(name):
+    check_method(name, quick_settings(name))
 
 
 @every_method
@@ -67,17 +54,6 @@ def test_other_test_pairs_change_nothing_that_it_learns(name):
     first, second = (conclude(name, trained(begin(name, each)), each) for each in (dataset, wrong))
     assert first.model.match(top_k=3) == second.model.match(top_k=3)
     assert first.test != second.test
-
-
-@every_method
-def test_with_no_structure_in_common_equal_labels_and_ids_give_it_nothing(name):
-    """Matching entities have the same label and the same id here, but the target's edges are rewired."""
-    source = small().source
-    triples = source.structure.triples.copy()
-    triples[:, [0, 2]] = np.random.default_rng(0).permutation(len(source.entities))[triples[:, [0, 2]]]
-    target = replace(source, structure=replace(source.structure, triples=triples))
-    pairs = np.stack([np.arange(len(source.entities))] * 2, axis=1)
-    assert hits(name, Dataset.build("bait", source, target, pairs[::3], test=pairs[1::3])) < 0.05
 
 
 @pytest.mark.parametrize("name", ["kagan-plus", "kagan", "bootea"])
@@ -110,8 +86,9 @@ def test_it_aligns_with_no_labels_or_a_handful(name, labels, floor):
     assert result.model.warnings == ()
 
 
-def test_a_failed_alignment_says_so_without_labels():
-    stranger = generate("other", 500, 4000, coverage=0.7, seed=1).target
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_failed_alignment_says_so_without_labels(seed):
+    stranger = generate("other", 500, 4000, coverage=0.7, seed=seed).target
     unrelated = Dataset.build("unrelated", small().source, stranger, [])
     (warning,) = conclude("kagan-plus", trained(begin("kagan-plus", unrelated)), unrelated).model.warnings
     assert "probably failed" in warning and "Add known pairs" in warning

@@ -13,15 +13,19 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "support"))
 
 from described import write_names
 from harness import Workspace
-from kagan import align, write_matches
+from kagan import ReadOptions, align, write_matches
 from kagan.data.load import load_dataset
+from kagan.data.place import DataPlace
 from kagan.data.synthetic import generate
 from kagan.evaluation.label_free import agreement
 from kagan.methods import METHODS, method_class
 from kagan.model import values_of
+from kagan.store.cache import DiskCache
 from kagan.training.result import conclude
 from kagan.training.training import as_seen_by
 from samples import pair_rows, quick_settings, start, trained, write_folder, write_rows
+from tracking.recipes import StoredRecipe
+from tune.state.plan import TrialSpec
 
 TINY = {"dim": 16, "embedding.dim": 16, "embedding.epochs": 100, "adversarial.hidden": 8}
 TINY |= {"values.kind_directions": 2, "values.translations": 2, "values.candidates": 8}
@@ -74,6 +78,17 @@ def write_reviewed(sample):
     write_matches(model.suspects(), folder / "suspects.parquet")
 
 
+def write_folds_and_recipe(sample):
+    """A cross-validated trial's checkpoint, and the recipe that goes into MLflow with a model."""
+    settings = method_class("procrustes").configure({"embedding.dim": 16, "embedding.epochs": 100}).flat()
+    spec = TrialSpec(method="procrustes", settings=settings, seed=3, labels=40, metric="hits_at_1", folds=2)
+    dataset = spec.seen(load_dataset(sample / "small"))
+    trained(spec.new_run(dataset.task, DiskCache())).save(sample / "folds.npz")
+    place = DataPlace.of("small", options={"links": ReadOptions(header=False)})
+    data = place.describe(dataset) | {"folder": "/data/small"}
+    (sample / "recipe.json").write_text(StoredRecipe(spec.recipe(), data).to_json() + "\n")
+
+
 def write_search(sample):
     with tempfile.TemporaryDirectory() as scratch:
         place = Workspace(Path(scratch))
@@ -92,4 +107,5 @@ if __name__ == "__main__":
     write_names(write_folder(folder / "small", generate("small", 380, 2000, coverage=0.8)))
     write_checkpoints_and_model(folder)
     write_reviewed(folder)
+    write_folds_and_recipe(folder)
     write_search(folder)

@@ -13,16 +13,19 @@ import pytest
 
 from kagan import Model
 from kagan.data.load import load_dataset
+from kagan.data.place import DataPlace
 from kagan.evaluation.label_free import agreement
 from kagan.methods import METHODS, method_class
 from kagan.methods.checkpoint import Checkpoint
+from kagan.methods.starting import new_run
 from kagan.model import values_of
 from kagan.store.cache import DiskCache
-from kagan.training.training import as_seen_by
+from kagan.training.training import Training, as_seen_by
 from kagan.values.fitted import FittedValues
 from kagan.values.profiles import Records
 from samples import start, trained
 from tracking.package import build_package
+from tracking.recipes import read_recipe
 
 SAMPLES = sorted(file.parents[1] for file in Path(__file__).parent.glob("*/model/model.npz"))
 # A search by release 0.1.0 on RDF, whose literals and blank nodes it took for entities.
@@ -109,6 +112,16 @@ def test_stored_fitted_values_still_find_the_candidates_of_the_records_that_they
         matcher = fitted.apply(records, DiskCache())
         np.testing.assert_equal(matcher.features.cells, values_of(model).features.cells)
         assert (matcher.candidates[dataset.test[:, 0]] == dataset.test[:, 1:]).any(axis=1).mean() > 0.95
+
+
+def test_a_stored_recipe_gives_the_training_whose_cross_validated_checkpoint_is_stored(monkeypatch):
+    monkeypatch.chdir(SAMPLES[2])
+    stored = read_recipe("recipe.json")
+    training, place = Training.requested(changes=stored.recipe), DataPlace.from_description(stored.data)
+    assert (training.seed, training.labels, place.options["links"].header) == (3, 40, False)
+    task = training.planned(place.load(training.evidence))[1].task
+    run = new_run(training.method, task, training.settings, seed=3, cache=DiskCache(), metric=training.metric, folds=2)
+    assert run.restore(Path("folds.npz")) is None and run.outcomes().mean() == run.history.best.score > 0
 
 
 def test_a_stored_model_keeps_its_suspects_and_what_it_was_told():

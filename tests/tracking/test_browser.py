@@ -38,7 +38,15 @@ def test_the_report_draws_every_chart_offline_with_no_console_error(searched, pa
     )
     for title in titles:
         expect(page.locator("section", has_text=title).locator(".trace").first).to_be_attached()
-    expect(page.locator("section", has_text="Leaderboard").locator("tr")).to_have_count(1 + 8)
+    expect(page.locator(".trials").locator("tr")).to_have_count(1 + 8)
+    expect(page.locator("section", has_text="Why the winner won")).to_contain_text(searched[1]["why"][0])
+    scores = {f"trial {trial.number}": trial.value for trial in searched[0].trials("first")}
+    over_time, curves = (page.evaluate(f"document.getElementById('chart-{index}').data") for index in range(2))
+    assert dict(zip(over_time[0]["text"], over_time[0]["y"], strict=True)) == scores
+    assert {curve["name"]: curve["y"][-1] for curve in curves} == scores
+    rows = [row.split("\t") for row in page.locator(".trials tr").all_inner_texts()[1:]]
+    assert {f"trial {row[0]}": row[2] for row in rows} == {name: f"{score:.4f}" for name, score in scores.items()}
+    assert int(rows[0][0]) == searched[1]["best_trial"]
     page.screenshot(path=tmp_path / "report.png", full_page=True)
     assert problems == [] and len(requests) == 1
 
@@ -53,7 +61,7 @@ def test_labels_in_the_report_stay_text(searched, page):
     values = {"source_attribute": "a", "source_value": label, "target_value": label, "agrees": False}
     winner["errors"].append(winner["errors"][0] | {"source": "b", "chosen_values": [values], "right": "c"})
     winner["attributes"] = [{"source": label, "target": "d", "weight": 1, "agreed": 2, "differed": 3}]
-    page.set_content(render(plan.heading(""), Ledger(folder.study, plan).records(), winner, []))
+    page.set_content(render(plan.heading(), Ledger(folder.study, plan).records(), winner))
     expect(page.get_by_role("cell", name=label, exact=True)).to_have_count(4)
     expect(page.locator(".values")).to_have_text(f"differs a: {label} ↔ {label}")
     expect(page.locator("img")).to_have_count(0)

@@ -56,14 +56,10 @@ def test_the_parent_ends_as_the_work_did_and_no_child_stays_running(error, statu
     assert (parent.info.status, child.info.status) == (status, "KILLED")
 
 
-def test_only_complete_trials_can_win_and_the_earlier_of_equals_does():
-    best = record("complete", [0.5], 1)
-    others = [record(state, [0.9], 2) for state in ("failed", "pruned", "running", "interrupted")]
-    assert [each.number for each in ranked([replace(best, number=7), *others, best, record("complete", [0.1])])] == [
-        1,
-        7,
-        0,
-    ]
+def test_only_trials_that_have_ended_well_can_win_and_of_equals_a_complete_and_then_the_earlier_one_does():
+    equals = [record("complete", [0.5], 7), record("pruned", [0.5], 1), record("complete", [0.5], 3)]
+    others = [record(state, [0.9], 2) for state in ("failed", "running", "interrupted")]
+    assert [each.number for each in ranked([*equals, *others, record("complete", [0.1])])] == [3, 7, 1, 0]
 
 
 def test_a_deleted_run_comes_back_only_if_there_is_more_to_write_in_it(client, workspace):

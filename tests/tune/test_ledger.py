@@ -5,8 +5,9 @@ import pytest
 from kagan.errors import InputError
 from kagan.methods import method_class
 from kagan.settings import within
+from tracking.location import sqlite_uri
 from tune.state.ledger import Ledger
-from tune.state.phases import planned
+from tune.state.phases import planned, with_first_tries
 from tune.state.plan import Plan, TrialSpec
 from tune.state.space import default_space, parse_space
 
@@ -108,13 +109,92 @@ def test_without_phases_trials_are_pruned_as_by_optunas_successive_halving(seed,
     assert [len(record.history) for record in records] == expected
 
 
-def test_a_ledger_reopened_for_every_trial_samples_and_prunes_as_an_unbroken_one(tmp_path):
+@pytest.mark.parametrize("name", ["median", "hyperband", "none"])
+def test_optunas_own_pruners_stop_the_trials_that_they_would_in_a_study_of_their_own(name, tmp_path):
+    curves = np.random.default_rng(0).random((12, 10)).tolist()
+    pruners = optuna.pruners
+    pruner = {"median": pruners.MedianPruner, "hyperband": pruners.HyperbandPruner, "none": pruners.NopPruner}[name]()
+    study, expected = optuna.create_study(study_name="kagan ", direction="maximize", pruner=pruner), []
+    for curve in curves:
+        trial = study.ask()
+        stops = (trial.report(value, step) or trial.should_prune() for step, value in enumerate(curve, 1))
+        expected.append(next((step for step, stop in enumerate(stops, 1) if stop), len(curve)))
+        study.tell(trial, *((curve[-1],) if expected[-1] == len(curve) else (None, optuna.trial.TrialState.PRUNED)))
+    remaining, plan = iter(curves), PLAN.model_copy(update={"pruner": name})
+    records = run_out(Ledger(tmp_path / "study.db", plan), lambda chosen: next(remaining))
+    assert [len(record.history) for record in records] == expected and (min(expected) < 10) == (name != "none")
+
+
+def test_each_sampler_draws_its_own_points_and_those_that_learn_close_in_on_the_best(tmp_path):
+    space, distances = {"adversarial.eta": {"low": 1.0, "high": 100.0, "log": False}}, {}
+    for name in ("random", "tpe", "gp"):
+        plan = PLAN.model_copy(update={"space": space, "sampler": name, "trials": 16})
+        records = run_out(Ledger(tmp_path / name, plan), lambda chosen: [100 - abs(chosen["adversarial.eta"] - 70)])
+        distances[name] = np.median([100 - record.score for record in records[8:]])
+    assert max(distances["tpe"], distances["gp"]) < distances["random"] and distances["tpe"] != distances["gp"]
+
+
+def test_a_space_of_methods_draws_for_each_only_its_own_settings_and_prunes_none_against_another(tmp_path):
+    bases = [
+        TrialSpec(method=name, settings=method_class(name).defaults.flat(), seed=0) for name in ("kagan", "mtranse")
+    ]
+    written = {"method": ["kagan", "mtranse"], "adversarial.eta": [10, 20, 30], "dim": [16, 32]}
+    space = parse_space(written, *(base.configured() for base in bases))
+    plan = PLAN.model_copy(update={"space": space, "other_bases": bases[1:]})
+    records = run_out(Ledger(tmp_path / "study.db", plan), lambda chosen: [float("dim" in chosen)] * 3)
+    assert sorted(tuple(record.chosen.values()) for record in records) == [
+        *(("kagan", eta) for eta in (10, 20, 30)),
+        *(("mtranse", dim) for dim in (16, 32)),
+    ]
+    assert {record.state for record in records} == {"complete"}
+    assert all(("dim" in record.params) == (record.params["method"] == "mtranse") for record in records)
+
+
+def test_a_warm_start_comes_after_the_defaults_and_later_phases_build_on_it(tmp_path):
+    plan, points = phased(12), [{"voting.norm_power": 0.49, "embedding.dim": 64}, {"join.weight": 2.0}]
+    plan = plan.model_copy(update={"phases": with_first_tries(plan.phases, plan.space, points, 12)})
+    records = run_out(Ledger(tmp_path / "study.db", plan), lambda chosen: [chosen["voting.norm_power"]] * 3)
+    assert [record.changed for record in records[:3]] == [{}, *points] and len(records) == 12
+    assert list(dict.fromkeys(record.phase for record in records)) == [
+        "warm start",
+        "voting",
+        "embedding",
+        "adversarial",
+    ]
+    assert (records[3].parent, records[3].chosen["embedding.dim"]) == (1, 64)
+
+
+def test_the_study_has_the_kept_score_of_a_pruned_trial_and_the_leader_is_told_from_the_rest(tmp_path):
+    ledger = Ledger(tmp_path / "study.db", PLAN)
+    for best, last, leads in ((0.5, 0.5, True), (0.4, 0.1, False), (0.5, 0.1, False), (0.6, 0.1, True)):
+        number, history = ledger.start().number, steps(best, last)
+        history[1]["score"] = best
+        assert ledger.add_steps(number, history, 2) == bool(number) and ledger.leads(number) == leads
+        ledger.end(number, "complete" if leads else "pruned")
+    study = optuna.load_study(study_name="a", storage=sqlite_uri(tmp_path / "study.db"))
+    assert [trial.value for trial in study.trials] == [0.5, 0.4, 0.5, 0.6] and study.best_trial.number == 3
+    assert Ledger(tmp_path / "study.db", PLAN).records() == ledger.records()
+
+
+def test_a_trial_that_an_earlier_release_was_killed_in_the_making_of_is_finished(tmp_path):
+    point = Ledger(tmp_path / "other.db", PLAN).start().chosen
+    study = optuna.create_study(study_name="a", storage=sqlite_uri(tmp_path / "study.db"), direction="maximize")
+    study.enqueue_trial(point)
+    study.ask().suggest_categorical("embedding.dim", SPACE["embedding.dim"])
+    (ledger := Ledger(tmp_path / "study.db", PLAN)).interrupt()
+    assert ledger.start().chosen == point == study.trials[0].params and len(study.trials) == 1
+
+
+@pytest.mark.parametrize("pruner", ["halving", "median"])
+def test_a_ledger_reopened_for_every_trial_samples_and_prunes_as_an_unbroken_one(pruner, tmp_path):
+    plan = PLAN.model_copy(update={"pruner": pruner})
+
     def search(file, reopen):
-        ledger = Ledger(file, PLAN)
+        ledger = Ledger(file, plan)
         while ledger.has_work():
             trial = ledger.start()
             if reopen:
-                ledger = Ledger(file, PLAN)
+                ledger = Ledger(file, plan)
                 ledger.interrupt()
                 assert ledger.start() == trial
             is_behind = ledger.add_steps(trial.number, steps(0, trial.chosen["adversarial.eta"]), 2)

@@ -46,6 +46,8 @@ def test_a_users_own_experiment_resumes_with_more_seeds(workspace):
     hits = [100 * run.data.metrics["test_hits_at_1"] for run in runs[::2]]
     assert (cold["hits_at_1"], cold["hits_at_1_std"]) == pytest.approx((statistics.mean(hits), statistics.stdev(hits)))
     assert start["mr_paper"] == 3
+    (workspace.path / "own.yaml").write_text(CUSTOM.replace("rows:", "rows:\n  - {name: added later}"))
+    assert workspace.json(*flags, "--seeds", 2, "--resume")["rows"] == [cold, start]
     assert "embedding.lr was 0.1 and is now 0.2" in workspace.refusal(*flags, "--resume", "--set", "embedding.lr=0.2")
 
 
@@ -56,6 +58,23 @@ def test_a_dry_run_lists_the_runs_and_does_nothing(workspace):
         (s, r) for s in (0, 1) for r in rewards
     ]
     assert not (workspace.path / "runs").exists()
+
+
+def test_seeds_that_change_nothing_are_said_to():
+    results = [{"test": {"hits_at_1": 0.1, "hits_at_10": 0.5, "mr": 7}}] * 3
+    assert Outcome("d", Row(name="fast"), 0, results, 0).cells()[2:5] == [
+        "3 (the seed changes nothing)",
+        "10.0",
+        "50.0",
+    ]
+
+
+def test_the_flags_that_a_refusal_advises_are_taken(workspace):
+    (folder := workspace.path / "tables").mkdir()
+    for side in ("source", "target"):
+        (folder / f"{side}.csv").write_text("id,name,town,year\n1,Ann,Oslo,1990\n2,Bob,Rome,1985\n")
+    assert "--id" in workspace.refusal("reproduce", "main", "--dataset", "tables")
+    assert "Use `kagan compare`" in workspace.refusal("reproduce", "main", "--dataset", "tables", "--id", "id")
 
 
 def test_a_rows_name_stays_text_in_every_table(tmp_path):

@@ -1,9 +1,13 @@
+import getpass
 import json
+import shutil
 import urllib.request
+from pathlib import Path
 
+import mlflow
 import pytest
 
-from harness import BIN, free_port, server
+from harness import BIN, Workspace, free_port, server
 from samples import QUICK, set_flags, small, write_folder
 
 pytestmark = [pytest.mark.ray, pytest.mark.slow]
@@ -39,6 +43,48 @@ def test_each_trial_has_one_run_with_its_curves_and_only_the_winner_met_the_test
     assert tested == ([] if summary["joined"] else [summary["best_run_id"]])
 
 
+def test_the_study_the_leaderboard_and_mlflow_agree_on_every_trials_score(searched):
+    place, summary = searched
+    scores = {trial.number: trial.value for trial in place.trials("first")}
+    rows = [row for row in place.json("runs")["runs"] if row["trial"] is not None]
+    assert {row["trial"]: row["score"] for row in rows} == scores and rows[0]["trial"] == summary["best_trial"]
+    assert [run.data.metrics["score"] for run in place.runs("first")[1]] == list(scores.values())
+    assert [list(trial.intermediate_values.values())[-1] for trial in place.trials("first")] == list(scores.values())
+    assert all(row["changed"].startswith("from 0: eta=") for row in rows if row["trial"])
+
+
+def test_mlflow_knows_the_data_the_model_the_machine_and_who_asked(searched, monkeypatch):
+    (place, summary), client = searched, searched[0].client
+    parent = client.get_run(summary["run_id"])
+    assert parent.info.user_id == getpass.getuser() and parent.data.tags["kagan.command"].startswith("kagan search --")
+    (used,) = parent.inputs.dataset_inputs
+    assert mlflow.data.get_source(used).uri == str(place.path / "small")
+    assert json.loads(used.dataset.profile)["validation_pairs"] == len(small().valid)
+    assert parent.data.metrics["system/system_memory_usage_megabytes"] > 0
+    kept = {file.path for file in client.list_artifacts(summary["run_id"], "search")}
+    assert kept >= {"search/plan.json", "search/recipe.yaml", "search/study.db"}
+    (model,) = client.search_logged_models([parent.info.experiment_id])
+    assert (model.status, model.params["method"]) == ("READY", "kagan")
+    assert {metric.key: metric.value for metric in model.metrics}["test_hits_at_1"] == summary["test"]["hits_at_1"]
+    assert [output.model_id for output in client.get_run(model.source_run_id).outputs.model_outputs] == [model.model_id]
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", place.tracking_uri)
+    package = mlflow.artifacts.download_artifacts(summary["model_uri"])
+    assert set(mlflow.models.Model.load(package).load_input_example(package)["source"]) < set(small().source.entities)
+
+
+def test_the_store_and_the_data_alone_give_the_model_and_the_report_again(searched, tmp_path):
+    (place, summary), elsewhere = searched, Workspace(tmp_path)
+    shutil.copy(place.path / "mlflow.db", tmp_path)
+    shutil.copytree(place.path / "mlruns", tmp_path / "mlruns")
+    elsewhere.environment["KAGAN_CACHE"] = str(tmp_path / "cache")
+    report = elsewhere.json("report")["report"]
+    assert Path(report).is_relative_to(tmp_path) and Path(report).read_text() == Path(summary["report"]).read_text()
+    again = elsewhere.json("train", "--config", "models:/kagan-small/1")
+    assert (again["dataset"], again["method"]) == ("small", "kagan")
+    assert again["test"] == pytest.approx(summary["test"], abs=0.02, rel=0.02)
+    assert again["config"].items() <= summary["config"].items()
+
+
 def test_the_leaderboard_lists_every_trial_with_its_state(searched):
     rows = [row for row in searched[0].json("runs")["runs"] if row["trial"] is not None]
     states = {trial.number: trial.state.name.lower() for trial in searched[0].trials("first")}
@@ -71,6 +117,8 @@ def test_the_study_opens_in_optuna_dashboard_with_true_states(searched, tmp_path
         ([], "Add --resume"),
         (["--resume", "--space", "wider.yaml"], "adversarial.reward was ['x', 'logit'] and is now ['x']"),
         (["--resume", "--set", "embedding.epochs=31"], "embedding.epochs was 30 and is now 31"),
+        (["--resume", "--folds", "3"], "folds was None and is now 3"),
+        (["--resume", "--sampler", "random"], "--sampler was tpe and is now random"),
         (["--resume", "--dataset", "edited/small"], "These have changed: target graph."),
     ],
 )

@@ -22,10 +22,10 @@ def runs(flags: Namespace) -> dict[str, Any]:
     rows = leaderboard(
         open_store(create=False), flags.dataset and dataset_name(flags.dataset, flags.fold), flags.name, flags.limit
     )
-    for dataset, evidence in dict.fromkeys((row["dataset"], row["evidence"]) for row in rows):
-        say(f"{dataset} (evidence: {evidence})", "bold")
+    for dataset, evidence, measure in dict.fromkeys(map(_table_of, rows)):
+        say(f"{dataset} (evidence: {evidence}), by {measure}", "bold")
         show_table(
-            ["name", "trial", "method", "state", "score", "valid H@1", "test H@1", "alias"],
+            ["name", "trial", "method", "state", "score", "valid H@1", "test H@1", "alias", "changed"],
             (
                 [
                     row["name"],
@@ -36,9 +36,10 @@ def runs(flags: Namespace) -> dict[str, Any]:
                     percent(row["valid_hits_at_1"]),
                     percent(row["test_hits_at_1"]),
                     " ".join(row["aliases"]),
+                    row["changed"],
                 ]
                 for row in rows
-                if (row["dataset"], row["evidence"]) == (dataset, evidence)
+                if _table_of(row) == (dataset, evidence, measure)
             ),
         )
     if not rows:
@@ -46,18 +47,21 @@ def runs(flags: Namespace) -> dict[str, Any]:
     return {"runs": rows}
 
 
+def _table_of(row: dict[str, Any]) -> tuple[str, str, str]:
+    return row["dataset"], row["evidence"], row["measure"]
+
+
 def report(flags: Namespace) -> dict[str, Any]:
+    from tune.driving.archive import found_search
     from tune.driving.publishing import write_report
     from tune.state.folder import SearchFolder
 
-    dataset = flags.dataset and dataset_name(flags.dataset, flags.fold)
-    folder = SearchFolder.named(flags.name) if flags.name else SearchFolder.latest(dataset)
-    plan = folder.read_plan()
-    if plan is None or not folder.study.exists():
-        raise InputError(f"{folder.path} holds no trials. For a search on a distant cluster, fetch them with --resume.")
     if flags.out and flags.out.is_dir():
         raise InputError(f"{flags.out} is a folder; give a file name.")
-    path = write_report(folder, plan, flags.out or folder.report)
+    with found_search(flags.name, flags.dataset and dataset_name(flags.dataset, flags.fold)) as folder:
+        if (plan := folder.read_plan()) is None:
+            raise InputError(f"{folder.path} has lost its plan.")
+        path = write_report(folder, plan, flags.out or SearchFolder.named(flags.name or plan.name).report)
     say(f"Wrote {path}")
     return {"name": plan.name, "report": str(path)}
 

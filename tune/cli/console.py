@@ -59,8 +59,14 @@ def decimal(score: float | None) -> str | None:
 
 def show_scores(summary: dict[str, Any]) -> None:
     """The stages, the values that were compared, the final scores and any warning, from `summarise`."""
+    from kagan.evaluation.criterion import DEFAULT_METRIC, score_title
+
     say()
-    measures = ["validation MRR", "Hits@1"] if summary["valid"] else ["label-free agreement", ""]
+    metric, folds = summary.get("metric", DEFAULT_METRIC), summary.get("folds") or 0
+    measures = [
+        score_title(metric, is_validated=bool(summary["valid"]), folds=folds),
+        "Hits@1" * bool(summary["valid"]),
+    ]
     show_table(
         ["stage", *measures, ""],
         (

@@ -11,6 +11,7 @@ from kagan.data.user_files import ROLES
 from kagan.model import Model
 from kagan.training.result import describe_model, summarise
 from kagan.training.training import Training
+from tracking.recipes import StoredRecipe
 from tune.cli.console import show_scores
 from tune.cli.inputs import setting_changes
 from tune.cli.progress import step_progress
@@ -35,9 +36,11 @@ def input_paths(flags: Namespace) -> list[Path]:
     return [path for each in given_files(flags).values() for path in (each if isinstance(each, list) else [each])]
 
 
-def training_of(flags: Namespace, *, update: bool = False) -> Training:
+def training_of(flags: Namespace, *, update: bool = False, config: StoredRecipe | None = None) -> Training:
     model = open_model(flags.model) if getattr(flags, "model", None) else None
-    changes = setting_changes(flags)
+    changes = setting_changes(flags, config) | ({"metric": flags.metric} if getattr(flags, "metric", None) else {})
+    if config is None:  # How many pairs of its own dataset a model used says nothing about other files.
+        changes.pop("labels", None)
     return Training.requested(
         flags.method, flags.preset, changes, seed=flags.seed, labels=flags.labels, model=model, update=update
     )

@@ -12,17 +12,20 @@ from kagan.data.dataset import Dataset
 from kagan.data.user_files import ROLES
 from kagan.errors import InputError
 from kagan.files.options import ReadOptions
-from kagan.files.yaml_files import read_mapping
 from kagan.methods.recipe import overridden
-from kagan.settings import flatten
+from tracking.recipes import StoredRecipe, read_recipe
 
 _log = logging.getLogger(__name__)
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
-def setting_changes(flags: Namespace) -> dict[str, Any]:
-    """`--config`, then each `--set`."""
-    changes = flatten(read_mapping(flags.config)) if getattr(flags, "config", None) else {}
+def config_of(flags: Namespace) -> StoredRecipe:
+    return read_recipe(flags.config) if getattr(flags, "config", None) else StoredRecipe({})
+
+
+def setting_changes(flags: Namespace, config: StoredRecipe | None = None) -> dict[str, Any]:
+    """`--config`, unless that has been read already, and then each `--set`."""
+    changes = (config or config_of(flags)).recipe
     for assignment in flags.set:
         name, has_value, value = assignment.partition("=")
         if not has_value:
@@ -95,8 +98,8 @@ def check_folder(path: Path) -> None:
         raise InputError(f"{path} cannot be a folder: it, or part of its path, is a file.")
 
 
-def dataset_flags(flags: Namespace) -> str:
-    return shlex.join(["--dataset", flags.dataset, *(["--fold", str(flags.fold)] if flags.fold != 1 else [])])
+def dataset_flags(dataset: str, fold: int) -> str:
+    return shlex.join(["--dataset", dataset, *(["--fold", str(fold)] if fold != 1 else [])])
 
 
 def resume_command(name: str, without: Collection[str] = ()) -> str:

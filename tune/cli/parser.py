@@ -9,12 +9,11 @@ from pathlib import Path
 from typing import NoReturn
 
 import kagan
+from kagan.errors import InputError
 from kagan.files.options import VALUE_TYPES
 from kagan.methods import DEFAULT_METHOD, METHODS
 from tracking.masking import masked
-from tune.driving.requests import DEFAULT_TRIALS
-
-_UNITS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
+from tune.driving.requests import DEFAULT_TRIALS, PRUNERS, SAMPLERS, seconds_in
 
 
 class _Parser(argparse.ArgumentParser):
@@ -36,11 +35,10 @@ def _number(kind: type, low: float, high: float = math.inf) -> Callable[[str], f
 
 
 def _duration(text: str) -> float:
-    part = r"(\d+(?:\.\d+)?)([smhd]|$)"
-    seconds = sum(float(amount) * _UNITS[unit] for amount, unit in re.findall(part, text))
-    if not re.fullmatch(f"({part})+", text) or not seconds:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a duration such as 90s, 30m or 1h30m")
-    return seconds
+    try:
+        return seconds_in(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def _size(text: str) -> float:
@@ -79,12 +77,16 @@ def build_parser() -> argparse.ArgumentParser:
         "search for the best settings on Ray, and register the winner",
         _dataset,
         _search,
+        _tracked,
         _training,
         _running,
         _reading,
         _json,
     )
-    train = command("train", "training", "one tracked run, with no Ray", _dataset, _training, _reading, _json)
+    comparing = _compare, _fold, _metric, partial(_training, with_method=False), _running, _reading, _json
+    command("compare", "comparing", "compare methods, settings or models over folds, seeds and datasets", *comparing)
+    train = command("train", "training", "one tracked run, with no Ray", _fold, _tracked, _training, _reading, _json)
+    train.add_argument("--dataset", metavar="NAME|DIR", help="see `kagan datasets`; default: that of --config URI")
     train.add_argument(
         "--out", type=Path, metavar="DIR", help="save the model here, with its matches, and not in runs/"
     )
@@ -105,9 +107,11 @@ def build_parser() -> argparse.ArgumentParser:
     ui = command("ui", "browsing", "serve the MLflow UI on this store")
     ui.add_argument("--host", default="127.0.0.1", help="default 127.0.0.1; the UI has no login")
     ui.add_argument("--port", type=_number(int, 1, 65535), default=5000, help="default 5000")
-    promote = command("promote", "promoting", "make the challenger the champion, if it is better", _dataset, _json)
-    promote.add_argument("--version", type=_count, metavar="N", help="promote this version, not the challenger")
-    promote.add_argument("--force", action="store_true", help="even if it is no better, or was validated on other data")
+    promote = command("promote", "promoting", "make the best version the champion", _dataset, _reading, _json)
+    promote.add_argument("--version", type=_count, metavar="N", help="promote this version, if it is better")
+    promote.add_argument(
+        "--force", action="store_true", help="promote the challenger or --version, even if it is no better"
+    )
     promote.add_argument(
         "--min-confidence",
         type=_number(float, 0, 1),
@@ -119,11 +123,13 @@ def build_parser() -> argparse.ArgumentParser:
     datasets = command("datasets", "browsing", "list the datasets, or fetch and describe some", _fold, _reading, _json)
     datasets.add_argument("names", nargs="*", metavar="NAME|DIR", help="fetch and describe these")
     settings = command("settings", "browsing", "list a method's settings, defaults and search ranges", _json)
-    settings.add_argument("method", nargs="?", choices=METHODS, default=DEFAULT_METHOD, metavar="METHOD")
+    settings.add_argument("method", nargs="?", default=DEFAULT_METHOD, metavar="METHOD")
     cache = command("cache", "caching", "show the cache, or trim it of what was longest unused", _json)
     cache.add_argument("--max-size", type=_size, metavar="SIZE", help="trim it to, say, 2GB; 0 empties it")
     cache.add_argument("--older-than", type=_duration, metavar="TIME", help="remove what was not used for, say, 30d")
-    command("reproduce", "reproducing", "run one of the paper's experiments", _reproduce, _fold, _running, _json)
+    command(
+        "reproduce", "reproducing", "run one of the paper's experiments", _reproduce, _fold, _running, _reading, _json
+    )
     return parser
 
 
@@ -150,11 +156,12 @@ def _set(group: argparse._ActionsContainer) -> None:
     group.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="change a setting; repeatable")
 
 
-def _training(sub: argparse.ArgumentParser, with_labels: bool = True) -> None:
+def _training(sub: argparse.ArgumentParser, with_labels: bool = True, with_method: bool = True) -> None:
     group = sub.add_argument_group("training")
-    group.add_argument(
-        "--method", choices=METHODS, metavar="M", help=f"{', '.join(METHODS)} (default {DEFAULT_METHOD})"
-    )
+    if with_method:
+        text = f"{', '.join(METHODS)}, a plugin's name, or package.module:Class (default {DEFAULT_METHOD})"
+        group.add_argument("--method", metavar="M", help=text)
+        group.add_argument("--config", metavar="FILE|URI", help="settings or a recipe, in YAML or JSON; or a model's")
     group.add_argument(
         "--evidence",
         choices=("structure", "values", "all"),
@@ -162,7 +169,6 @@ def _training(sub: argparse.ArgumentParser, with_labels: bool = True) -> None:
         "that forbid names)",
     )
     group.add_argument("--preset", help="`fast` (kagan-plus: no embeddings) or `paper` (kagan: the paper's values)")
-    group.add_argument("--config", type=Path, metavar="FILE", help="settings or a recipe, in YAML or JSON")
     _set(group)
     group.add_argument("--seed", type=_number(int, 0, 2**32 - 1), metavar="N", help="default 0")
     sub.set_defaults(labels=None)
@@ -218,8 +224,32 @@ def _search(sub: argparse.ArgumentParser) -> None:
     )
     sub.add_argument("--time-budget", type=_duration, metavar="TIME", help="stop training after, say, 30m")
     sub.add_argument("--space", type=Path, metavar="FILE", help="the settings to search, in place of the method's own")
+    text = "score each trial by cross-validation over all known pairs (default: on the validation split)"
+    sub.add_argument("--folds", type=_number(int, 2), metavar="K", help=text)
+    sub.add_argument("--sampler", type=str.lower, choices=SAMPLERS, help=f"Optuna's (default {SAMPLERS[0]})")
+    sub.add_argument("--pruner", type=str.lower, choices=PRUNERS, help=f"default {PRUNERS[0]}")
+    text = "first try the best settings of another search, a recipe or a model"
+    sub.add_argument("--from", dest="warm_start", metavar="SEARCH|RECIPE|URI", help=text)
+    sub.add_argument("--address", metavar="URL", help="submit to this Ray Jobs endpoint, such as http://localhost:8265")
     sub.add_argument("--promote", action="store_true", help="make the winner the champion, if it is better")
     sub.add_argument("--detach", action="store_true", help="on a distant cluster: submit and leave; --resume attaches")
+
+
+def _metric(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("--metric", choices=("mrr", "hits_at_1", "f1"), help="what models are scored by (default mrr)")
+
+
+def _tracked(sub: argparse.ArgumentParser) -> None:
+    _metric(sub)
+    sub.add_argument("--no-register", dest="register", action="store_false", help="log the model, but make no version")
+
+
+def _compare(sub: argparse.ArgumentParser) -> None:
+    text = "a method, a file of settings or a model's URI; each is compared with the first"
+    sub.add_argument("entries", nargs="+", metavar="ENTRY", help=text)
+    sub.add_argument("--dataset", action="extend", nargs="+", required=True, metavar="NAME|DIR", help="one or more")
+    sub.add_argument("--folds", type=_count, metavar="K", help="of the known pairs, each held out in turn (default 5)")
+    sub.add_argument("--seeds", type=_count, metavar="N", help="runs on each fold (default 2)")
 
 
 def _graphs(sub: argparse.ArgumentParser) -> None:

@@ -1,6 +1,7 @@
 """Progress while work goes on: a live bar on a terminal, and a line for each event everywhere."""
 
 import logging
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
+from kagan.evaluation.criterion import score_title
 from kagan.runtime.progress import working
 from tracking.records import TrialListener, TrialRecord, short_settings
 from tune.cli.console import messages
@@ -28,8 +30,8 @@ def _bar() -> Progress:
 @contextmanager
 def trial_progress(total: int, time_budget: float | None) -> Iterator[TrialListener]:
     """Yields a listener. Trials that were over before this call count as done, but not towards the pace."""
-    records: dict[int, TrialRecord] = {}
-    began, ended_here = 0.0, 0
+    running, over = set[int](), set[int]()
+    began, ended_here, best = 0.0, 0, -math.inf
     of_total = "" if total == UNLIMITED_TRIALS else f"/{total}"
 
     def time_left(done: int) -> str:
@@ -39,25 +41,26 @@ def trial_progress(total: int, time_budget: float | None) -> Iterator[TrialListe
         return f"{timedelta(seconds=round(min(estimates)))} left" if estimates else "estimating time left"
 
     def listen(record: TrialRecord) -> None:
-        nonlocal began, ended_here
-        was_running = record.number in records and records[record.number].state == "running"
-        records[record.number] = record
-        began = began or (time.monotonic() if record.state == "running" else 0)
-        done = sum(other.is_over for other in records.values())
-        best = max((other.score for other in records.values() if other.score is not None), default=None)
+        nonlocal began, ended_here, best
+        was_running = record.number in running
+        (running.add if record.state == "running" else running.discard)(record.number)
+        (over.add if record.is_over else over.discard)(record.number)
+        began = began or (time.monotonic() if running else 0)
+        done, best = len(over), best if record.score is None else max(best, record.score)
         if was_running and record.is_over:
             ended_here += 1
             outcome = record.message if record.score is None else f"{record.score:.4f}"
             _log.info(
                 f"[{done}{of_total}, {time_left(done)}] trial {record.number} {record.state}: "
-                f"{outcome}  {short_settings(record.own, 6)}"
+                f"{outcome}  {short_settings(record.changed or record.own, 6)}"
             )
         elif was_running and record.state == "interrupted":
             _log.info("Trial %d was interrupted at step %d.", record.number, len(record.history))
-        running = sum(other.state == "running" for other in records.values())
-        leader = "" if best is None else f" · best {best:.4f}"
+        leader = "" if best == -math.inf else f" · best {best:.4f}"
         bar.update(
-            task, completed=done, description=f"{done}{of_total} trials · {running} running{leader} · {time_left(done)}"
+            task,
+            completed=done,
+            description=f"{done}{of_total} trials · {len(running)} running{leader} · {time_left(done)}",
         )
 
     with _bar() as bar:
@@ -75,7 +78,7 @@ def step_progress() -> Iterator[Callable[["Run"], None]]:
             bar.add_task("training", total=run.method.max_steps, completed=run.steps)
             return
         step = run.history.steps[-1]
-        measure = "validation MRR" if len(run.method.task.valid) else "label-free agreement"
+        measure = score_title(run.method.context.metric, is_validated=bool(len(run.method.task.valid)))
         _log.info("[%d/%d] %s: %s %.4f", step.step, run.method.max_steps, step.stage, measure, step.current)
         bar.advance(bar.task_ids[0])
 

@@ -3,28 +3,29 @@
 from argparse import Namespace
 from typing import Any
 
-from kagan.data.dataset import Dataset
 from kagan.errors import RunError
 from tune.cli.console import say, show_table
-from tune.cli.inputs import announce, setting_changes
+from tune.cli.inputs import announce, read_options, setting_changes
 from tune.cli.progress import trial_progress
 from tune.cli.running import resumable, run_request
+from tune.grids.planning import Grid
 from tune.reproduction.reproduction import Reproduction, ReproductionRequest
 from tune.reproduction.tables import COLUMNS
-from tune.state.plan import Cell
 
 
 def reproduce(flags: Namespace) -> dict[str, Any]:
-    changes, running = setting_changes(flags), run_request(flags)
-    request = ReproductionRequest(flags.experiment, flags.dataset or (), flags.fold, flags.seeds, changes, running)
+    data = flags.dataset or (), flags.fold, read_options(flags)
+    request = ReproductionRequest(flags.experiment, *data, flags.seeds, setting_changes(flags), run_request(flags))
     reproduction = Reproduction.of(request)
     if flags.dry_run:
         return _list_runs(reproduction.grids)
     with reproduction.opened() as opened:
         with resumable(opened.path.name):
-            outcomes = opened.run(trial_progress, announce)
-        files = opened.write(outcomes)
-    say(f"\n{opened.experiment.title}: mean ± standard deviation on the test pairs, against all targets\n", "bold")
+            outcomes = reproduction.outcomes(opened.run(trial_progress, announce))
+        files = reproduction.write(outcomes, opened.path)
+    say(
+        f"\n{reproduction.experiment.title}: mean ± standard deviation on the test pairs, against all targets\n", "bold"
+    )
     show_table(COLUMNS, (outcome.cells() for outcome in outcomes))
     say(f"Tables and plots are in {opened.path}")
     if failures := sum(outcome.failures for outcome in outcomes):
@@ -38,11 +39,11 @@ def reproduce(flags: Namespace) -> dict[str, Any]:
     }
 
 
-def _list_runs(grids: list[tuple[Dataset, list[Cell]]]) -> dict[str, Any]:
+def _list_runs(grids: list[Grid]) -> dict[str, Any]:
     runs = [
-        {"dataset": dataset.name, "row": cell.row, **cell.spec.model_dump()}
-        for dataset, cells in grids
-        for cell in cells
+        {"dataset": grid.dataset.name, "row": cell.row, **cell.spec.model_dump()}
+        for grid in grids
+        for cell in grid.cells
     ]
     columns = ("dataset", "row", "method", "labels", "seed")
     show_table(columns, ([run[column] for column in columns] for run in runs))

@@ -1,4 +1,4 @@
-"""What the commands `search` and `reproduce` share."""
+"""What the commands `search`, `compare` and `reproduce` share."""
 
 from argparse import Namespace
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from tune.driving.requests import RunRequest
 
 def run_request(flags: Namespace) -> RunRequest:
     """The flags of the group "running" have the names of its fields."""
-    return RunRequest(**{each.name: getattr(flags, each.name) for each in fields(RunRequest)})
+    return RunRequest(**{each.name: getattr(flags, each.name) for each in fields(RunRequest) if each.name in flags})
 
 
 @contextmanager

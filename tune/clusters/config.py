@@ -1,5 +1,6 @@
 """What a search needs to know from `cluster.yaml`."""
 
+import re
 import socket
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,12 +17,27 @@ NODE_HOME = "~/kagan-align"
 
 @dataclass(frozen=True)
 class Cluster:
-    """`is_here` if this machine is the head. `can_grow` if an autoscaler may add to the `nodes` that it expects."""
+    """`is_here` if this machine is the head. `can_grow` if an autoscaler may add to the `nodes` that it expects.
+
+    One that is known only by the `address` of its Jobs endpoint has no `file`.
+    """
 
     file: Path | None = None
     is_here: bool = True
     nodes: int = 1
     can_grow: bool = False
+    address: str | None = None
+
+
+def cluster_at(address: str) -> Cluster:
+    """The cluster behind a Jobs endpoint, which may be given as `host:port`. Its size is not known from here."""
+    url = (address if "://" in address else f"http://{address}").rstrip("/")
+    if not re.fullmatch(r"https?://[^\s/@?#]+(/[^\s?#]*)?", url):
+        raise InputError(
+            "--address must be a Ray Jobs endpoint with no login in it, such as http://localhost:8265. "
+            "Give a token in RAY_AUTH_TOKEN."
+        )
+    return Cluster(is_here=False, address=url)
 
 
 def read_cluster(file: Path | None) -> Cluster:

@@ -11,7 +11,11 @@ from contextlib import chdir, contextmanager
 from pathlib import Path
 from typing import Any
 
+import psutil
+
 from kagan.errors import InputError, RunError
+from kagan.runtime.memory import bytes_available
+from kagan.runtime.threads import thread_count
 from tune.clusters.config import is_loopback
 from tune.clusters.ray_folder import asked_folder, usable_folder
 
@@ -24,6 +28,8 @@ _QUIET_TUNE = {
     "RAY_AIR_NEW_OUTPUT": "0",
     "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
 }
+# Ray's own share of the memory for its object store, and a little over the least that it accepts.
+_OBJECT_STORE_SHARE, _LEAST_OBJECT_STORE = 0.3, 80 << 20
 _log = logging.getLogger(__name__)
 
 
@@ -68,7 +74,7 @@ def connected() -> Iterator[None]:
     _log.info(
         f"Using the Ray cluster at {address}." if address else "No Ray cluster is running; starting one for this run."
     )
-    own: dict[str, Any] = {} if address else {"include_dashboard": False, "_node_ip_address": "127.0.0.1"}
+    own = {} if address else _own_cluster()
     on_terminate = signal.getsignal(signal.SIGTERM)
     try:
         try:
@@ -80,6 +86,14 @@ def connected() -> Iterator[None]:
         yield
     finally:
         ray.shutdown()
+
+
+def _own_cluster() -> dict[str, Any]:
+    """Ray reads only the topmost control group, so it is told what this process may really use."""
+    limits: dict[str, Any] = {"num_cpus": thread_count()}
+    if bytes_available() < psutil.virtual_memory().total:
+        limits["object_store_memory"] = max(int(_OBJECT_STORE_SHARE * bytes_available()), _LEAST_OBJECT_STORE)
+    return {"include_dashboard": False, "_node_ip_address": "127.0.0.1", **limits}
 
 
 def _make_room_for_sockets() -> None:

@@ -2,6 +2,7 @@
 
 import logging
 import shutil
+import time
 from collections import Counter
 from typing import TYPE_CHECKING
 
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
 KEPT_CHECKPOINTS = 3
 _STUDY_COPY = "study.db"
+# A study of up to these bytes is copied after every trial. Copying a larger one takes this share of the time at most.
+_SMALL_STUDY, _COPYING_SHARE = 1 << 20, 0.02
 _log = logging.getLogger(__name__)
 
 
@@ -31,7 +34,8 @@ class Driver:
     ) -> None:
         self.folder, self.plan, self.dataset, self.options, self._listener = (folder, plan, dataset, options, listener)
         self._place = (plan.storage, f"{plan.name}-{plan.key}") if plan.storage else (str(folder.path), ".")
-        self.storage = SharedStorage(*self._place)
+        self.storage, self._next_copy = SharedStorage(*self._place), 0.0
+        plan.load_plugins()
         if plan.storage:
             self._open_storage()
         self.ledger = Ledger(folder.study, plan)
@@ -68,19 +72,30 @@ class Driver:
         from tune.trials.engine import run_trials
 
         try:
-            run_trials(self.ledger, workplace, self.options, self._on_trial)
+            run_trials(self.ledger, workplace, self.options, self.on_trial)
+            if self._next_copy:
+                self._copy_study()
         finally:
             self.ledger.interrupt()
 
-    def _on_trial(self, record: TrialRecord) -> None:
+    def on_trial(self, record: TrialRecord) -> None:
+        """All that the driver does when a trial's record changes, besides writing the ledger."""
         self._listener(record)
-        if record.is_over and self.plan.storage:
-            self.storage.put(self.folder.study, _STUDY_COPY)
+        if record.is_over and self.plan.storage and time.monotonic() >= self._next_copy:
+            self._copy_study()
         if record.is_over and self.plan.base:
             records = self.ledger.records()
-            wanted = ranked(records)[:KEPT_CHECKPOINTS] + [other for other in records if not other.is_over]
-            wanted += [records[0], *contenders(records)] if self.plan.joins else []
+            best_first = ranked(records)
+            wanted = best_first[:KEPT_CHECKPOINTS] + [other for other in records if not other.is_over]
+            wanted += [records[0], *contenders(best_first)] if self.plan.joins else []
             self.storage.keep_only({other.number for other in wanted})
+
+    def _copy_study(self) -> None:
+        """A study that takes long to copy is copied less often, so that the trials do not wait for it."""
+        began = time.monotonic()
+        self.storage.put(self.folder.study, _STUDY_COPY)
+        seconds = time.monotonic() - began
+        self._next_copy = began + seconds / _COPYING_SHARE if self.folder.study.stat().st_size > _SMALL_STUDY else 0
 
     def _collect(self, records: list[TrialRecord]) -> None:
         """Leave the best trials' checkpoints and the shipped model, and no others."""

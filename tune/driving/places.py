@@ -8,8 +8,8 @@ from pathlib import Path
 
 from kagan.errors import InputError
 from tracking.masking import SECRET_OPTION
+from tracking.origin import origin_tags
 from tracking.records import TrialListener
-from tracking.store import code_version
 from tune.clusters.config import Cluster
 from tune.driving.requests import RunRequest
 from tune.state.folder import RUNS, SearchFolder
@@ -51,19 +51,15 @@ def storage_location(request: RunRequest, *, is_here: bool = True) -> str | None
     return str(Path(request.storage).expanduser().absolute())
 
 
-def run_options(
-    request: RunRequest, cluster: Cluster, *, time_budget: float | None = None, promote: bool = False
-) -> RunOptions:
+def run_options(request: RunRequest, cluster: Cluster) -> RunOptions:
     if request.gpus_per_trial > 1 and request.gpus_per_trial % 1:
         raise InputError("--gpus-per-trial must be a whole number, or a share of one GPU.")
     return RunOptions(
         cpus_per_trial=request.cpus_per_trial,
         gpus_per_trial=request.gpus_per_trial,
         max_concurrent=request.max_concurrent,
-        time_budget=time_budget,
         worker_wait=request.worker_wait,
         expected_nodes=cluster.nodes,
         can_grow=cluster.can_grow,
-        promote=promote,
-        code_version=code_version(),
+        origin=origin_tags(request.command),
     )

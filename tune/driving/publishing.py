@@ -1,30 +1,37 @@
 """A search's results in MLflow: runs, checkpoints, the report and the registered winner."""
 
 import logging
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import optuna
 import yaml
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
-from optuna.trial import TrialState
 
+from kagan.data.place import DataPlace
+from kagan.evaluation.criterion import DEFAULT_METRIC
+from kagan.methods import DEFAULT_METHOD
 from kagan.store.atomic import write_text
+from tracking.importance import importances
 from tracking.location import tracking_uri
+from tracking.logged_models import Shipment, log_model
+from tracking.recipes import StoredRecipe
 from tracking.recorder import Recorder
-from tracking.records import ranked
-from tracking.registry import Validation, promote, register
-from tracking.report import Chart, render
+from tracking.records import final_scores, ranked
+from tracking.registry import promote, register
+from tracking.report import render
 from tracking.store import all_runs
+from tracking.story import why_it_won
+from tracking.versions import Validation
+from tune.driving.archive import log_search
 from tune.state.folder import SearchFolder
 from tune.state.ledger import Ledger
-from tune.state.plan import Plan
+from tune.state.plan import Plan, RunOptions, TrialSpec
 
-_CHARTED_SETTINGS = 10
 _log = logging.getLogger(__name__)
 
 
-def publish(recorder: Recorder, folder: SearchFolder, plan: Plan, *, and_promote: bool) -> dict[str, Any]:
+def publish(recorder: Recorder, folder: SearchFolder, plan: Plan, options: RunOptions) -> dict[str, Any]:
     """Log and register a search that has its winner, and return its summary. Doing it again adds nothing."""
     records = Ledger(folder.study, plan).records()
     for record in records:
@@ -32,48 +39,70 @@ def publish(recorder: Recorder, folder: SearchFolder, plan: Plan, *, and_promote
     recorder.flush()
     best = ranked(records)
     shipped, best_id = folder.shipped(records) or str(best[0].number), recorder.child_id(best[0].number)
-    result = folder.read_result(shipped) or {}
-    joined, best_config = result.get("joined", []), plan.spec(best[0].number, best[0].chosen).settings
-    config = result.get("config", best_config)
+    result, spec = folder.read_result(shipped) or {}, plan.spec(best[0].number, best[0].chosen)
+    joined, settings = result.get("joined", []), result.get("config", spec.settings)
+    end = {"stop_after": result["stop_after"]} if "stop_after" in result else {}
+    config = _unusual_choices(spec) | end | settings
     write_text(folder.recipe, yaml.safe_dump(config, sort_keys=False))
-    write_report(folder, plan, folder.report)
+    write_text(folder.report, render(plan.heading(), records, result))
     files = {recorder.child_id(record.number): folder.kept_checkpoint(record.number) for record in best}
     kept = {run_id: file for run_id, file in files.items() if file.exists()}
     # A search that is extended may join other trials, so its run can come to hold several models.
-    owner, artifact = (recorder.run_id, shipped) if joined else (best_id, "model")
-    validation = Validation(result["score"], result["validation_split"], result.get("outcomes"))
+    owner, name = (recorder.run_id, shipped) if joined else (best_id, "model")
+    recipe = StoredRecipe(spec.model_copy(update={"settings": settings}).recipe() | end, plan.data)
+    model_folder, key = folder.model_folder(shipped), f"{plan.key}-{shipped}"
+    shipment = Shipment(model_folder, _validation(spec, result), recipe, final_scores(result), name, key)
 
     def log_and_register() -> str:
         _log_winner(recorder, shipped if joined else best_id, result)
         _log_checkpoints(recorder, kept)
+        log_search(recorder, folder)
         recorder.client.log_artifact(recorder.run_id, str(folder.report))
+        if not options.registers:
+            return log_model(recorder.client, owner, shipment).model_uri
         _log.info("Registering the winner.")
-        model, key = folder.model_folder(shipped), f"{plan.key}-{shipped}"
-        return register(recorder.client, plan.dataset, owner, model, validation, artifact, key)
+        return register(recorder.client, plan.dataset, owner, shipment)
 
-    uri = recorder.insist(log_and_register, [owner, *kept])
-    decision = promote(recorder.client, plan.dataset, uri.rpartition("/")[2]) if and_promote else None
+    uri, decision = recorder.insist(log_and_register, [owner, *kept]), None
+    if options.promote:
+        place = DataPlace.from_description(plan.data) if plan.data else None
+        decision = promote(recorder.client, plan.dataset, uri.rpartition("/")[2], place=place, is_named=False)
     return {
         "dataset": plan.dataset,
-        "method": best[0].params["method"],
-        "evidence": plan.evidence,
-        "attributes": result.get("attributes", []),
+        "method": spec.method,
+        "evidence": spec.evidence,
+        "metric": spec.metric,
+        "folds": spec.folds or None,
         "name": plan.name,
         "run_id": recorder.run_id,
         "trials": len(records),
         "best_trial": best[0].number,
         "best_run_id": best_id,
-        "best_config": best_config,
+        "best_config": _unusual_choices(spec) | end | spec.settings,
         "joined": joined,
         "config": config,
         "recipe": str(folder.recipe),
-        "gain": result.get("gain"),
-        "estimate": result.get("estimate"),
+        "why": why_it_won(plan.heading(), records, result),
+        "importances": list(map(asdict, importances(plan.heading(), records))),
         "model_uri": uri,
+        "model_folder": str(model_folder),
         "report": str(folder.report),
         "promotion": decision and decision.reason,
+        **{key: result.get(key, []) for key in ("columns", "attributes")},
+        **{key: result.get(key) for key in ("gain", "estimate", "expected")},
         **{key: result[key] for key in ("score", "valid", "test", "test_among_test_targets", "stages", "warnings")},
     }
+
+
+def _unusual_choices(spec: TrialSpec) -> dict[str, str]:
+    """What a file of settings must say for `kagan train --config` to read it rightly."""
+    choices = ("method", spec.method, DEFAULT_METHOD), ("metric", spec.metric, DEFAULT_METRIC)
+    return {name: value for name, value, default in choices if value != default}
+
+
+def _validation(spec: TrialSpec, result: dict[str, Any]) -> Validation:
+    measured = result["score"], result["validation_split"], result.get("outcomes"), result.get("whole_data", "")
+    return Validation(*measured, spec.labels, spec.metric, spec.folds, result.get("allowance", 0))
 
 
 def _log_winner(recorder: Recorder, winner: str, result: dict[str, Any]) -> None:
@@ -110,30 +139,7 @@ def _log_checkpoints(recorder: Recorder, files: dict[str, Path]) -> None:
 
 def write_report(folder: SearchFolder, plan: Plan, path: Path) -> Path:
     """The report on the search as it stands, finished or not."""
-    ledger = Ledger(folder.study, plan)
-    records = ledger.records()
+    records = Ledger(folder.study, plan).records()
     winner = folder.read_result(shipped) if (shipped := folder.shipped(records)) else None
-    write_text(path, render(plan.heading(""), records, winner, _optuna_charts(ledger)))
+    write_text(path, render(plan.heading(), records, winner))
     return path
-
-
-def _optuna_charts(ledger: Ledger) -> list[Chart]:
-    """Each trial, pruned ones too, counts with its best score from the steps that its settings decided."""
-    leaves = {name: name.rpartition(".")[2] for name in ledger.plan.space}
-    short = leaves if len(set(leaves.values())) == len(leaves) else {name: name for name in leaves}
-    study = optuna.create_study(direction="maximize")
-    for trial in ledger.study.trials:
-        steps = [step["current"] for step in trial.user_attrs.get("history", [])]
-        if trial.state in (TrialState.COMPLETE, TrialState.PRUNED) and steps:
-            params = {short[name]: value for name, value in trial.params.items()}
-            distributions = {short[name]: value for name, value in trial.distributions.items()}
-            value = max(trial.intermediate_values.values(), default=max(steps))
-            study.add_trial(optuna.create_trial(params=params, distributions=distributions, value=value))
-    if len({trial.value for trial in study.trials}) < 2 or len({str(trial.params) for trial in study.trials}) < 2:
-        return []
-    weightiest = list(optuna.importance.get_param_importances(study))[:_CHARTED_SETTINGS]
-    importances = optuna.visualization.plot_param_importances(study, params=weightiest, target_name="score")
-    coordinates = optuna.visualization.plot_parallel_coordinate(study, params=weightiest, target_name="score")
-    coordinates.update_layout(margin={"l": 60, "r": 60, "t": 20, "b": 40})
-    importances.update_traces(marker_color="#2563eb").update_layout(yaxis_title=None, xaxis_title="Importance")
-    return [Chart("Parallel coordinates", coordinates, wide=True), Chart("Parameter importances", importances)]

@@ -6,27 +6,24 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from kagan.data.dataset import Dataset
 from kagan.errors import RunError
-from kagan.evaluation.criterion import measured
+from kagan.evaluation.criterion import score_fingerprint
 from kagan.evaluation.diagnosis import diagnose
 from kagan.evaluation.gain import Gain
-from kagan.matching.joining import balanced, chance_scorer, mixed, opinion, select
+from kagan.methods.history import Assessment, Stage
+from kagan.methods.mixtures import Mixtures
 from kagan.methods.recipe import MEMBERS, Recipe, allowance
 from kagan.methods.run import Run
-from kagan.methods.starting import new_run
 from kagan.model import values_of
-from kagan.runtime.arrays import Floats, Ints
-from kagan.settings import Settings
-from kagan.similarity.scorer import no_vectors
+from kagan.runtime.arrays import Floats
 from kagan.store.cache import DiskCache
 from kagan.store.digest import digest
 from kagan.training.result import conclude, summarise
-from tracking.records import TrialRecord, by_score, ranked
+from tracking.records import TrialRecord, ranked
 from tune.state.folder import SearchFolder
-from tune.state.plan import Plan
+from tune.state.plan import Plan, TrialSpec
 from tune.state.shared_storage import SharedStorage
 
 _CONTENDERS = 16
@@ -34,94 +31,106 @@ _log = logging.getLogger(__name__)
 
 
 def contenders(records: list[TrialRecord]) -> list[TrialRecord]:
-    """The trials that may be joined, the best first. Those with the very same curves share an inherited model."""
+    """The trials that may be joined, the best first. They are all of the best trial's method.
+
+    Those with the very same curves share an inherited model, and count once.
+    """
     distinct: dict[str, TrialRecord] = {}
-    for record in by_score(records):
-        if record.is_over and record.score is not None:
+    for record in (best_first := ranked(records)):
+        if len(distinct) < _CONTENDERS and record.params["method"] == best_first[0].params["method"]:
             distinct.setdefault(repr(sorted(record.best_curves.items())), record)
-    return list(distinct.values())[:_CONTENDERS]
+    return list(distinct.values())
 
 
 class Shipper:
-    """For a search whose trials are over. It can be cut short and run again: the choice is written last."""
+    """For a search whose trials are over. It can be cut short and run again: the choice is written last.
+
+    Cross-validated trials have no model to ship. Their winner is trained once more, as `kagan train` would train it,
+    and keeps the score by which it won.
+    """
 
     def __init__(
         self, folder: SearchFolder, plan: Plan, dataset: Dataset, storage: SharedStorage, records: list[TrialRecord]
     ) -> None:
-        assert plan.base is not None
-        self._folder, self._plan, self._base, self._storage, self._records = folder, plan, plan.base, storage, records
-        self._dataset = dataset.with_labels(plan.base.labels)
+        self._folder, self._plan, self._storage, self._records, self._whole = folder, plan, storage, records, dataset
         self._best = ranked(records)[0]
+        self._base = plan.base_of(self._best.chosen)
+        self._dataset = self._base.seen(dataset)
+        self._allowance = 0 if self._base.folds else allowance(self._dataset.task)
 
     def ship(self) -> None:
         if self._folder.has_chosen(self._records):
             return
         name = self._join() if self._plan.joins else None
         if name is None and self._folder.read_result(self._best.number) is None:
-            _log.info("Scoring trial %d, the winner.", self._best.number)
-            self._score(str(self._best.number), self._run_of(self._best), {"trial": self._best.number})
+            self._score_best_trial()
         self._folder.choose(self._records, name or str(self._best.number))
+
+    def _score_best_trial(self) -> None:
+        _log.info("Scoring trial %d, the winner.", self._best.number)
+        best, run = self._best, self._run_of(self._best)
+        if self._base.folds:
+            final = self._trained(self._plan.spec(best.number, best.chosen))
+            self._score(str(best.number), final, run.outcomes(), {"trial": best.number} | _scores(run.history.stages))
+        else:
+            end = {} if run.done else {"stop_after": run.steps}
+            self._score(str(best.number), run, run.outcomes(), {"trial": best.number} | end)
 
     def _join(self) -> str | None:
         """The name of a joined model that beats the best trial, once it is saved."""
-        pool, to_beat = contenders(self._records), (self._best.score or 0) * (1 - allowance(self._dataset.task))
+        pool, to_beat = contenders(self._records), (self._best.score or 0) * (1 - self._allowance)
         if len(pool) < 2:
             return None
         _log.info("Joining the best of %d trials.", len(pool))
-        if (picks := self._select(pool, to_beat)) is None:
+        mixtures = Mixtures(map(self._run_of, pool))
+        if (picks := mixtures.select(to_beat)) is None:
             return None
         members = [(pool[place], float(picks[place] / picks.sum())) for place in np.argsort(-picks, kind="stable")]
         members = [(record, weight) for record, weight in members if weight]
         joined = [{"trial": record.number, "weight": weight} for record, weight in members]
-        if self._folder.read_result(name := f"joined-{digest(joined)[:8]}") is None:
-            recipe = Recipe(base=self._base.configured()).updated({MEMBERS: [self._member(*each) for each in members]})
-            run = self._new_run(recipe, lambda place, member: self._catch_up(members[place][0], member))
-            while not run.done:
-                run.step()
-            if run.history.best.score <= to_beat or run.history.best.name == "member":
-                return None
-            _log.info("Scoring the joined model, the winner.")
-            self._score(name, run, {"trial": members[0][0].number, "joined": joined})
+        if self._folder.read_result(name := f"joined-{digest(joined)[:8]}") is not None:
+            return name
+        recipe = Recipe(base=self._base.configured()).updated({MEMBERS: [self._member(*each) for each in members]})
+        spec = self._base.model_copy(update={"settings": recipe.flat()})
+        run = self._trained(spec, lambda place, member: spec.folds or self._catch_up(members[place][0], member))
+        if run.history.best.name == "member" or not (spec.folds or run.history.best.score > to_beat):
+            return None
+        _log.info("Scoring the joined model, the winner.")
+        facts = {"trial": self._best.number, "joined": joined, "allowance": self._allowance}
+        if spec.folds:
+            mixture = mixtures.assess(picks)
+            self._score(name, run, mixture.outcomes, facts | _scores(self._stages_with(mixture)))
+        else:
+            self._score(name, run, run.outcomes(), facts)
         return name
 
-    def _select(self, pool: list[TrialRecord], to_beat: float) -> Ints | None:
-        task, opinions = self._dataset.task, []
-        for record in pool:
-            trained = self._run_of(record).trained()
-            opinions.append(opinion(trained.scorer, trained.decisions()))
-            if record is pool[0]:
-                judge = trained.method.judge
-        vectors = no_vectors(task.source.n_entities), no_vectors(task.target.n_entities)
-
-        def score_of(chances: sparse.csr_array) -> float:
-            return float(measured(task, chance_scorer(chances, *vectors), judge)[0].mean())
-
-        def score(picks: Ints) -> float:
-            mixture = mixed(opinions, picks.tolist())
-            return max(score_of(mixture), score_of(balanced(mixture)))
-
-        right = (
-            np.array([chances[tuple(task.valid.T)] for chances in opinions])
-            if len(task.valid)
-            else np.empty((len(pool), 0))
-        )
-        return select(right, score, to_beat)
+    def _stages_with(self, mixture: Assessment) -> tuple[Stage, ...]:
+        return *self._run_of(self._best).history.stages, Stage("joined", mixture.score, mixture.valid, kept=True)
 
     def _member(self, record: TrialRecord, weight: float) -> dict[str, Any]:
-        changes = {name: value for name, value in record.chosen.items() if value != self._base.settings[name]}
+        settings = self._plan.spec(record.number, record.chosen).settings
+        changes = {
+            name: settings[name] for name in record.chosen if settings.get(name) != self._base.settings.get(name)
+        }
         stages = [step["stage"] for step in record.history]
         was_stopped = record.state == "pruned" or record.message
         end = {"until": stages[-1], "steps": stages.count(stages[-1])} if was_stopped else {}
         return {"weight": weight, "settings": changes, **end}
 
-    def _new_run(self, settings: Settings, prepare_member: Callable[[int, Run], object] = lambda *_: None) -> Run:
-        method, seed = self._base.method, self._base.seed
-        return new_run(
-            method, self._dataset.task, settings, seed=seed, cache=DiskCache(), prepare_member=prepare_member
+    def _trained(self, spec: TrialSpec, prepare_member: Callable[[int, Run], object] = lambda *_: None) -> Run:
+        """A run to its end on the dataset's own split."""
+        run = spec.model_copy(update={"folds": 0}).new_run(
+            self._dataset.task, DiskCache(), prepare_member=prepare_member
         )
+        while not run.done:
+            run.step()
+        return run
 
     def _fresh(self, chosen: dict[str, Any]) -> Run:
-        return self._new_run(self._plan.spec(0, chosen).configured())
+        spec = self._plan.spec(0, chosen)
+        return spec.new_run(
+            (self._dataset if spec.view == self._base.view else spec.seen(self._whole)).task, DiskCache()
+        )
 
     def _run_of(self, record: TrialRecord) -> Run:
         return self._catch_up(record, self._fresh(record.chosen))
@@ -134,26 +143,29 @@ class Shipper:
             self._storage.save(record.number, run)
         return run
 
-    def _score(self, name: str, run: Run, origin: dict[str, Any]) -> None:
-        dataset, outcomes = self._dataset, run.outcomes()
-        defaults = self._defaults_outcomes() if self._plan.joins else None
+    def _score(self, name: str, run: Run, outcomes: Floats, facts: dict[str, Any]) -> None:
+        """Save the `run`'s model and its results. It won by these `outcomes`."""
+        dataset, defaults = self._dataset, self._defaults_outcomes() if self._plan.joins else None
         result = conclude(self._base.method, run, dataset)
         result.model.save(self._folder.model_folder(name))
-        facts = {
-            "validation_split": dataset.validation_fingerprint,
+        # With no validation pairs, methods that see different evidence are judged on different things.
+        is_paired = defaults is not None and len(defaults) == len(outcomes)
+        validation = {
+            "validation_split": score_fingerprint(dataset, self._base.metric, self._base.folds),
+            "whole_data": self._whole.with_evidence(dataset.evidence).validation_fingerprint,
             "config": run.method.settings.flat(),
-            "gain": None if defaults is None else asdict(Gain.between(outcomes, defaults)),
+            "gain": asdict(Gain.between(outcomes, np.array(defaults))) if is_paired else None,
             "outcomes": outcomes.tolist(),
         }
         diagnosis = diagnose(dataset, run.trained().scorer, values_of(result.model))
-        self._folder.write_result(name, origin | facts | summarise(result) | diagnosis)
+        self._folder.write_result(name, validation | summarise(result) | diagnosis | facts)
 
     def _defaults_outcomes(self) -> Floats | None:
         """Of the base settings, which are the first trial unless the space leaves them out. None if they fail."""
         if saved := self._folder.read_result("defaults"):
             return np.array(saved["outcomes"])
         first = self._records[0]
-        if first.chosen.items() <= self._base.settings.items():
+        if first.params == self._plan.spec(0, {}).params():
             if first.score is None:
                 return None
             run = self._run_of(first)
@@ -168,3 +180,9 @@ class Shipper:
                 return None
         self._folder.write_result("defaults", {"outcomes": (outcomes := run.outcomes()).tolist()})
         return outcomes
+
+
+def _scores(stages: tuple[Stage, ...]) -> dict[str, Any]:
+    """The validation scores of a summary, from these stages."""
+    best = asdict(next(stage for stage in reversed(stages) if stage.kept))
+    return {"score": best["score"], "valid": best["valid"], "stages": list(map(asdict, stages))}

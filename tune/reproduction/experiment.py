@@ -12,6 +12,7 @@ from kagan.files.yaml_files import read_mapping
 from kagan.methods import method_class
 from kagan.settings import flatten
 from tune.state.plan import Cell, TrialSpec
+from tune.state.space import refuse_unknown
 
 BUILT_IN = {file.stem: file for file in sorted(Path(__file__).with_name("experiments").glob("*.yaml"))}
 
@@ -42,9 +43,7 @@ class Experiment(BaseModel):
 
         `changes` apply to the rows whose method has the setting, unless the row sets it itself.
         """
-        known = {name for row in self.rows for name in method_class(row.method).defaults.flat()}
-        for name in changes.keys() - known:
-            raise unknown_name("setting", name, known)
+        refuse_unknown([method_class(row.method) for row in self.rows], changes)
         specs = {}
         for row in self.rows:
             if (row.labels or 0) <= len(dataset.task.labelled):

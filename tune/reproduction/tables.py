@@ -31,6 +31,11 @@ class Outcome:
         values = [METRICS[metric] * result["test"][metric] for result in self.results]
         return fmean(values) if values else None, stdev(values) if len(values) > 1 else None
 
+    @property
+    def is_seedless(self) -> bool:
+        """Whether several seeds gave the very same result, so that a deviation of 0 would say nothing of the noise."""
+        return len(self.results) > 1 and all(result["test"] == self.results[0]["test"] for result in self.results)
+
     def as_dict(self) -> dict[str, Any]:
         values: dict[str, Any] = {
             "dataset": self.dataset,
@@ -46,11 +51,11 @@ class Outcome:
 
     def cells(self) -> list[str]:
         """For people, under `COLUMNS`."""
-        figures = [
-            " ± ".join(f"{value:.1f}" for value in self.statistics(metric) if value is not None) for metric in METRICS
-        ]
+        shown = (self.statistics(metric)[: 1 if self.is_seedless else 2] for metric in METRICS)
+        figures = [" ± ".join(f"{value:.1f}" for value in values if value is not None) for values in shown]
         published = " / ".join(f"{value:.1f}" for value in self.row.paper.get(self.dataset, ()))
         runs = f"{len(self.results)}" + (f" ({self.failures} failed)" if self.failures else "")
+        runs += " (the seed changes nothing)" * self.is_seedless
         return [self.dataset, self.row.name, runs, *(text or "–" for text in (*figures, published))]
 
 

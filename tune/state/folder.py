@@ -33,12 +33,22 @@ class SearchFolder:
 
     @classmethod
     def latest(cls, dataset: str | None) -> "SearchFolder":
+        if folder := cls.latest_if_any(dataset):
+            return folder
+        raise InputError(f"There is no search{f' on {dataset}' if dataset else ''} in {RUNS.absolute()}.")
+
+    @classmethod
+    def latest_if_any(cls, dataset: str | None) -> "SearchFolder | None":
         """The search that was last started or resumed here, on `dataset` if one is given."""
         for file in sorted(RUNS.glob("*/plan.json"), key=lambda file: -file.stat().st_mtime):
             folder = cls(file.parent.absolute())
             if (plan := folder.read_plan()) and dataset in (None, plan.dataset):
                 return folder
-        raise InputError(f"There is no search{f' on {dataset}' if dataset else ''} in {RUNS.absolute()}.")
+        return None
+
+    @property
+    def plan(self) -> Path:
+        return self.path / "plan.json"
 
     @property
     def study(self) -> Path:
@@ -73,7 +83,7 @@ class SearchFolder:
             lock.release()
 
     def read_plan(self) -> Plan | None:
-        saved = self._read("plan.json")
+        saved = self._read(self.plan.name)
         if saved and saved["format"] > PLAN_FORMAT:
             raise InputError(f"{self.path} was written by a newer kagan. Upgrade kagan-align.")
         if saved and saved.get("storage"):
@@ -81,7 +91,7 @@ class SearchFolder:
         return Plan.from_saved(saved) if saved else None
 
     def write_plan(self, plan: Plan) -> None:
-        write_text(self.path / "plan.json", plan.model_dump_json(indent=1))
+        write_text(self.plan, plan.model_dump_json(indent=1))
 
     def read_result(self, model: int | str) -> dict[str, Any] | None:
         """The scores of a trial or a joined model, if it has met the test pairs."""

@@ -1,6 +1,7 @@
 """Search spaces, in the plain form that `--space` files and saved searches use.
 
 A setting maps to a list of choices, or to `{low, high, log}`. In a file, `default` stands for its own range.
+`method` may be among them, and each other setting then applies to the methods that have it.
 """
 
 import math
@@ -14,6 +15,7 @@ from kagan.methods.base import Method
 from kagan.settings import Choice, Range, Settings
 
 Space = dict[str, list[Any] | dict[str, Any]]
+METHOD = "method"
 
 
 def plain(bounds: Choice | Range) -> list[Any] | dict[str, Any]:
@@ -32,19 +34,43 @@ def default_space(
     return space
 
 
-def parse_space(written: Mapping[str, Any], settings: Settings) -> Space:
-    """A checked space, with each choice and bound converted as its setting converts it."""
+def refuse_unknown(
+    methods: Sequence[type[Method[Any, Any]]], settings: Collection[str], preset: str | None = None
+) -> None:
+    """Raise `InputError` for a setting or a preset that none of the `methods` has."""
+    known = {name for method in methods for name in method.defaults.flat()}
+    for name in sorted(set(settings) - known):
+        raise unknown_name("setting", name, known)
+    if preset and preset not in (presets := {name for method in methods for name in method.presets}):
+        raise unknown_name("preset", preset, presets)
+
+
+def methods_in(written: Mapping[str, Any] | None) -> list[str]:
+    """The methods that a space chooses among, if it does."""
+    if written is None or METHOD not in written:
+        return []
+    names = written[METHOD]
+    if not (isinstance(names, list | tuple) and names and all(isinstance(name, str) for name in names)):
+        raise InputError(f"In the search space, {METHOD} must be a list of methods' names.")
+    return list(dict.fromkeys(names))
+
+
+def parse_space(written: Mapping[str, Any], *methods: Settings) -> Space:
+    """A checked space for the `methods`' settings, with each choice and bound converted as its setting converts it."""
 
     def accepted(name: str, value: Any) -> Any:
-        return settings.updated({name: value}).flat()[name]
+        converted = [settings.updated({name: value}).flat()[name] for settings in methods if name in settings.flat()]
+        return converted[0]
 
-    space: Space = {}
-    for name, bounds in _entries(written):
-        if name not in settings.flat():
-            raise unknown_name("setting in the search space", name, settings.flat())
-        if bounds == "default" and name in settings.ranges():
-            bounds = plain(settings.ranges()[name])
-        if isinstance(bounds, list) and bounds:
+    space: Space = {METHOD: names} if (names := methods_in(written)) else {}
+    known = {name for settings in methods for name in settings.flat()}
+    ranges = {name: bounds for settings in reversed(methods) for name, bounds in settings.ranges().items()}
+    for name, bounds in _entries({name: value for name, value in written.items() if name != METHOD}):
+        if name not in known:
+            raise unknown_name("setting in the search space", name, known)
+        if bounds == "default" and name in ranges:
+            bounds = plain(ranges[name])
+        if isinstance(bounds, list | tuple) and bounds:
             space[name] = list(dict.fromkeys(accepted(name, value) for value in bounds))
             continue
         if not isinstance(bounds, dict) or bounds.keys() - {"log"} != {"low", "high"}:
@@ -62,6 +88,11 @@ def parse_space(written: Mapping[str, Any], settings: Settings) -> Space:
 
 def contains(bounds: list[Any] | dict[str, Any], value: Any) -> bool:
     return value in bounds if isinstance(bounds, list) else bounds["low"] <= value <= bounds["high"]
+
+
+def part_within(space: Space, point: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the point's values that the space could have drawn."""
+    return {name: point[name] for name in point if name in space and contains(space[name], point[name])}
 
 
 def choices(bounds: list[Any] | dict[str, Any]) -> Sequence[Any] | None:

@@ -9,17 +9,18 @@ import ray
 from ray import tune
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from kagan.data.dataset import Dataset
+from kagan.data.dataset import Dataset, Task
 from kagan.errors import InputError
+from kagan.methods.recipe import runs_of
 from kagan.runtime.folders import cache_folder
 from kagan.store.cache import DiskCache
 from kagan.store.cache_folder import claim
 from kagan.training.planning import runs_that_fit
 from tracking.records import TrialListener
 from tune.state.ledger import Ledger
-from tune.state.plan import Plan, RunOptions, require_storage
-from tune.state.space import largest
+from tune.state.plan import Plan, RunOptions, TrialSpec, require_storage
 from tune.state.storage_keys import credentials
+from tune.trials.plugin_bundle import bundle
 from tune.trials.scheduling import LedgerScheduler, LedgerSearcher, slots
 from tune.trials.stage_sharing import start_broker
 from tune.trials.trainable import Trial, Workplace
@@ -40,12 +41,12 @@ def prepare(plan: Plan, dataset: Dataset, options: RunOptions, storage: tuple[st
             f"No node has room for a trial of {options.cpus_per_trial} CPUs and {options.gpus_per_trial:g} GPUs: the "
             f"largest has {most['CPU']:g} and {most['GPU']:g}. Lower --cpus-per-trial or --gpus-per-trial."
         )
-    specs = [plan.spec(0, largest(plan.space))] if plan.base else [cell.spec for cell in plan.cells]
-    tasks = {spec.labels: dataset.with_labels(spec.labels).task for spec in specs}
+    specs = plan.largest_specs()
+    tasks = {view: spec.seen(dataset).task for view, spec in {spec.view: spec for spec in specs}.items()}
     most_at_once = options.max_concurrent
     if not spans_machines:
         at_once = min(slots(options, nodes[0]["Resources"]), most_at_once or plan.trials, plan.most_trials)
-        fitting = min(runs_that_fit(spec.method, spec.configured(), tasks[spec.labels]) for spec in specs)
+        fitting = min(_trials_that_fit(spec, tasks[spec.view]) for spec in specs)
         if fitting < at_once:
             _log.warning("There is memory for only %d of %d trials at once.", fitting, at_once)
             most_at_once = fitting
@@ -62,6 +63,7 @@ def prepare(plan: Plan, dataset: Dataset, options: RunOptions, storage: tuple[st
         options.cpus_per_trial,
         options.gpus_per_trial > 0,
         most_at_once,
+        bundle(),
     )
     if plan.storage:
         _check_storage(workplace, [node for node in nodes if node["NodeID"] != here])
@@ -88,6 +90,12 @@ def run_trials(ledger: Ledger, workplace: Workplace, options: RunOptions, listen
             )
         except tune.TuneError as wrapper:
             raise wrapper.__context__ or wrapper from None  # Tune hides the scheduler's error in a traceback.
+
+
+def _trials_that_fit(spec: TrialSpec, task: Task) -> int:
+    """A cross-validated trial holds a run for each fold."""
+    fitting = min(runs_that_fit(spec.method, settings, task) for settings in runs_of(spec.configured()))
+    return max(1, fitting // max(spec.folds, 1))
 
 
 def _nodes() -> list[dict]:

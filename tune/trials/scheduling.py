@@ -85,7 +85,8 @@ class LedgerScheduler(FIFOScheduler):
         is_behind = self._ledger.add_steps(number, result["history"], result["first_telling_step"])
         if result["is_over"]:
             return self._end(number, "complete")
-        if is_behind:
+        # The leader goes on, so that the best trial is a complete one, as Optuna's `best_trial` must be.
+        if is_behind and not self._ledger.leads(number):
             return self._end(number, "pruned")
         if time.monotonic() > self._deadline:
             return self._end(number, "complete", "Cut short by the time budget.")

@@ -12,21 +12,21 @@ from ray import tune
 
 from kagan.data.dataset import Task
 from kagan.methods.run import Run
-from kagan.methods.starting import new_run
 from kagan.runtime.threads import limit_threads
 from kagan.store.cache import DiskCache, Job
 from tune.process.failures import describe
 from tune.state.plan import Plan, TrialSpec
 from tune.state.shared_storage import SharedStorage
+from tune.trials.plugin_bundle import unbundle
 from tune.trials.trial_cache import TrialCache
 
 
 @dataclass(frozen=True)
 class Workplace:
-    """What a trial gets from the driver. `tasks` is keyed by the number of labels, and has no test pairs."""
+    """What a trial gets from the driver. `tasks` is keyed by `TrialSpec.view`, and has no test pairs."""
 
     plan: Plan
-    tasks: dict[int | None, Task]
+    tasks: dict[tuple[object, ...], Task]
     storage_location: str
     storage_prefix: str
     credentials: dict[str, str] = field(repr=False)
@@ -36,6 +36,7 @@ class Workplace:
     cpus: int
     use_gpu: bool
     most_at_once: int | None
+    plugins: bytes = field(repr=False)
 
     def storage(self) -> SharedStorage:
         os.environ.update(self.credentials)
@@ -43,15 +44,16 @@ class Workplace:
 
     def new_run(self, number: int, spec: TrialSpec) -> Run:
         """A fresh run of the trial `number` in this process."""
+        unbundle(self.plugins)
         # The copy is writable, unlike Ray's arrays, for which the kernels would be compiled all over again.
-        task = copy.deepcopy(self.tasks[spec.labels])
+        task = copy.deepcopy(self.tasks[spec.view])
 
         def run_of(spec: TrialSpec) -> Run:
-            return new_run(spec.method, task, spec.configured(), seed=spec.seed, cache=cache, device=self._device())
+            return spec.new_run(task, cache, device=self._device())
 
         def ahead() -> Iterator[Job]:
             for each in (spec, *self.plan.foreseen(number)):
-                yield from run_of(each).method.independent_stages() if each.labels == spec.labels else ()
+                yield from run_of(each).method.independent_stages() if each.view == spec.view else ()
 
         local = DiskCache(self.driver_cache if ray.get_runtime_context().get_node_id() == self.driver_node else None)
         cache = TrialCache(local, self.broker, ahead, self.cpus)

@@ -1,5 +1,6 @@
 """`kagan-plus`: values and voting propose pairs, Procrustes and the KAGAN loop learn a map, and the score joins all."""
 
+import logging
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -7,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from kagan.data.dataset import NO_PAIRS, Task
-from kagan.deciding.calibration import CANDIDATES, TALLY_CALIBRATION, Calibration
+from kagan.data.dataset import FEW_VALIDATION_PAIRS, NO_PAIRS, Task
+from kagan.deciding.calibration import TALLY_CALIBRATION, Calibration
 from kagan.deciding.dangling import at_most_typical, with_raised_bar
 from kagan.deciding.decider import Matching, decide, decide_by_structure
 from kagan.deciding.decisions import Decisions
@@ -16,26 +17,25 @@ from kagan.deciding.decoys import calibrate_by_decoys
 from kagan.deciding.validation import calibrate, refit_if_too_sure
 from kagan.deciding.weights import SHIPPED, load_weights
 from kagan.embedding.pretrain import Embedding, embed_both, embedding_stages
-from kagan.mapping.procrustes import closeness, generality, solve
 from kagan.methods.base import Context, Earlier, Proposal
 from kagan.methods.builtin.first_matches import FirstMatches, Voted
 from kagan.methods.builtin.kagan_plus_model import Matches, WeightedMap
 from kagan.methods.builtin.kagan_plus_search import search_phases
 from kagan.methods.builtin.kagan_plus_settings import KaganPlusSettings
+from kagan.methods.builtin.map_stages import MapStages, piloted
 from kagan.methods.builtin.value_method import ValueMethod
 from kagan.methods.history import History
 from kagan.methods.sizing import Economy, Footprint
-from kagan.runtime.arrays import Arrays, Floats, Ints, mapped_rows
-from kagan.runtime.memo import LastResult
+from kagan.runtime.arrays import Arrays, Ints
 from kagan.runtime.threads import together
 from kagan.settings import Phase
 from kagan.similarity.neighbours import nearest
 from kagan.similarity.scorer import Scorer, no_vectors
-from kagan.store.cache import Job, stage_key
+from kagan.store.cache import Job
 from kagan.store.digest import digest
 from kagan.values.fitted import ValueMatcher
 from kagan.voting.rounds import Voting
-from kagan.voting.scoring import PairScores, Scoring
+from kagan.voting.scoring import Scoring
 from kagan.voting.with_values import match_by_values, with_dangling
 
 if TYPE_CHECKING:
@@ -47,12 +47,16 @@ _SETTLING_ROUNDS = 2
 _LEAST_SHARPNESS_TO_TUNE = 0.5
 # Set by hand: for the same reason, a fine-tuned map has at least this cosine with the map that it started from.
 _LEAST_TUNED_COSINE = 0.9
+# Set by hand: votes alone send unmatched sources to hubs, which keeps up to this share more edges than a map does.
+_AGREEMENT_ALLOWANCE = 0.15
 # To save memory, `voting.candidates` is halved down to this.
 _LEAST_CANDIDATES = 8
+_PILOT_RECALL = "pilot_recall"
+_log = logging.getLogger(__name__)
 
 
 class KaganPlus(ValueMethod[KaganPlusSettings, Matches]):
-    """Its stages are values, voting, Procrustes and adversarial rounds, as far as the task has evidence for them."""
+    """Its stages are values, voting, Procrustes, turns and adversarial rounds, as far as the task calls for them."""
 
     defaults = KaganPlusSettings()
     snapshot_type = Matches
@@ -65,11 +69,10 @@ class KaganPlus(ValueMethod[KaganPlusSettings, Matches]):
         super().__init__(context, settings)
         self._first = self._first_matches()
         self._learner = self._first.new_learner()
-        self._mapped_source: LastResult[Floats] = LastResult()
 
     @classmethod
     def phases(cls, settings: KaganPlusSettings, task: Task | None) -> list[Phase]:
-        return search_phases(task, has_embeddings=settings.join.embeddings)
+        return search_phases(settings, task)
 
     @classmethod
     def fetch_resources(cls, settings: KaganPlusSettings) -> str:
@@ -100,13 +103,7 @@ class KaganPlus(ValueMethod[KaganPlusSettings, Matches]):
 
     @cached_property
     def _stage_names(self) -> list[str]:
-        """The stage of each step."""
-        names = [] if self.task.values is None else ["values"]
-        if self.task.has_edges:
-            names.append("voting")
-        if self.task.has_edges and self.settings.join.embeddings:
-            names += ["procrustes"] + ["adversarial"] * self.settings.adversarial.rounds
-        return names
+        return self.settings.stages(self.task)
 
     @property
     def max_steps(self) -> int:
@@ -114,10 +111,13 @@ class KaganPlus(ValueMethod[KaganPlusSettings, Matches]):
 
     @property
     def first_telling_step(self) -> int:
-        return 3 + (self.task.values is not None)
+        return 3 + (self.task.values is not None) + ("turns" in self._stage_names)
 
     def patience(self, history: History) -> int:
-        is_blurred = history.steps[-1].stage == "procrustes" and self._first_map.sharpness < _LEAST_SHARPNESS_TO_TUNE
+        if history.steps[-1].curves.get(_PILOT_RECALL, 1) < self.settings.join.least_recall:
+            return 0
+        weighted = self._maps.mapped.map if history.steps[-1].stage == "procrustes" else None
+        is_blurred = weighted is not None and weighted.sharpness < _LEAST_SHARPNESS_TO_TUNE
         return 0 if is_blurred else self.settings.adversarial.patience
 
     def advance(self, history: History, best: Matches | None) -> Proposal[Matches]:
@@ -126,23 +126,30 @@ class KaganPlus(ValueMethod[KaganPlusSettings, Matches]):
             tally = self._first.by_values(self._first.values_alone(self._learner), with_dangling(self.task, seeds))
             return Proposal(stage, Matches(tally.pruned(), is_by_values_alone=True))
         if stage == "voting":
-            return Proposal(stage, Matches(self._voted.tally), allowance=0)
+            return Proposal(stage, Matches(self._voted.tally), self._pilot(), allowance=0)
         if stage == "procrustes":
-            return Proposal(stage, self._mapped)
+            return Proposal(stage, self._maps.mapped)
+        if stage == "turns":
+            turned = self._maps.turned
+            curves = {"turns": turned.turns, "borne_out": turned.borne_out}
+            return Proposal(stage, turned.matches, curves, _turns_allowance(self.task) if turned.is_borne_out else None)
         curves = self._loop.run_round(first=history.steps[-1].stage != stage)
-        tuned = replace(self._first_map, theta=self._loop.theta(), weight=self.settings.join.adversarial_weight)
-        return Proposal(stage, self._settled(replace(self._mapped, map=tuned), seeds), curves)
+        tuned = replace(self._untuned_map, theta=self._loop.theta(), weight=self.settings.join.adversarial_weight)
+        return Proposal(stage, self._settled(replace(self._untuned, map=tuned), seeds), curves)
 
     def scorer(self, snapshot: Matches) -> Scorer:
-        return snapshot.tally.scorer(self.task.seeds, *self._vectors(snapshot.map))
+        if snapshot.map:
+            return snapshot.tally.scorer(self.task.seeds, *self._maps.vectors(snapshot.map))
+        source, target = no_vectors(self.task.source.n_entities), no_vectors(self.task.target.n_entities)
+        return snapshot.tally.scorer(self.task.seeds, source, target)
 
     @cached_property
     def judge(self) -> ValueMatcher | None:
         return None if len(self.task.valid) else self._first.judge(self._learner)
 
     def independent_stages(self) -> list[Job]:
-        has_embeddings = "procrustes" in self._stage_names
-        return embedding_stages(self.task, self.settings.embedding, self.seed) if has_embeddings else []
+        are_needed = "procrustes" in self._stage_names and not self._needs_pilot
+        return embedding_stages(self.task, self.settings.embedding, self.seed) if are_needed else []
 
     def state(self, history: History) -> Arrays:
         return self._loop.parts.to_arrays() if _is_tuning(history) else {}
@@ -156,12 +163,12 @@ class KaganPlus(ValueMethod[KaganPlusSettings, Matches]):
         recorded = next((step for step in history.steps if step.stage == "procrustes"), None)
         if recorded is None:
             return True
-        fresh = self._first_map
+        fresh = self._untuned_map
         if best.map and not np.array_equal(best.map.candidates[:, :1], fresh.candidates[:, :1]):
             return False
         saved = [*([best.map.theta] if best.map else []), *([self._loop.theta()] if _is_tuning(history) else [])]
         cosines = (np.vdot(theta, fresh.theta) / np.linalg.norm(theta) / np.linalg.norm(fresh.theta) for theta in saved)
-        return all(cosine >= _LEAST_TUNED_COSINE for cosine in cosines) and self.reproduces(recorded, self._mapped)
+        return all(cosine >= _LEAST_TUNED_COSINE for cosine in cosines) and self.reproduces(recorded, self._untuned)
 
     def calibration(self, best: Matches, scorer: Scorer) -> Calibration:
         if self.values(best) is None:
@@ -174,7 +181,7 @@ class KaganPlus(ValueMethod[KaganPlusSettings, Matches]):
         if best.is_by_values_alone:
             tally = self._first.by_values(self._values_alone, seeds)
         else:
-            tally = self.voting.with_dangling_sources(seeds, best.tally, self._scoring(best.map))
+            tally = self._voting.with_dangling_sources(seeds, best.tally, self._scoring(best.map))
         return tally.scorer(seeds, scorer.source, scorer.target)
 
     def final_scorer(self, best: Matches, scorer: Scorer) -> Scorer:
@@ -201,7 +208,7 @@ class KaganPlus(ValueMethod[KaganPlusSettings, Matches]):
         if matcher and matches.is_by_values_alone and len(known) + len(task.ruled_out):
             blind = match_by_values(matcher, replace(task, ruled_out=NO_PAIRS), NO_PAIRS, self.settings.voting).pruned()
         elif task.has_edges and (len(known) + len(task.ruled_out) if matcher else len(task.answered)):
-            blind = self.voting.blind_round(known, matches.tally, self._scoring(matches.map)).pruned()
+            blind = self._voting.blind_round(known, matches.tally, self._scoring(matches.map)).pruned()
         return Matching(matches.tally, scorer, known, blind)
 
     def _decided(self, best: Matches, matching: Matching, validated: Matching, guess: Calibration) -> Decisions:
@@ -215,7 +222,7 @@ class KaganPlus(ValueMethod[KaganPlusSettings, Matches]):
         if self.values(best):
             return TALLY_CALIBRATION
         fitted = self.calibration(best, validated)
-        if np.isin(self.task.dangling, self.task.asked).all():
+        if not self.task.has_unasked_dangling:
             return fitted
         raised = with_raised_bar(fitted, self.task, self.with_dangling_sources(best, validated))
         return at_most_typical(raised, fitted) if len(self.task.valid) else raised
@@ -250,81 +257,68 @@ class KaganPlus(ValueMethod[KaganPlusSettings, Matches]):
         learner, self._learner = self._learner, self._first.new_learner()
         return self._first.voted(learner)
 
-    @cached_property
-    def _voted_scoring(self) -> Scoring:
-        return Scoring.of(self._voted.values)
+    @property
+    def _needs_pilot(self) -> bool:
+        return self.settings.join.needs_pilot(self.task)
+
+    def _pilot(self) -> dict[str, float]:
+        """The curve by which `patience` ends a run before embeddings that would add nothing."""
+        if not self._needs_pilot:
+            return {}
+        recall = piloted(self._first, self._voted, self.settings.embedding, self.seed)
+        if recall < self.settings.join.least_recall:
+            _log.info("The embeddings are left out: in a pilot run they found %.1f%% of the matches.", 100 * recall)
+        return {_PILOT_RECALL: recall}
 
     @cached_property
     def _embeddings(self) -> tuple[Embedding, Embedding]:
         return embed_both(self.task, self.settings.embedding, self.seed, self.context.stages)
 
     @cached_property
-    def _mapped(self) -> Matches:
-        """The Procrustes stage: a map from the voted matches, and the votes counted again beside its cosine."""
-        join, (source, target) = self.settings.join, self._embeddings
-
-        def compute() -> Arrays:
-            weighted = self._fit_map(source.entities, target.entities)
-            tally = self.voting.spread(self.task.seeds, self._voted.tally, self._scoring(weighted))
-            return Matches(tally.pruned(), map=weighted).to_arrays()
-
-        inputs = self._first.inputs, source.entities, target.entities, join.weight, join.least_closeness
-        return Matches.from_arrays(
-            self.context.stages.fetch("map", Job(stage_key("joined", __file__, *inputs), compute))
-        )
+    def _maps(self) -> MapStages:
+        source, target = self._embeddings
+        return MapStages(self._first, self._voted, source.entities, target.entities, self.settings, self._nearest)
 
     @property
-    def _first_map(self) -> WeightedMap:
-        assert self._mapped.map is not None
-        return self._mapped.map
+    def _untuned(self) -> Matches:
+        """What the adversarial loop starts from."""
+        return self._maps.turned.matches if "turns" in self._stage_names else self._maps.mapped
 
-    def _fit_map(self, source: Floats, target: Floats) -> WeightedMap:
-        join, found = self.settings.join, self._voted.tally.pairs(0.5)[0]
-        theta = solve(source, target, pairs := np.concatenate([self.task.seeds, found]))
-        untaken = np.setdiff1d(np.arange(len(target), dtype=np.int32), self.task.seeds[:, 1])
-        if len(untaken):
-            candidates = untaken[self._nearest(source @ theta, target[untaken], CANDIDATES).ids]
-        else:
-            candidates = np.empty((len(source), 0), np.int32)
-        # On a small or sparse graph the map mostly repeats the pairs that it was given, wrong ones too.
-        trust = generality(source, target, pairs, theta) ** 2 if self._voted.values else 1
-        # Short vectors cannot tell very many entities apart, and strangers would outscore the voted targets.
-        near = closeness(source, target, found, theta, candidates)
-        sharpness = (near / join.least_closeness) ** 2 if near < join.least_closeness else 1
-        return WeightedMap(theta, candidates, join.weight, trust, sharpness)
+    @property
+    def _untuned_map(self) -> WeightedMap:
+        assert self._untuned.map is not None
+        return self._untuned.map
 
     @cached_property
     def _loop(self) -> "AdversarialLoop":
         from kagan.adversarial.loop import AdversarialLoop
 
-        context, settings, theta = self.context, self.settings.adversarial, self._first_map.theta
+        context, settings, theta = self.context, self.settings.adversarial, self._untuned_map.theta
         return AdversarialLoop(
             self.task, *self._embeddings, theta, settings, self.seed, context.stages.cache, context.device
         )
 
-    def _vectors(self, weighted: WeightedMap | None) -> tuple[Floats, Floats]:
-        """The source's vectors under the map, and the target's."""
-        if weighted is None:
-            return no_vectors(self.task.source.n_entities), no_vectors(self.task.target.n_entities)
-        (source, target), theta = self._embeddings, weighted.theta
-        return self._mapped_source.get(theta.tobytes(), lambda: mapped_rows(source.entities, theta)), target.entities
+    @property
+    def _voting(self) -> Voting:
+        return self._first.voting_of(self._voted)
 
     def _scoring(self, weighted: WeightedMap | None) -> Scoring:
-        scoring = self._voted_scoring
-        if weighted is None:
-            return scoring
-        weight = weighted.weight_beside(scoring.vote_weight)
-        return replace(
-            scoring, embeddings=PairScores.of_embeddings(*self._vectors(weighted), weight, weighted.candidates)
-        )
+        return self._maps.scoring(weighted) if weighted else self._voted.scoring
 
     def _settled(self, matches: Matches, seeds: Ints) -> Matches:
         """`matches` with the tally brought up to date with its map and with `seeds`."""
         if matches.is_by_values_alone:
             tally = self._first.by_values(self._values_alone, with_dangling(self.task, seeds))
         else:
-            tally = self.voting.refine(seeds, matches.tally, self._scoring(matches.map), _SETTLING_ROUNDS)
+            tally = self._voting.refine(seeds, matches.tally, self._scoring(matches.map), _SETTLING_ROUNDS)
         return replace(matches, tally=tally.pruned())
+
+
+def _turns_allowance(task: Task) -> float | None:
+    """The map has borne the matches out, and only enough validation pairs can overrule that."""
+    if len(task.valid) >= FEW_VALIDATION_PAIRS:
+        return None
+    return len(task.valid) ** -0.5 if len(task.valid) else _AGREEMENT_ALLOWANCE
 
 
 def _is_tuning(history: History) -> bool:

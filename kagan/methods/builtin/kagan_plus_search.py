@@ -4,6 +4,7 @@ from typing import Any
 
 from kagan.adversarial.settings import SEARCHED_LOOP
 from kagan.data.dataset import Task
+from kagan.methods.builtin.kagan_plus_settings import KaganPlusSettings
 from kagan.settings import Phase
 
 # Graphs with fewer triples than this for each entity have portfolios of their own.
@@ -75,11 +76,15 @@ _SPARSE_EMBEDDING: Portfolio = {
     "embedding.epochs": (200, 200, 200, 200, 200),
     "join.weight": (0.8, 0.8, 1.2, 0.8, 0.6),
 }
+_TURNS: Portfolio = {
+    "turns.weight": (0.5, 0.4, 0.7, 0.5, 0.4),
+    "turns.strongest_share": (0.8, 0.9, 0.8, 0.7, 1.0),
+}
 # With no edges there are no votes, but sources still compete for targets.
 _COMPETITION = ("voting.competition", "voting.temperature")
 
 
-def search_phases(task: Task | None, *, has_embeddings: bool) -> list[Phase]:
+def search_phases(settings: KaganPlusSettings, task: Task | None) -> list[Phase]:
     """Votes are cheap and decide the most, so they get half the trials. The loop adds least, and comes last."""
     has_edges, has_values = task is None or task.has_edges, task is not None and task.values is not None
     is_sparse = task is not None and len(task.source.triples) < _SPARSE_BELOW * task.source.n_entities
@@ -87,13 +92,17 @@ def search_phases(task: Task | None, *, has_embeddings: bool) -> list[Phase]:
     names = tuple(name for name in portfolio if has_edges or _matters_without_edges(name))
     voted = has_edges + has_values
     first = Phase("voting" if has_edges else "values", names, voted, share=3, portfolio=_points(portfolio))
-    if not (has_edges and has_embeddings):
+    if not (has_edges and settings.join.embeddings):
         return [first]
     recipes = _SPARSE_EMBEDDING if is_sparse else _DENSE_EMBEDDING
+    takes_turns = task is not None and settings.turns.are_due(task)
+    if takes_turns and not has_values:
+        recipes = recipes | _TURNS
+    mapped = voted + 1 + takes_turns
     return [
         first,
-        Phase("embedding", tuple(recipes), voted + 1, share=2, parents=8, portfolio=_points(recipes)),
-        Phase("adversarial", (*SEARCHED_LOOP, "join.adversarial_weight"), voted + 2, share=1, parents=2),
+        Phase("embedding", tuple(recipes), mapped, share=2, parents=8, portfolio=_points(recipes)),
+        Phase("adversarial", (*SEARCHED_LOOP, "join.adversarial_weight"), mapped + 1, share=1, parents=2),
     ]
 
 

@@ -5,12 +5,14 @@ from typing import Annotated
 from pydantic import Field
 
 from kagan.adversarial.settings import AdversarialSettings
+from kagan.data.dataset import Task
 from kagan.deciding.decisions import DecidingSettings
 from kagan.embedding.carrying import CarryingSettings
 from kagan.embedding.settings import EmbeddingSettings
 from kagan.settings import Formerly, Range, Settings
 from kagan.values.settings import ValuesSettings
 from kagan.voting.settings import VotingSettings
+from kagan.voting.turns import TurnSettings
 
 
 class JoinSettings(Settings):
@@ -22,6 +24,16 @@ class JoinSettings(Settings):
     """Weight of the adversarial map's cosine beside the votes."""
     least_closeness: Annotated[float, Formerly(0.0)] = Field(default=0.7, ge=0, le=1)
     """Both weights fall if matches have under this share of the cosine of their sources' nearest targets."""
+    softening: Annotated[float, Formerly(1.0)] = Field(default=1.5, gt=0)
+    """Beside a map, the temperature of cautious voting is multiplied by this, since the cosine widens the scores."""
+    pilot_from: int = Field(default=500_000, ge=0)
+    """With this many entities in both graphs together, a short pilot run first tests the embeddings."""
+    least_recall: Annotated[float, Formerly(0.0)] = Field(default=0.05, ge=0, le=1)
+    """They are left out if the pilot's map finds a smaller share of matches that it has not seen. 0 runs no pilot."""
+
+    def needs_pilot(self, task: Task) -> bool:
+        is_large = task.source.n_entities + task.target.n_entities >= self.pilot_from
+        return self.embeddings and self.least_recall > 0 and is_large
 
 
 class KaganPlusSettings(Settings):
@@ -29,8 +41,16 @@ class KaganPlusSettings(Settings):
     voting: VotingSettings = VotingSettings()
     join: JoinSettings = JoinSettings()
     embedding: EmbeddingSettings = EmbeddingSettings()
+    turns: TurnSettings = TurnSettings()
     adversarial: AdversarialSettings = AdversarialSettings(
         eta=30, alignment_lr=0.03, pretrain_steps=25, steps_per_round=25, rounds=4, patience=2
     )
     deciding: DecidingSettings = DecidingSettings()
     update: CarryingSettings = CarryingSettings()
+
+    def stages(self, task: Task) -> list[str]:
+        """The stage of each step. Folds of one task have the same known pairs, and so the same stages."""
+        names = ["values"] * (task.values is not None) + ["voting"] * task.has_edges
+        if task.has_edges and self.join.embeddings:
+            names += ["procrustes"] + ["turns"] * self.turns.are_due(task) + ["adversarial"] * self.adversarial.rounds
+        return names

@@ -43,6 +43,10 @@ class KaganPlusUpdate(KaganPlus):
     def _has_vectors(self) -> bool:
         return self.earlier.vectors[0].shape[1] == self.settings.embedding.dim
 
+    @property
+    def _needs_pilot(self) -> bool:
+        return super()._needs_pilot and not self._has_vectors
+
     def _first_matches(self) -> FirstMatches:
         """A few new answers need restarts to overturn what is wrong, and so do few seeds. New triples do not."""
         voting = self.settings.voting

@@ -82,7 +82,8 @@ class SeededMethod(MappedMethod[Seeded], ValueMethod[Seeded, LinearMap]):
         """The self-learnt map, started from the seeds and, if they are few, from matched hubs."""
         task, settings, stages = self.task, self.settings, self.context.stages
         if task.values is not None:
-            task = replace(task, seeds=FirstMatches(task, settings.values, VotingSettings(), stages).sure_pairs())
+            voting = VotingSettings(cautious_below=0)  # As in stored runs, whose settings do not cover the voting.
+            task = replace(task, seeds=FirstMatches(task, settings.values, voting, stages).sure_pairs())
         source, target = self._embeddings
 
         def compute() -> Arrays:

@@ -1,13 +1,16 @@
-"""Running one dataset's part of an experiment. Nothing is chosen among the runs, so each meets the test pairs."""
+"""Running one dataset's grid. Nothing is chosen among the runs, so each meets the test pairs, or its held-out fold."""
 
 import logging
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import ray
 
 from kagan.data.dataset import Dataset
+from kagan.evaluation.criterion import measured
 from kagan.evaluation.label_free import busiest_targets
+from kagan.model import parts_of
 from kagan.runtime.threads import limit_threads
 from kagan.training.result import conclude, summarise
 from tracking.records import TrialListener, TrialRecord
@@ -24,7 +27,7 @@ def run_grid(
     folder: SearchFolder, plan: Plan, dataset: Dataset, options: RunOptions, show: TrialListener
 ) -> list[TrialRecord]:
     """Train and score whichever cells are still open. Ray must be connected."""
-    with tracked(plan.heading(options.code_version)) as recorder:
+    with tracked(plan.heading(options.origin)) as recorder:
 
         def listener(record: TrialRecord) -> None:
             show(record)
@@ -47,7 +50,7 @@ def run_grid(
 
 def _score_cells(folder: SearchFolder, plan: Plan, numbers: list[int], dataset: Dataset, workplace: Workplace) -> None:
     if numbers:
-        _log.info("Scoring %d runs on the test pairs.", len(numbers))
+        _log.info("Scoring %d runs.", len(numbers))
     score, shared = (ray.remote(_score).options(num_cpus=workplace.cpus), (ray.put(dataset), ray.put(workplace)))
     waiting = {score.remote(number, plan.cells[number].spec, *shared): number for number in numbers}
     while waiting:
@@ -61,5 +64,10 @@ def _score(number: int, spec: TrialSpec, dataset: Dataset, workplace: Workplace)
     workplace.storage().restore(number, run)
     while not run.done:  # Only if the last checkpoint was damaged.
         run.step()
-    result = conclude(spec.method, run, dataset.with_labels(spec.labels))
-    return summarise(result) | {"busiest_targets": busiest_targets(run.trained().scorer).tolist()}
+    result = conclude(spec.method, run, seen := spec.seen(dataset))
+    summary = summarise(result) | {"busiest_targets": busiest_targets(run.trained().scorer).tolist()}
+    if spec.held_out is None:
+        return summary
+    alignment, judged = parts_of(result.model)[2], replace(seen.task, valid=seen.test)
+    outcomes = measured(judged, alignment.entities, None, spec.metric, lambda: alignment.decisions)[0].tolist()
+    return summary | {"held_out": summary["test"], "test": None, "test_among_test_targets": None, "outcomes": outcomes}

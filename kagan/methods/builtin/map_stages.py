@@ -1,0 +1,142 @@
+"""The stages that join a map between the embeddings to the votes. Each is computed once and shared."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from kagan.deciding.calibration import CANDIDATES
+from kagan.embedding.settings import EmbeddingSettings
+from kagan.mapping.pilot import pilot_recall
+from kagan.mapping.procrustes import closeness, generality, solve
+from kagan.methods.builtin.first_matches import FirstMatches, Voted
+from kagan.methods.builtin.kagan_plus_model import Matches, WeightedMap
+from kagan.methods.builtin.kagan_plus_settings import KaganPlusSettings
+from kagan.runtime.arrays import Arrays, Floats, Ints, mapped_rows
+from kagan.runtime.memo import LastResult
+from kagan.similarity.neighbours import Neighbours
+from kagan.store.cache import Job, stage_key
+from kagan.voting.scoring import PairScores, Scoring
+from kagan.voting.tally import Tally
+from kagan.voting.turns import Turns
+
+# Set by hand: a map that bears out a smaller share of the matches has found nothing that could correct them.
+_LEAST_BORNE_OUT = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Turned:
+    """The `matches` after so many `turns`. They are those of the Procrustes stage unless the turns have gained.
+
+    `borne_out` is the share of them that a map which has not seen them agrees with.
+    """
+
+    matches: Matches
+    turns: int = 0
+    borne_out: float = 0.0
+
+    @property
+    def is_borne_out(self) -> bool:
+        return self.borne_out >= _LEAST_BORNE_OUT
+
+
+@dataclass(frozen=True, eq=False)
+class MapStages:
+    """They go on from what the `first` stages have `voted`, with the entities' vectors of the `source` and `target`.
+
+    `nearest` is the search by which a map finds candidates.
+    """
+
+    first: FirstMatches
+    voted: Voted
+    source: Floats
+    target: Floats
+    settings: KaganPlusSettings
+    nearest: Callable[[Floats, Floats, int], Neighbours]
+    _mapped_source: LastResult[Floats] = field(default_factory=LastResult, init=False)
+
+    @cached_property
+    def mapped(self) -> Matches:
+        """The Procrustes stage: a map from the voted matches, and the votes counted again beside its cosine."""
+        seeds = self.first.task.seeds
+        return Matches.from_arrays(self._fetch("map", lambda: self._with_map(seeds, self.voted.tally).to_arrays()))
+
+    @cached_property
+    def turned(self) -> Turned:
+        """The stage of turns. Values that have a say are as good as many seeds, and leave the turns nothing to do."""
+        if self.voted.values:
+            return Turned(self.mapped)
+
+        def compute() -> Arrays:
+            turned = self._take_turns()
+            figures = {"turns": np.array(turned.turns), "borne out": np.array(turned.borne_out)}
+            return figures | ({} if turned.matches is self.mapped else turned.matches.to_arrays())
+
+        arrays = self._fetch("turns", compute, self.settings.turns)
+        matches = Matches.from_arrays(arrays) if "candidates" in arrays else self.mapped
+        return Turned(matches, int(arrays["turns"]), float(arrays["borne out"]))
+
+    def _take_turns(self) -> Turned:
+        """A turn forgets right matches too, so the last one is followed by the Procrustes stage once more."""
+        seeds, matches = self.first.task.seeds, self.mapped
+        turns = Turns(self.first.voting_of(self.voted), seeds, self.source, self.target, self.settings.turns)
+        before = turns.check(matches.tally)
+        if not (unchanged := Turned(matches, 0, _share(before.count, matches))).is_borne_out:
+            return unchanged
+        tally, count = turns.take(before)
+        after = turns.check((turned := self._with_map(seeds, tally)).tally)
+        if after.count > self.settings.turns.growth * before.count:
+            return Turned(turned, count, _share(after.count, turned))
+        return replace(unchanged, turns=count)
+
+    def vectors(self, weighted: WeightedMap) -> tuple[Floats, Floats]:
+        """The source's vectors under the map, and the target's."""
+        theta = weighted.theta
+        return self._mapped_source.get(theta.tobytes(), lambda: mapped_rows(self.source, theta)), self.target
+
+    def scoring(self, weighted: WeightedMap) -> Scoring:
+        scoring = self.voted.scoring
+        weight = weighted.weight_beside(scoring.vote_weight)
+        cosines = PairScores.of_embeddings(*self.vectors(weighted), weight, weighted.candidates)
+        softening = self.settings.join.softening if self.voted.is_cautious else 1
+        return replace(scoring, embeddings=cosines, softening=softening)
+
+    def _with_map(self, seeds: Ints, tally: Tally) -> Matches:
+        weighted, voting = self._fit_map(seeds, tally.pairs(0.5)[0]), self.first.voting_of(self.voted)
+        return Matches(voting.spread(seeds, tally, self.scoring(weighted)).pruned(), map=weighted)
+
+    def _fit_map(self, seeds: Ints, found: Ints) -> WeightedMap:
+        join, source, target = self.settings.join, self.source, self.target
+        theta = solve(source, target, pairs := np.concatenate([seeds, found]))
+        untaken = np.setdiff1d(np.arange(len(target), dtype=np.int32), seeds[:, 1])
+        if len(untaken):
+            candidates = untaken[self.nearest(source @ theta, target[untaken], CANDIDATES).ids]
+        else:
+            candidates = np.empty((len(source), 0), np.int32)
+        # On a small or sparse graph the map mostly repeats the pairs that it was given, wrong ones too.
+        trust = generality(source, target, pairs, theta) ** 2 if self.voted.values else 1
+        # Short vectors cannot tell very many entities apart, and strangers would outscore the voted targets.
+        near = closeness(source, target, found, theta, candidates)
+        sharpness = (near / join.least_closeness) ** 2 if near < join.least_closeness else 1
+        return WeightedMap(theta, candidates, join.weight, trust, sharpness)
+
+    def _fetch(self, role: str, compute: Callable[[], Arrays], *further_inputs: object) -> Arrays:
+        join = self.settings.join
+        inputs = self.first.inputs, self.source, self.target, join.weight, join.least_closeness, join.softening
+        return self.first.stages.fetch(role, Job(stage_key("joined", __file__, *inputs, *further_inputs), compute))
+
+
+def piloted(first: FirstMatches, voted: Voted, settings: EmbeddingSettings, seed: int) -> float:
+    """The `pilot_recall` of the seeds and the voted matches."""
+
+    def compute() -> Arrays:
+        pairs = np.concatenate([first.task.seeds, voted.tally.pairs(0.5)[0]])
+        return {"recall": np.array(pilot_recall(first.task, pairs, settings, seed))}
+
+    job = Job(stage_key("pilot", __file__, first.inputs, settings, seed), compute)
+    return float(first.stages.fetch("pilot", job)["recall"])
+
+
+def _share(count: int, matches: Matches) -> float:
+    return count / max(len(matches.tally.pairs(0.5)[1]), 1)

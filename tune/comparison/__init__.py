@@ -1,0 +1,1 @@
+"""Methods, settings and models compared on the same folds, with intervals."""
