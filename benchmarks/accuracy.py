@@ -3,20 +3,23 @@
 from pathlib import Path
 from statistics import fmean
 
+import numpy as np
 from common import part_parser, print_header, print_row
 
 from kagan import Model, train
 from kagan.data.dataset import Dataset
 from kagan.data.load import load_dataset
+from kagan.training.training import Training
 
 SUPERVISED = (
     *("wk15k_de2en", "wk15k_en2de", "wk15k_fr2en", "wk15k_en2fr", "fb15k_1", "fb15k_2"),
     *("dbp15k_fr2en", "dbp15k_zh2en", "srprs_en2de"),
 )
+# Each has a dataset, a number of labelled pairs, and how often those are drawn.
 FEW_LABELS = (
-    *(("fb15k_1", 0), ("fb15k_2", 0), ("dbp15k_fr2en", 0)),
-    *(("wk15k_fr2en", 0), ("wk15k_fr2en", 30), ("wk15k_fr2en", 100), ("wk15k_fr2en", 500), ("wk15k_en2fr", 100)),
-    *(("dbp15k_zh2en", 30), ("srprs_en2de", 100)),
+    *(("wk15k_fr2en", 30, 3), ("wk15k_fr2en", 100, 3), ("wk15k_en2fr", 100, 3), ("wk15k_fr2en", 500, 1)),
+    *(("dbp15k_zh2en", 30, 1), ("srprs_en2de", 100, 1)),
+    *((name, 0, 1) for name in ("fb15k_1", "fb15k_2", "dbp15k_fr2en", "srprs_en2de", "wk15k_fr2en", "wk15k_en2fr")),
 )
 
 
@@ -45,14 +48,23 @@ def supervised() -> None:
         print_row([name, *map(percent, hits), stages, *sure_matches(result.model, load_dataset(name))])
 
 
+def drawn(dataset: Dataset, labels: int, draw: int) -> Dataset:
+    """With so many of its labelled pairs. Draw 0 is that of `--labels`."""
+    if not draw:
+        return dataset.with_labels(labels)
+    pairs = np.random.default_rng(draw).permutation(dataset.task.labelled)[:labels]
+    return Dataset.build(dataset.name, dataset.source, dataset.target, pairs, test=dataset.test)
+
+
 def few_labels() -> None:
-    """kagan-plus with few labels or none."""
-    print_header("Dataset", "Labels", "Hits@1", "Estimate", "Warns")
-    for name, labels in FEW_LABELS:
-        result = train(name, labels=labels)
-        assert result.test
-        estimate = percent(result.estimate.hits_at_1) if result.estimate else ""
-        print_row([name, labels, percent(result.test.hits_at_1), estimate, "yes" if result.model.warnings else "no"])
+    """kagan-plus with few labels or none, beside its votes alone."""
+    print_header("Dataset", "Labels", "Draw", "Hits@1", "--preset fast", "Estimate", "Warns")
+    for name, labels, draws in FEW_LABELS:
+        for draw in range(draws):
+            dataset = drawn(load_dataset(name), labels, draw)
+            result, fast = (Training.requested(preset=preset).run(dataset) for preset in (None, "fast"))
+            figures = (percent(each.hits_at_1) if each else "" for each in (result.test, fast.test, result.estimate))
+            print_row([name, labels, draw, *figures, "yes" if result.model.warnings else "no"])
 
 
 def paper_method() -> None:

@@ -24,6 +24,8 @@ GRAPHS = {
 STRUCTURES = GRAPHS | {"FB15k": ("fb15k_2",), "WK15k": ("wk15k_de2en", "wk15k_fr2en")}
 _STRUCTURE_OVERLAPS = (0, 0.25, 0.5, 0.5, 0.6, 0.75, 0.75, 0.8, 0.9, 0.9, 1, 1, 1)
 _STRUCTURE_DRAWS = 39
+# Further draws, which have all the stages at full size. Most are of the dense graphs, on which turns change the most.
+_WHOLE_DRAWS = {"WK15k": 12, "made-up": 8, "DBP-FB": 2, "DBP15K": 2, "SRPRS": 2}
 _OVERLAPS = (0, 0.02, 0.02, 0.05, 0.05, 0.1, 0.1, 0.25, 0.5, 0.75, 0.9, 1, 1)
 _DRAWS = {"made-up": 156, "names": 182, "people": 156, "products": 156, "films": 156, "places": 78}
 _DRAWS |= {"organisations": 65, "citations": 26, "payments": 52} | dict.fromkeys(GRAPHS, 39)
@@ -83,8 +85,26 @@ class StructureDraw(Draw):
         return with_known_pairs(graphs, min(n_known, n_pairs // 2)).with_evidence("structure")
 
 
+class WholeDraw(StructureDraw):
+    """A large task with embeddings, and mostly with few known pairs."""
+
+    has_embeddings = True
+
+    def dataset(self) -> Dataset:
+        rng, seed = random.Random(repr(tuple(self))), _FIRST_SEED + self.number
+        if self.family == "made-up":
+            whole = generate("", 4000, 4000 * rng.choice((8, 12, 16)), rng.uniform(0.2, 0.4), seed)
+        else:
+            whole = load_named(rng.choice(STRUCTURES[self.family]))
+        graphs = thinned_graphs(whole, (0.6, 0.75, 0.9)[self.number % 3], seed, 10_000)
+        n_known = (30, 90, 150, len(graphs.test) // 3)[self.number % 4]
+        return with_known_pairs(graphs, n_known).with_evidence("structure")
+
+
 def structure_draws() -> Iterator[StructureDraw]:
-    return (StructureDraw(family, number) for family in (*STRUCTURES, "made-up") for number in range(_STRUCTURE_DRAWS))
+    for family in (*STRUCTURES, "made-up"):
+        yield from (StructureDraw(family, number) for number in range(_STRUCTURE_DRAWS))
+        yield from (WholeDraw(family, _STRUCTURE_DRAWS + number) for number in range(_WHOLE_DRAWS.get(family, 0)))
 
 
 def _tasks(family: str) -> dict:

@@ -154,7 +154,8 @@ class Voting:
             evidence.add_to(scores, counted, candidates)
         if settled is not None:
             settled.write(candidates, scores)
-        settings = self.settings.model_copy(update={"temperature": self.settings.temperature * scoring.softening})
+        temperature = max(self.settings.temperature, scoring.least_temperature)
+        settings = self.settings.model_copy(update={"temperature": temperature})
         tally = Tally.of(candidates, scores, settings, len(contest.open_targets), rows)
         number = next(self._round_numbers)
         self._ticker.say(lambda: f"round {number}, {len(tally.pairs(0.5)[1]):,} matches beyond the seeds")

@@ -34,13 +34,13 @@ class PairScores:
 class Scoring:
     """A pair scores its neighbours' votes times `vote_weight`, plus what the values and the embeddings give it.
 
-    The temperature of the competition is multiplied by `softening`.
+    The temperature of the competition is raised to `least_temperature`.
     """
 
     values: PairScores | None = None
     vote_weight: float = 1.0
     embeddings: PairScores | None = None
-    softening: float = 1.0
+    least_temperature: float = 0.0
 
     @classmethod
     def of(cls, values: ValueMatcher | None) -> "Scoring":

@@ -5,8 +5,9 @@ that has not seen a match seldom repeats a wrong one. So each turn forgets all t
 out, and votes again from the rest. Those votes then give a better map.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Annotated
 
 import numpy as np
@@ -17,7 +18,7 @@ from kagan.mapping.procrustes import cross_fitted
 from kagan.runtime.arrays import Floats, Ints
 from kagan.runtime.progress import Ticker
 from kagan.settings import Formerly, Range, Settings
-from kagan.similarity.neighbours import nearest
+from kagan.similarity.neighbours import Neighbours, nearest
 from kagan.voting.matching import Guesses
 from kagan.voting.rounds import Voting
 from kagan.voting.scoring import PairScores, Scoring
@@ -29,11 +30,11 @@ class TurnSettings(Settings):
     """Turns are taken with fewer known pairs than this, not counting answers to questions. 0 leaves them out."""
     seed_share: float = Field(default=0.15, gt=0, le=1)
     """The known pairs must also be under this share of the smaller graph's entities."""
-    most: int = Field(default=20, ge=1)
+    most: int = Field(default=60, ge=1)
     """Most turns."""
     growth: float = Field(default=1.02, ge=1)
-    """A turn gains if it multiplies the number of matches that the map bears out by this."""
-    patience: int = Field(default=2, ge=1)
+    """A turn gains if it multiplies the support, or the number of matches that the map bears out, by this."""
+    patience: int = Field(default=3, ge=1)
     """Stop after this many turns in a row with no gain."""
     weight: Annotated[float, Range(0.3, 0.9)] = Field(default=0.5, ge=0)
     """Weight of the map's cosine beside the votes in a turn."""
@@ -50,9 +51,10 @@ class TurnSettings(Settings):
 
 @dataclass(frozen=True, eq=False)
 class Check:
-    """The matches of a tally that the map has `borne_out`, and the sources' `mapped` vectors that did so."""
+    """The matches that the map has `borne_out`, their `share` of all, and the sources' `mapped` vectors that did so."""
 
     borne_out: Guesses
+    share: float
     mapped: Floats
 
     @property
@@ -62,28 +64,37 @@ class Check:
 
 @dataclass(frozen=True, eq=False)
 class Turns:
-    """For the entities' vectors in the `source` and the `target` graph."""
+    """For the entities' vectors in the `source` and the `target` graph. `nearest` is the search among the targets."""
 
     voting: Voting
     seeds: Ints
     source: Floats
     target: Floats
     settings: TurnSettings
+    nearest: Callable[[Floats, Floats, int], Neighbours] = nearest
 
     def take(self, check: Check) -> tuple[Tally, int]:
-        """From the `check` of a tally, until the turns no longer gain. Returns the last tally and their number."""
-        settings, ticker, record, last_gain = self.settings, Ticker("Taking turns"), 0, 0
-        voting, no_candidates = self.voting, np.empty((len(self.source), 0), np.int32)
+        """From the `check` of a tally, until the turns no longer gain. Returns the last tally and their number.
+
+        Either sign of a gain will do: the count is the first to rise in a poor matching, and the first to level off.
+        """
+        settings, ticker, records, last_gain = self.settings, Ticker("Taking turns"), np.zeros(2), 0
+        no_candidates = np.empty((len(self.source), 0), np.int32)
         for turn in range(1, settings.most + 1):
-            cosines = PairScores.of_embeddings(check.mapped, self.target, settings.weight, no_candidates)
-            tally = voting.vote(self.seeds, check.borne_out, Scoring(embeddings=cosines), voting.settings.rounds)
-            check = self.check(tally, draw=turn)
+            check = self.check(tally := self.vote_again(check, settings.weight, no_candidates), draw=turn)
             ticker.say(partial("turn {}, {:,} matches borne out by the map".format, turn, check.count))
-            if check.count > settings.growth * record:
-                record, last_gain = check.count, turn
+            signs = np.array([check.count, tally.support])
+            if (has_risen := signs > settings.growth * records).any():
+                records, last_gain = np.where(has_risen, signs, records), turn
             if turn - last_gain >= settings.patience:
                 break
         return tally, turn
+
+    def vote_again(self, check: Check, weight: float, candidates: Ints, least_temperature: float = 0) -> Tally:
+        """A cycle from the matches that were borne out, beside the cosine of the maps that did so."""
+        cosines = PairScores.of_embeddings(check.mapped, self.target, weight, candidates)
+        scoring = Scoring(embeddings=cosines, least_temperature=least_temperature)
+        return self.voting.vote(self.seeds, check.borne_out, scoring, self.voting.settings.rounds)
 
     def check(self, tally: Tally, draw: int = 0) -> Check:
         """A match is borne out if its target is the source's nearest free one. Each `draw` deals other folds."""
@@ -92,7 +103,12 @@ class Turns:
         mapped = cross_fitted(self.source, self.target, self.seeds, strongest, folds)
         pairs, shares = tally.pairs(0.5)
         if not len(pairs):
-            return Check((pairs, shares), mapped)
+            return Check((pairs, shares), 0, mapped)
+        free, vectors = self._free_targets
+        is_nearest = free[self.nearest(mapped[pairs[:, 0]], vectors, 1).ids[:, 0]] == pairs[:, 1]
+        return Check((pairs[is_nearest], shares[is_nearest]), float(is_nearest.mean()), mapped)
+
+    @cached_property
+    def _free_targets(self) -> tuple[Ints, Floats]:
         free = np.setdiff1d(np.arange(len(self.target)), self.seeds[:, 1])
-        is_nearest = free[nearest(mapped[pairs[:, 0]], self.target[free], 1).ids[:, 0]] == pairs[:, 1]
-        return Check((pairs[is_nearest], shares[is_nearest]), mapped)
+        return free, self.target[free]

@@ -85,11 +85,11 @@ def test_a_few_validation_pairs_are_reported_but_cannot_overrule_the_turns():
 
 def test_many_labels_or_stored_settings_take_no_turns():
     few = dense().with_labels(50).task
-    new = {"turns.few_seeds", "voting.cautious_below", "join.softening", "join.least_recall"}
+    new = {"turns.few_seeds", "voting.cautious_below", "join.least_temperature", "join.least_recall"}
     stored = METHOD.stored({name: value for name, value in METHOD.defaults.flat().items() if name not in new})
     assert "turns" in METHOD.defaults.stages(few)
     assert "turns" not in METHOD.defaults.stages(dense().task) + stored.stages(few)
-    assert (stored.voting.cautious_below, stored.join.softening, stored.join.least_recall) == (0, 1, 0)
+    assert (stored.voting.cautious_below, stored.join.least_temperature, stored.join.least_recall) == (0, 0, 0)
 
 
 def test_a_run_with_turns_goes_on_from_each_checkpoint_to_the_same_model(tmp_path):

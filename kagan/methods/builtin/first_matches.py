@@ -147,12 +147,12 @@ class FirstMatches:
             tally = voting.spread(seeds, tally)
         else:
             # What has grown from a few seeds without caution holds itself up, so it is thrown away.
-            tally = voting.regrown(seeds, voting.spread(seeds, self._start(voting)) if is_cautious else tally)
+            is_changed = is_cautious and self.voting_settings.cautious_changes()
+            tally = voting.regrown(seeds, voting.spread(seeds, self._start(voting)) if is_changed else tally)
         return tally.pruned().to_arrays() | ({"cautious": np.array(1)} if is_cautious else {})
 
     def _calls_for_caution(self, tally: Tally) -> bool:
-        settings = self.voting_settings
-        if not (settings.cautious_below and settings.cautious_changes()):
+        if not (settings := self.voting_settings).cautious_below:
             return False
         partners = tally.best_targets()
         partners[self.task.seeds[:, 0]] = self.task.seeds[:, 1]

@@ -22,7 +22,7 @@ from kagan.methods.builtin.first_matches import FirstMatches, Voted
 from kagan.methods.builtin.kagan_plus_model import Matches, WeightedMap
 from kagan.methods.builtin.kagan_plus_search import search_phases
 from kagan.methods.builtin.kagan_plus_settings import KaganPlusSettings
-from kagan.methods.builtin.map_stages import MapStages, piloted
+from kagan.methods.builtin.map_stages import SETTLING_ROUNDS, MapStages, piloted
 from kagan.methods.builtin.value_method import ValueMethod
 from kagan.methods.history import History
 from kagan.methods.sizing import Economy, Footprint
@@ -41,8 +41,6 @@ from kagan.voting.with_values import match_by_values, with_dangling
 if TYPE_CHECKING:
     from kagan.adversarial.loop import AdversarialLoop
 
-# Set by hand: the rounds of voting that bring a tally up to date with a new map, or with more seeds.
-_SETTLING_ROUNDS = 2
 # Set by hand: fine-tuning moves a map little, and so is left out if the map's `sharpness` is under this.
 _LEAST_SHARPNESS_TO_TUNE = 0.5
 # Set by hand: for the same reason, a fine-tuned map has at least this cosine with the map that it started from.
@@ -310,7 +308,7 @@ class KaganPlus(ValueMethod[KaganPlusSettings, Matches]):
         if matches.is_by_values_alone:
             tally = self._first.by_values(self._values_alone, with_dangling(self.task, seeds))
         else:
-            tally = self._voting.refine(seeds, matches.tally, self._scoring(matches.map), _SETTLING_ROUNDS)
+            tally = self._voting.refine(seeds, matches.tally, self._scoring(matches.map), SETTLING_ROUNDS)
         return replace(matches, tally=tally.pruned())
 
 

@@ -24,8 +24,8 @@ class JoinSettings(Settings):
     """Weight of the adversarial map's cosine beside the votes."""
     least_closeness: Annotated[float, Formerly(0.0)] = Field(default=0.7, ge=0, le=1)
     """Both weights fall if matches have under this share of the cosine of their sources' nearest targets."""
-    softening: Annotated[float, Formerly(1.0)] = Field(default=1.5, gt=0)
-    """Beside a map, the temperature of cautious voting is multiplied by this, since the cosine widens the scores."""
+    least_temperature: Annotated[float, Formerly(0.0)] = Field(default=0.06, ge=0)
+    """Beside a map, the temperature of cautious voting is at least this, since the cosine widens the scores."""
     pilot_from: int = Field(default=500_000, ge=0)
     """With this many entities in both graphs together, a short pilot run first tests the embeddings."""
     least_recall: Annotated[float, Formerly(0.0)] = Field(default=0.05, ge=0, le=1)

@@ -22,7 +22,11 @@ from kagan.voting.tally import Tally
 from kagan.voting.turns import Turns
 
 # Set by hand: a map that bears out a smaller share of the matches has found nothing that could correct them.
-_LEAST_BORNE_OUT = 0.03
+_LEAST_BORNE_OUT = 0.02
+# Set by hand: from a smaller share than this, one cycle cannot win back all that is forgotten.
+_LEAST_TO_FORGET = 0.15
+# Set by hand: the rounds of voting that bring a tally up to date with a new map, or with more seeds.
+SETTLING_ROUNDS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,13 +63,12 @@ class MapStages:
     @cached_property
     def mapped(self) -> Matches:
         """The Procrustes stage: a map from the voted matches, and the votes counted again beside its cosine."""
-        seeds = self.first.task.seeds
-        return Matches.from_arrays(self._fetch("map", lambda: self._with_map(seeds, self.voted.tally).to_arrays()))
+        return Matches.from_arrays(self._fetch("map", lambda: self._with_map(self.voted.tally).to_arrays()))
 
     @cached_property
     def turned(self) -> Turned:
-        """The stage of turns. Values that have a say are as good as many seeds, and leave the turns nothing to do."""
-        if self.voted.values:
+        """The stage of turns. Values that have a say leave them nothing to do, and so do many edges in common."""
+        if self.voted.values or (self.settings.voting.cautious_below and not self.voted.is_cautious):
             return Turned(self.mapped)
 
         def compute() -> Arrays:
@@ -73,22 +76,25 @@ class MapStages:
             figures = {"turns": np.array(turned.turns), "borne out": np.array(turned.borne_out)}
             return figures | ({} if turned.matches is self.mapped else turned.matches.to_arrays())
 
-        arrays = self._fetch("turns", compute, self.settings.turns)
+        arrays = self._fetch("turns", compute)
         matches = Matches.from_arrays(arrays) if "candidates" in arrays else self.mapped
         return Turned(matches, int(arrays["turns"]), float(arrays["borne out"]))
 
     def _take_turns(self) -> Turned:
         """A turn forgets right matches too, so the last one is followed by the Procrustes stage once more."""
-        seeds, matches = self.first.task.seeds, self.mapped
-        turns = Turns(self.first.voting_of(self.voted), seeds, self.source, self.target, self.settings.turns)
+        matches, turns = self.mapped, self._turns()
         before = turns.check(matches.tally)
-        if not (unchanged := Turned(matches, 0, _share(before.count, matches))).is_borne_out:
+        if not (unchanged := Turned(matches, 0, before.share)).is_borne_out:
             return unchanged
         tally, count = turns.take(before)
-        after = turns.check((turned := self._with_map(seeds, tally)).tally)
+        after = turns.check((turned := self._with_map(tally)).tally)
         if after.count > self.settings.turns.growth * before.count:
-            return Turned(turned, count, _share(after.count, turned))
+            return Turned(turned, count, after.share)
         return replace(unchanged, turns=count)
+
+    def _turns(self) -> Turns:
+        voting, seeds = self.first.voting_of(self.voted), self.first.task.seeds
+        return Turns(voting, seeds, self.source, self.target, self.settings.turns, self.nearest)
 
     def vectors(self, weighted: WeightedMap) -> tuple[Floats, Floats]:
         """The source's vectors under the map, and the target's."""
@@ -99,12 +105,17 @@ class MapStages:
         scoring = self.voted.scoring
         weight = weighted.weight_beside(scoring.vote_weight)
         cosines = PairScores.of_embeddings(*self.vectors(weighted), weight, weighted.candidates)
-        softening = self.settings.join.softening if self.voted.is_cautious else 1
-        return replace(scoring, embeddings=cosines, softening=softening)
+        least_temperature = self.settings.join.least_temperature if self.voted.is_cautious else 0
+        return replace(scoring, embeddings=cosines, least_temperature=least_temperature)
 
-    def _with_map(self, seeds: Ints, tally: Tally) -> Matches:
-        weighted, voting = self._fit_map(seeds, tally.pairs(0.5)[0]), self.first.voting_of(self.voted)
-        return Matches(voting.spread(seeds, tally, self.scoring(weighted)).pruned(), map=weighted)
+    def _with_map(self, tally: Tally) -> Matches:
+        """Where the graphs have few edges in common, the map tells better than the votes which matches to go on from."""
+        turns, weighted = self._turns(), self._fit_map(self.first.task.seeds, tally.pairs(0.5)[0])
+        voting, seeds, scoring = turns.voting, turns.seeds, self.scoring(weighted)
+        if self.voted.is_cautious and (check := turns.check(tally)).share >= _LEAST_TO_FORGET:
+            tally = turns.vote_again(check, weighted.weight_beside(1), weighted.candidates, scoring.least_temperature)
+            return Matches(voting.refine(seeds, tally, scoring, SETTLING_ROUNDS).pruned(), map=weighted)
+        return Matches(voting.spread(seeds, tally, scoring).pruned(), map=weighted)
 
     def _fit_map(self, seeds: Ints, found: Ints) -> WeightedMap:
         join, source, target = self.settings.join, self.source, self.target
@@ -121,10 +132,10 @@ class MapStages:
         sharpness = (near / join.least_closeness) ** 2 if near < join.least_closeness else 1
         return WeightedMap(theta, candidates, join.weight, trust, sharpness)
 
-    def _fetch(self, role: str, compute: Callable[[], Arrays], *further_inputs: object) -> Arrays:
-        join = self.settings.join
-        inputs = self.first.inputs, self.source, self.target, join.weight, join.least_closeness, join.softening
-        return self.first.stages.fetch(role, Job(stage_key("joined", __file__, *inputs, *further_inputs), compute))
+    def _fetch(self, role: str, compute: Callable[[], Arrays]) -> Arrays:
+        join, turns = self.settings.join, self.settings.turns
+        inputs = self.first.inputs, self.source, self.target, join.weight, join.least_closeness, join.least_temperature
+        return self.first.stages.fetch(role, Job(stage_key("joined", __file__, role, *inputs, turns), compute))
 
 
 def piloted(first: FirstMatches, voted: Voted, settings: EmbeddingSettings, seed: int) -> float:
@@ -136,7 +147,3 @@ def piloted(first: FirstMatches, voted: Voted, settings: EmbeddingSettings, seed
 
     job = Job(stage_key("pilot", __file__, first.inputs, settings, seed), compute)
     return float(first.stages.fetch("pilot", job)["recall"])
-
-
-def _share(count: int, matches: Matches) -> float:
-    return count / max(len(matches.tally.pairs(0.5)[1]), 1)
