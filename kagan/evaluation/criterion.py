@@ -1,24 +1,39 @@
-"""What models are chosen by: a metric on validation pairs if there are any, and the label-free criterion otherwise."""
+"""What models are chosen by: a metric on the validation pairs, or the label-free criterion."""
 
 from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
 
-from kagan.data.dataset import Dataset, Task
+from kagan.data.dataset import FEW_VALIDATION_PAIRS, Dataset, Task
 from kagan.deciding.calibration import CANDIDATES
 from kagan.deciding.decisions import Decisions
 from kagan.evaluation.label_free import label_free_outcomes
-from kagan.evaluation.ranking import Metrics, rank_pairs
+from kagan.evaluation.ranking import Metrics, evaluate, rank_pairs
 from kagan.runtime.arrays import Floats
 from kagan.similarity.scorer import Scorer
 from kagan.store.digest import digest
 from kagan.values.fitted import ValueMatcher
 
-Metric = Literal["mrr", "hits_at_1", "f1"]
+Metric = Literal["mrr", "hits_at_1", "f1", "agreement"]
 DEFAULT_METRIC: Metric = "mrr"
+LABEL_FREE: Metric = "agreement"
 _TITLES = {"mrr": "MRR", "hits_at_1": "Hits@1", "f1": "F1"}
 _F1_CUT = 0.5
+# Agreement has been measured against a few validation pairs only where under this share of the entities are known.
+_SMALL_KNOWN_SHARE = 0.15
+
+
+def is_label_free(task: Task, metric: str) -> bool:
+    """Whether the score is the label-free criterion, because it was asked for or because nothing else is possible."""
+    return metric == LABEL_FREE or not len(task.valid)
+
+
+def metric_for_search(task: Task) -> Metric:
+    """The best of many trials on a few validation pairs is the luckiest, so then the edges choose, if they are all."""
+    smaller = min(task.source.n_entities, task.target.n_entities)
+    are_few = 0 < len(task.valid) < FEW_VALIDATION_PAIRS and len(task.labelled) < _SMALL_KNOWN_SHARE * smaller
+    return LABEL_FREE if are_few and task.values is None else DEFAULT_METRIC
 
 
 def measured(
@@ -28,8 +43,8 @@ def measured(
 
     Only F1 needs chances, so `decide` is called for no other metric.
     """
-    if not len(task.valid):
-        return label_free_outcomes(task, scorer, judge), None
+    if is_label_free(task, metric):
+        return label_free_outcomes(task, scorer, judge), evaluate(scorer, task.valid)
     ranks = rank_pairs(scorer, task.valid)
     outcomes: Floats = 1 / ranks if metric == "mrr" else (ranks <= 1).astype(np.float64)
     if metric == "f1":
@@ -59,6 +74,6 @@ def score_fingerprint(dataset: Dataset, metric: str, folds: int) -> str:
 
 def score_title(metric: str, *, is_validated: bool = True, folds: int = 0) -> str:
     """What the score is, for people."""
-    if folds:
-        return f"{folds}-fold validation {_TITLES[metric]}"
-    return f"validation {_TITLES[metric]}" if is_validated else "label-free agreement"
+    if metric == LABEL_FREE or not (is_validated or folds):
+        return "label-free agreement"
+    return f"{folds}-fold validation {_TITLES[metric]}" if folds else f"validation {_TITLES[metric]}"

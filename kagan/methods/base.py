@@ -193,7 +193,7 @@ class Method(ABC, Generic[S, M]):
 
     @property
     def judge(self) -> ValueMatcher | None:
-        """The values by which matches are judged when there are no validation pairs."""
+        """The values by which matches are judged when the score is label-free."""
         return None
 
     def independent_stages(self) -> list[Job]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from kagan.data.dataset import Task
 from kagan.deciding.decisions import Decisions
-from kagan.evaluation.criterion import Metric, measured
+from kagan.evaluation.criterion import LABEL_FREE, Metric, is_label_free, measured
 from kagan.evaluation.label_free import collapse
 from kagan.evaluation.ranking import Metrics, require_finite
 from kagan.runtime.arrays import Floats
@@ -19,7 +19,7 @@ from kagan.values.fitted import ValueMatcher
 
 @dataclass(frozen=True)
 class Stage:
-    """A stage's best result. `score` is the validation metric, or the label-free criterion if `valid` is None."""
+    """A stage's best result. `score` is the run's metric, which is the label-free criterion if `valid` is None."""
 
     name: str
     score: float
@@ -56,8 +56,8 @@ class Assessment:
         require_finite(scorer)
         outcomes, valid = measured(task, scorer, judge, metric, decide)
         scores = {f"valid_{name}": value for name, value in asdict(valid).items()} if valid else {}
-        scores |= {f"valid_{metric}": float(outcomes.mean())} if valid and f"valid_{metric}" not in scores else {}
-        return cls(outcomes, valid, (scores or {"agreement": float(outcomes.mean())}) | {"collapse": collapse(scorer)})
+        scores.setdefault(LABEL_FREE if is_label_free(task, metric) else f"valid_{metric}", float(outcomes.mean()))
+        return cls(outcomes, valid, scores | {"collapse": collapse(scorer)})
 
     @classmethod
     def pooled(cls, folds: Sequence["Assessment"]) -> "Assessment":

@@ -79,12 +79,10 @@ class Joined(Method[Recipe, Chances]):
     def advance(self, history: History, best: Chances | None) -> Proposal[Chances]:
         if (place := len(history.steps)) < len(self.settings.members):
             return Proposal("member", self._add_member(place))
-        mean = self._mixture.chances
+        mean, leeway = self._mixture.chances, allowance(self.task, self.context.metric)
         if place == len(self.settings.members):
-            return Proposal("joined", mean, allowance=allowance(self.task))
-        return Proposal(
-            "balanced", Chances(balanced(mean.validated), balanced(mean.final)), allowance=allowance(self.task)
-        )
+            return Proposal("joined", mean, allowance=leeway)
+        return Proposal("balanced", Chances(balanced(mean.validated), balanced(mean.final)), allowance=leeway)
 
     def _add_member(self, place: int) -> Chances:
         """Train a member and mix it in. Returns its own chances."""

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from kagan.deciding.decisions import Decisions
+from kagan.evaluation.criterion import is_label_free
 from kagan.matching.joining import JOINED_CALIBRATION, balanced, chance_scorer, mixed, opinion, select
 from kagan.methods.history import Assessment
 from kagan.methods.run import Run
@@ -29,7 +30,7 @@ class Mixtures:
         """How often each run is picked; None unless their mixture scores over `to_beat`."""
         pairs = [tuple(task.valid.T) for task, _ in self._judging]
         right = np.empty((len(self._opinions), 0))
-        if len(pairs[0][0]):
+        if not is_label_free(self._judging[0][0], self._metric):
             right = np.array(
                 [np.concatenate([own[at] for own, at in zip(run, pairs, strict=True)]) for run in self._opinions]
             )

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 from kagan.data.dataset import Task
 from kagan.errors import InputError
+from kagan.evaluation.criterion import is_label_free
 from kagan.settings import Settings, flatten
 
 MEMBERS = "members"
@@ -87,9 +88,9 @@ def _parse(written: object) -> tuple[Member, ...]:
     return members
 
 
-def allowance(task: Task) -> float:
+def allowance(task: Task, metric: str) -> float:
     """The share by which a mixture may score under its best member, and still be preferred.
 
     The label-free criterion cannot tell near equals apart, and favours a single run, which has fitted itself to it.
     """
-    return 0 if len(task.valid) else _LABEL_FREE_ALLOWANCE
+    return _LABEL_FREE_ALLOWANCE if is_label_free(task, metric) else 0

@@ -53,14 +53,14 @@ def conclude(name: str, run: Run, dataset: Dataset) -> Result:
 
 
 def _validation_hits(run: Run) -> np.ndarray:
-    """The outcomes of F1 do not tell which pairs were ranked first, so then the pairs are ranked again."""
-    if run.method.context.metric == "f1":
+    """Only a metric of ranks tells which pairs came first. After any other, the pairs are ranked again."""
+    if run.method.context.metric not in ("mrr", "hits_at_1"):
         return rank_pairs(run.trained().scorer, run.method.task.valid) <= 1
     return run.outcomes() >= 1
 
 
 def summarise(result: Result) -> dict[str, Any]:
-    """The scores as plain values. `score` is the validation metric, or the label-free criterion if `valid` is None."""
+    """The scores as plain values. `score` is the run's metric, which is label-free if `valid` is None."""
     splits = {"valid": result.valid, "test": result.test, "test_among_test_targets": result.test_among_test_targets}
     return {
         "score": next(stage.score for stage in reversed(result.stages) if stage.kept),

@@ -7,13 +7,15 @@ import numpy as np
 import pytest
 from scipy.linalg import orthogonal_procrustes
 
-from kagan.data.dataset import Dataset
+from kagan.data.dataset import NO_PAIRS, Dataset
 from kagan.data.synthetic import generate
+from kagan.evaluation.criterion import metric_for_search
 from kagan.evaluation.ranking import evaluate
 from kagan.mapping.procrustes import cross_fitted
 from kagan.methods import method_class
 from kagan.methods.recipe import MEMBERS
 from kagan.training.result import conclude
+from kagan.training.training import Training
 from kagan.voting.settings import VotingSettings
 from samples import QUICK, restored_after_every_step, small, start, trained
 
@@ -81,6 +83,25 @@ def test_a_few_validation_pairs_are_reported_but_cannot_overrule_the_turns():
     unlucky = np.concatenate([dataset.test[is_voted & is_turned][:8], dataset.test[is_voted & ~is_turned][:2]])
     first, *_, last = result_of(replace(dataset, valid=unlucky)).stages
     assert last.name == "turns" and last.kept and last.valid.hits_at_1 < first.valid.hits_at_1
+
+
+def test_agreement_scores_a_run_as_if_it_had_no_validation_pairs_and_reports_them_all_the_same():
+    dataset = dense().with_labels(120)
+    training = Training.requested(preset="fast", changes={"metric": "agreement"})
+    (stage,) = (result := training.run(dataset)).stages
+    (blind,) = training.run(replace(dataset, valid=NO_PAIRS)).stages
+    assert stage.score == blind.score != stage.valid.mrr and blind.valid is None
+    assert result.valid == Training.requested(preset="fast").run(dataset).valid
+
+
+@pytest.mark.parametrize(("labels", "metric"), [(50, "mrr"), (120, "agreement"), (260, "mrr")])
+def test_a_search_goes_by_agreement_only_in_place_of_a_few_validation_pairs(labels, metric):
+    assert metric_for_search(dense().with_labels(labels).task) == metric
+
+
+def test_the_turns_are_left_out_where_the_graphs_have_most_edges_in_common():
+    run = trained(start("kagan-plus", small().with_labels(20), METHOD.configure(UNTUNED), 0))
+    assert run.history.steps[-1].stage == "turns" and run.history.steps[-1].curves["turns"] == 0
 
 
 def test_many_labels_or_stored_settings_take_no_turns():

@@ -13,6 +13,7 @@ import yaml
 
 import kagan
 from harness import wait_until
+from kagan.data.synthetic import generate
 from planted import Planted
 from samples import QUICK, small, write_folder
 
@@ -78,6 +79,16 @@ def test_methods_are_searched_by_cross_validation_where_the_labels_are_too_few_t
     assert "when both recipes are scored" in kagan.promote("small").reason
 
 
+def test_a_search_with_a_few_validation_pairs_is_judged_by_agreement_and_can_be_promoted(client, workspace):
+    write_folder(Path("few"), generate("few", 1500, 15_000, coverage=0.3).with_labels(110))
+    trained = workspace.json("train", "--dataset", "few", "--preset", "fast")
+    found = kagan.search("few", preset="fast", trials=5)
+    assert (trained["metric"], found.metric) == ("mrr", "agreement") and found.score != found.valid.mrr
+    assert found.test.hits_at_1 >= trained["test"]["hits_at_1"] - 0.003
+    assert "by label-free agreement" in workspace.run("runs").stdout
+    assert kagan.promote("few").changed
+
+
 def test_a_comparison_finds_a_real_gap_and_no_other_and_resumes_with_more_seeds(client, workspace):
     Path("poor.yaml").write_text(yaml.safe_dump({"method": "procrustes", "embedding.epochs": 1}))
     write_folder(Path("second"), small().with_labels(120))
@@ -105,6 +116,8 @@ def test_a_comparison_finds_a_real_gap_and_no_other_and_resumes_with_more_seeds(
     [
         (lambda: kagan.search("small", trials=0), "trials cannot be 0"),
         (lambda: kagan.search("small", metric="f1", labels=50), "Add --folds 5"),
+        (lambda: kagan.search("small", metric="agreement", folds=2), "--folds would add nothing"),
+        (lambda: kagan.compare("kagan", "uwt", dataset="small", metric="agreement"), "cannot be agreement"),
         (lambda: kagan.search("small", from_="absent"), "There is no search absent"),
         (lambda: kagan.compare("kagan", "uwt", dataset="small", folds=1, seeds=1), "a lucky seed"),
     ],

@@ -235,12 +235,13 @@ def _search(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("--detach", action="store_true", help="on a distant cluster: submit and leave; --resume attaches")
 
 
-def _metric(sub: argparse.ArgumentParser) -> None:
-    sub.add_argument("--metric", choices=("mrr", "hits_at_1", "f1"), help="what models are scored by (default mrr)")
+def _metric(sub: argparse.ArgumentParser, *further: str) -> None:
+    choices = "mrr", "hits_at_1", "f1", *further
+    sub.add_argument("--metric", choices=choices, help="what models are scored by (default: usually mrr)")
 
 
 def _tracked(sub: argparse.ArgumentParser) -> None:
-    _metric(sub)
+    _metric(sub, "agreement")
     sub.add_argument("--no-register", dest="register", action="store_false", help="log the model, but make no version")
 
 

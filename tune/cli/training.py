@@ -7,7 +7,7 @@ from typing import Any
 
 from kagan.data.place import DataPlace
 from kagan.errors import InputError
-from kagan.evaluation.criterion import DEFAULT_METRIC
+from kagan.evaluation.criterion import DEFAULT_METRIC, LABEL_FREE
 from tracking.recipes import StoredRecipe
 from tune.cli.console import say, show_scores
 from tune.cli.fitting import training_of
@@ -23,7 +23,7 @@ def train(flags: Namespace) -> dict[str, Any]:
         check_folder(flags.out)
     whole = place.load(flags.evidence or requested.evidence)
     training, dataset = requested.planned(whole)
-    if flags.metric not in (None, DEFAULT_METRIC) and not len(dataset.valid):
+    if flags.metric not in (None, DEFAULT_METRIC, LABEL_FREE) and not len(dataset.valid):
         raise InputError(f"--metric {flags.metric} needs validation pairs, and there are none.")
     announce(dataset)
     with step_progress() as listener:

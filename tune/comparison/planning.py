@@ -11,7 +11,7 @@ from annotated_types import Ge
 from kagan.data.dataset import Dataset
 from kagan.data.place import DataPlace
 from kagan.errors import InputError
-from kagan.evaluation.criterion import DEFAULT_METRIC
+from kagan.evaluation.criterion import DEFAULT_METRIC, LABEL_FREE
 from kagan.files.options import ReadOptions
 from kagan.methods import DEFAULT_METHOD, METHOD_PLUGINS, method_class
 from kagan.methods.recipe import overridden
@@ -92,6 +92,8 @@ def _sizes_and_metric(request: ComparisonRequest, saved: Plan | None) -> tuple[i
     folds, seeds = request.folds or folds, request.seeds or seeds
     if folds * seeds < 2:
         raise InputError("One run of each cannot tell a difference from a lucky seed. Raise --folds or --seeds.")
+    if request.metric == LABEL_FREE:
+        raise InputError("A comparison scores held-out pairs, so its metric cannot be agreement.")
     return folds, seeds, request.metric or metric
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from kagan.data.dataset import FEW_VALIDATION_PAIRS, Dataset
 from kagan.data.place import DataPlace
 from kagan.errors import InputError
-from kagan.evaluation.criterion import DEFAULT_METRIC
+from kagan.evaluation.criterion import DEFAULT_METRIC, LABEL_FREE, metric_for_search
 from kagan.methods import method_class
 from kagan.training.planning import plan_memory
 from kagan.training.training import as_seen_by
@@ -83,6 +83,11 @@ def _checked(bases: list[TrialSpec], dataset: Dataset) -> tuple[str, ...]:
         task = base.seen(dataset).task
         for each in (task, *(task.folds(base.folds) if base.folds else ())):
             method_class(base.method).check(each)
+    if base.metric == LABEL_FREE:
+        if base.folds:
+            raise InputError("--metric agreement uses no known pairs, so --folds would add nothing. Leave one out.")
+        unused = f"Trials are judged by label-free agreement. The {len(task.valid)} validation pairs are only reported."
+        return (unused,) if len(task.valid) else ()
     if base.metric != DEFAULT_METRIC and not (len(task.valid) or base.folds):
         remedy = "Add --folds 5 to measure it on the known pairs." if len(task.labelled) else "Leave it out."
         raise InputError(f"--metric {base.metric} needs validation pairs, and there are none. {remedy}")
@@ -129,6 +134,8 @@ def _bases_and_space(
         raise InputError(f"{', '.join(sorted(clash))} cannot be both fixed and searched.")
     shared = _asked_or_kept(request, saved.base if saved else None, "seed", "labels", "metric", "folds")
     shared.setdefault("seed", 0)
+    if not shared.get("folds"):
+        shared.setdefault("metric", metric_for_search(dataset.with_labels(shared.get("labels")).task))
     available = None if cluster.is_here else math.inf  # A distant cluster's memory is not known here.
     bases, notes = [], tuple[str, ...]()
     for name, settings in methods.items():

@@ -56,7 +56,7 @@ class Shipper:
         self._best = ranked(records)[0]
         self._base = plan.base_of(self._best.chosen)
         self._dataset = self._base.seen(dataset)
-        self._allowance = 0 if self._base.folds else allowance(self._dataset.task)
+        self._allowance = 0 if self._base.folds else allowance(self._dataset.task, self._base.metric)
 
     def ship(self) -> None:
         if self._folder.has_chosen(self._records):

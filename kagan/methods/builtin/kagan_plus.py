@@ -17,6 +17,7 @@ from kagan.deciding.decoys import calibrate_by_decoys
 from kagan.deciding.validation import calibrate, refit_if_too_sure
 from kagan.deciding.weights import SHIPPED, load_weights
 from kagan.embedding.pretrain import Embedding, embed_both, embedding_stages
+from kagan.evaluation.criterion import is_label_free
 from kagan.methods.base import Context, Earlier, Proposal
 from kagan.methods.builtin.first_matches import FirstMatches, Voted
 from kagan.methods.builtin.kagan_plus_model import Matches, WeightedMap
@@ -130,7 +131,9 @@ class KaganPlus(ValueMethod[KaganPlusSettings, Matches]):
         if stage == "turns":
             turned = self._maps.turned
             curves = {"turns": turned.turns, "borne_out": turned.borne_out}
-            return Proposal(stage, turned.matches, curves, _turns_allowance(self.task) if turned.is_borne_out else None)
+            return Proposal(
+                stage, turned.matches, curves, _turns_allowance(self.context) if turned.is_borne_out else None
+            )
         curves = self._loop.run_round(first=history.steps[-1].stage != stage)
         tuned = replace(self._untuned_map, theta=self._loop.theta(), weight=self.settings.join.adversarial_weight)
         return Proposal(stage, self._settled(replace(self._untuned, map=tuned), seeds), curves)
@@ -143,7 +146,7 @@ class KaganPlus(ValueMethod[KaganPlusSettings, Matches]):
 
     @cached_property
     def judge(self) -> ValueMatcher | None:
-        return None if len(self.task.valid) else self._first.judge(self._learner)
+        return self._first.judge(self._learner) if is_label_free(self.task, self.context.metric) else None
 
     def independent_stages(self) -> list[Job]:
         are_needed = "procrustes" in self._stage_names and not self._needs_pilot
@@ -312,11 +315,11 @@ class KaganPlus(ValueMethod[KaganPlusSettings, Matches]):
         return replace(matches, tally=tally.pruned())
 
 
-def _turns_allowance(task: Task) -> float | None:
+def _turns_allowance(context: Context) -> float | None:
     """The map has borne the matches out, and only enough validation pairs can overrule that."""
-    if len(task.valid) >= FEW_VALIDATION_PAIRS:
-        return None
-    return len(task.valid) ** -0.5 if len(task.valid) else _AGREEMENT_ALLOWANCE
+    if is_label_free(task := context.task, context.metric):
+        return _AGREEMENT_ALLOWANCE
+    return len(task.valid) ** -0.5 if len(task.valid) < FEW_VALIDATION_PAIRS else None
 
 
 def _is_tuning(history: History) -> bool:
