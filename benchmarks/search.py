@@ -33,18 +33,31 @@ def compare(folder: Path, dataset: str, *flags: object) -> tuple[dict[str, Any],
     before, after = (result["test"]["hits_at_1"] for result in (trained, found))
     gain = "{gain:+.3f} ({low:+.3f} to {high:+.3f})".format(**found["gain"])
     cells = [f"{100 * before:.2f}", f"{100 * after:.2f}", percent((after - before) / max(1 - before, 1e-9))]
-    print_row([dataset, *cells, len(found["joined"]), gain, f"{found['wall']:.0f}", f"{found['peak_gb']:.1f}"])
+    estimate = percent(found["estimate"]["hits_at_1"]) if found["estimate"] else ""
+    print_row(
+        [dataset, *cells, len(found["joined"]), gain, estimate, f"{found['wall']:.0f}", f"{found['peak_gb']:.1f}"]
+    )
     return found, trained
 
 
 def header() -> None:
-    print_header("Dataset", "train", "search", "Errors cut", "Joined", "Gain in score", "Seconds", "Peak GB")
+    print_header(
+        "Dataset", "train", "search", "Errors cut", "Joined", "Gain in score", "Estimate", "Seconds", "Peak GB"
+    )
 
 
 def structure(folder: Path, datasets: Sequence[str]) -> None:
     header()
     for dataset in datasets or ("wk15k_de2en", "wk15k_fr2en", "srprs_en2de", "fb15k_2"):
         compare(folder, dataset)
+
+
+def few_labels(folder: Path, datasets: Sequence[str]) -> None:
+    """From structure alone. A dataset is given as NAME:LABELS."""
+    header()
+    for each in datasets or ("wk15k_fr2en:100", "wk15k_fr2en:30", "wk15k_fr2en:0"):
+        name, labels = each.split(":")
+        compare(folder / labels, name, "--labels", labels)
 
 
 def with_values(folder: Path, datasets: Sequence[str]) -> None:
@@ -170,7 +183,7 @@ def draw(bounds: Choice | Range, rng: np.random.Generator) -> object:
 
 
 if __name__ == "__main__":
-    parts = structure, with_values, no_labels, cost, warm_start, false_alarms, known_gap
+    parts = structure, few_labels, with_values, no_labels, cost, warm_start, false_alarms, known_gap
     parser = part_parser(__doc__, parts)
     parser.add_argument("--datasets", nargs="+", default=(), metavar="NAME", help="in place of each part's own")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="leave the searches here")

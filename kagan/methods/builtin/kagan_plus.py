@@ -131,9 +131,8 @@ class KaganPlus(ValueMethod[KaganPlusSettings, Matches]):
         if stage == "turns":
             turned = self._maps.turned
             curves = {"turns": turned.turns, "borne_out": turned.borne_out}
-            return Proposal(
-                stage, turned.matches, curves, _turns_allowance(self.context) if turned.is_borne_out else None
-            )
+            allowance = _turns_allowance(self.context) if turned.is_borne_out else None
+            return Proposal(stage, turned.matches, curves, allowance)
         curves = self._loop.run_round(first=history.steps[-1].stage != stage)
         tuned = replace(self._untuned_map, theta=self._loop.theta(), weight=self.settings.join.adversarial_weight)
         return Proposal(stage, self._settled(replace(self._untuned, map=tuned), seeds), curves)

@@ -109,7 +109,7 @@ class MapStages:
         return replace(scoring, embeddings=cosines, least_temperature=least_temperature)
 
     def _with_map(self, tally: Tally) -> Matches:
-        """Where the graphs have few edges in common, the map tells better than the votes which matches to go on from."""
+        """Where the graphs have few edges in common, the map tells better than the votes which matches to keep."""
         turns, weighted = self._turns(), self._fit_map(self.first.task.seeds, tally.pairs(0.5)[0])
         voting, seeds, scoring = turns.voting, turns.seeds, self.scoring(weighted)
         if self.voted.is_cautious and (check := turns.check(tally)).share >= _LEAST_TO_FORGET:
