@@ -3,10 +3,12 @@
 Each family of data is scored by weights that were fitted without it.
 """
 
+import multiprocessing
 import random
 import tempfile
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,18 +16,20 @@ import pandas as pd
 from common import part_parser, print_header, print_row
 from fit_deciding import gather, write_weights
 from made_up import column_maker
+from scipy import special
 from sklearn.feature_extraction.text import TfidfVectorizer
 from thinning import FAMILIES, Thinned, thinned, thinned_graphs, with_known_pairs
-from training_tasks import STRUCTURES
+from training_tasks import STRUCTURES, StructureDraw, structure_draws
 
 import kagan
 from kagan.data.catalog import load_named
-from kagan.data.dataset import Dataset
+from kagan.data.dataset import FEW_VALIDATION_PAIRS, Dataset
 from kagan.data.download import fetch, github_file
 from kagan.data.names import short
 from kagan.deciding.expectation import within_precision
 from kagan.evaluation.decisions import Cuts, Reliability
 from kagan.files.links import read_links
+from kagan.runtime.threads import limit_threads
 from kagan.store.cache import DiskCache
 from kagan.training.training import Training
 
@@ -42,7 +46,7 @@ def without(family: str, folder: Path) -> dict[str, str]:
     """The settings that leave the family out. Weights that the folder lacks are fitted, which takes a while."""
     if not (path := folder / f"without-{family}.json").exists():
         examples = gather()
-        for each in (*FAMILIES, *STRUCTURES):
+        for each in (*FAMILIES, *STRUCTURES, "made-up"):
             write_weights(examples, folder / f"without-{each}.json", each)
     return {"deciding.weights": str(path)}
 
@@ -149,6 +153,41 @@ def structure(folder: Path) -> None:
             _print_beside([name, f"{n_known:,}"], ours, plain, truth)
 
 
+def _estimated(draw: StructureDraw, folder: Path) -> tuple[float, float, float, bool] | None:
+    """The true Hits@1, its estimate, the mean score of the best matches, and whether the run warns."""
+    limit_threads(1)
+    dataset = draw.dataset()
+    if len(dataset.valid) >= FEW_VALIDATION_PAIRS or len(dataset.test) < 30 or not dataset.task.has_edges:
+        return None
+    training = Training.requested(None, None if draw.has_embeddings else "fast", without(draw.family, folder))
+    result = training.run(dataset)
+    scores = result.model.match().to_pandas().query("score < 1")["score"]
+    return result.test.hits_at_1, result.estimate.hits_at_1, scores.mean(), bool(result.model.warnings)
+
+
+def estimates(folder: Path) -> None:
+    """The estimate of Hits@1, on those of the tasks without values that have few validation pairs or none."""
+    without("made-up", folder)
+    with multiprocessing.get_context("spawn").Pool() as pool:
+        rows = [row for row in pool.imap(partial(_estimated, folder=folder), structure_draws()) if row]
+    truth, *guesses, warns = np.array(rows).T
+    print_header("Guess", "Mean error", "Within 10 points (%)", "Error in log odds, 19 times in 20")
+    for name, guess in zip(("The estimate", "The mean score"), guesses, strict=True):
+        errors, in_odds = abs(guess - truth), abs(np.subtract(*special.logit(np.clip([guess, truth], 0.02, 0.98))))
+        print_row(
+            [
+                name,
+                f"{100 * errors.mean():.1f}",
+                f"{100 * (errors <= 0.1).mean():.0f}",
+                f"{np.quantile(in_odds, 0.95):.2f}",
+            ]
+        )
+    poor, good = warns[truth < 0.25], warns[truth > 0.5]
+    print(
+        f"\nOf {len(rows)} runs, {poor.sum():.0f} of {len(poor)} under 25 warn, and {good.sum():.0f} of {len(good)} over 50."
+    )
+
+
 def _answered(questions: pd.DataFrame, truth: dict[str, str]) -> pd.DataFrame:
     """As a person would who sees only the candidates: yes to the right one, or else no to each."""
     is_right = questions["source"].map(truth) == questions["target"]
@@ -206,7 +245,7 @@ def wide(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    parser = part_parser(__doc__, PARTS := (tables, graphs, structure, answers, person1, wide))
+    parser = part_parser(__doc__, PARTS := (tables, graphs, structure, estimates, answers, person1, wide))
     parser.add_argument("--weights", type=Path, metavar="DIR", help="keep the weights that leave a family out here")
     flags = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
