@@ -182,10 +182,8 @@ def estimates(folder: Path) -> None:
                 f"{np.quantile(in_odds, 0.95):.2f}",
             ]
         )
-    poor, good = warns[truth < 0.25], warns[truth > 0.5]
-    print(
-        f"\nOf {len(rows)} runs, {poor.sum():.0f} of {len(poor)} under 25 warn, and {good.sum():.0f} of {len(good)} over 50."
-    )
+    for label, among in (("all", truth >= 0), ("those under 25", truth < 0.25), ("those over 50", truth > 0.5)):
+        print(f"\nOf {label}, {warns[among].sum():.0f} in {among.sum()} warn.")
 
 
 def _answered(questions: pd.DataFrame, truth: dict[str, str]) -> pd.DataFrame:
