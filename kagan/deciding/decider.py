@@ -12,6 +12,7 @@ from kagan.deciding.conflicts import FirmFields
 from kagan.deciding.decisions import Decisions
 from kagan.deciding.evidence import Evidence
 from kagan.deciding.structure import EdgeEvidence
+from kagan.deciding.validation import updated_by_validation
 from kagan.deciding.weights import Weights, weighted_sum
 from kagan.runtime.arrays import Floats, Ints
 from kagan.similarity.agreement import FREE_EDGES_PER_ENTITY, KeptEdges
@@ -114,6 +115,8 @@ def decide_by_structure(
     sources = np.setdiff1d(task.source.named, np.append(task.labelled[:, 0], task.dangling))
     n_free_targets = len(np.setdiff1d(task.target.named, task.labelled[:, 1]))
     rate = _hit_rate(chances[sources], elsewhere[sources], n_free_targets) if n_free_targets else None
+    if rate and len(task.valid):
+        rate = updated_by_validation(task, rate, before.targets)
     return replace(decisions, hit_rate=rate, is_estimated=rate is not None)
 
 

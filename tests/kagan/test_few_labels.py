@@ -5,10 +5,12 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy import special, stats
 from scipy.linalg import orthogonal_procrustes
 
 from kagan.data.dataset import NO_PAIRS, Dataset
 from kagan.data.synthetic import generate
+from kagan.deciding.validation import updated_by_validation
 from kagan.evaluation.criterion import metric_for_search
 from kagan.evaluation.ranking import evaluate
 from kagan.mapping.procrustes import cross_fitted
@@ -138,6 +140,16 @@ def test_a_poor_alignment_warns_however_many_labels_it_has(labels):
     (warning,) = result.model.warnings
     assert result.test.hits_at_1 < 0.25 and "probably" in warning
     assert labels is None or abs(result.estimate.hits_at_1 - result.test.hits_at_1) < 0.1
+
+
+@pytest.mark.parametrize("n_found", [0, 5, 15])
+def test_validation_moves_the_estimate_to_the_peak_of_its_posterior(n_found):
+    task, grid = dense().with_labels(150).task, np.linspace(-5, 5, 20_001)
+    best_targets = np.full(task.source.n_entities, task.target.n_entities)
+    best_targets[task.valid[:n_found, 0]] = task.valid[:n_found, 1]
+    posterior = stats.binom.pmf(n_found, 15, special.expit(grid)) * stats.norm.pdf(grid, special.logit(0.4), 0.6)
+    peak = special.expit(grid[posterior.argmax()])
+    assert updated_by_validation(task, 0.4, best_targets) == pytest.approx(peak, abs=1e-3)
 
 
 def test_a_joined_model_has_an_estimate_too():
