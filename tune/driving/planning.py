@@ -119,7 +119,8 @@ def _with_phases(
     base, trials = plan.bases[0], DEFAULT_TRIALS if plan.trials == UNLIMITED_TRIALS else plan.trials
     phases = []
     if request.space is None:
-        phases = planned(method_class(base.method).phases(base.configured(), dataset.task), plan.space, trials)
+        own = method_class(base.method).phases(base.configured(), dataset.with_labels(base.labels).task)
+        phases = planned(own, plan.space, trials)
     points, warm_notes = warm.points(plan, trials) if warm else ([], ())
     points += [{METHOD: other.method} for other in plan.other_bases]
     return plan.model_copy(update={"phases": with_first_tries(phases, plan.space, points, trials)}), notes + warm_notes
@@ -134,17 +135,18 @@ def _bases_and_space(
         raise InputError(f"{', '.join(sorted(clash))} cannot be both fixed and searched.")
     shared = _asked_or_kept(request, saved.base if saved else None, "seed", "labels", "metric", "folds")
     shared.setdefault("seed", 0)
+    task = dataset.with_labels(shared.get("labels")).task
     if not shared.get("folds"):
-        shared.setdefault("metric", metric_for_search(dataset.with_labels(shared.get("labels")).task))
+        shared.setdefault("metric", metric_for_search(task))
     available = None if cluster.is_here else math.inf  # A distant cluster's memory is not known here.
     bases, notes = [], tuple[str, ...]()
     for name, settings in methods.items():
         method, lowered = method_class(name), dict[str, Any]()
         if saved is None:
-            lowered, own_notes = plan_memory(name, settings, dataset.task, [*request.settings, *space], available)
+            lowered, own_notes = plan_memory(name, settings, task, [*request.settings, *space], available)
             settings, notes = settings.updated(lowered), notes + own_notes
         if not space:
-            space = default_space(method, settings, fixed_by(request, name), dataset.task)
+            space = default_space(method, settings, fixed_by(request, name), task)
             # What had to be lowered to fit is not searched above that.
             for setting, most in lowered.items():
                 if isinstance(choices := space.get(setting), list):
