@@ -44,7 +44,7 @@ def measured(
     Only F1 needs chances, so `decide` is called for no other metric.
     """
     if is_label_free(task, metric):
-        return label_free_outcomes(task, scorer, judge), evaluate(scorer, task.valid)
+        return label_free_outcomes(task, scorer, judge, one_to_one=metric == LABEL_FREE), evaluate(scorer, task.valid)
     ranks = rank_pairs(scorer, task.valid)
     outcomes: Floats = 1 / ranks if metric == "mrr" else (ranks <= 1).astype(np.float64)
     if metric == "f1":

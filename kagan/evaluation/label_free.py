@@ -1,6 +1,7 @@
 """Judging an alignment without labelled pairs."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -35,15 +36,16 @@ def agreement_of(task: Task, partners: Ints) -> float:
     return float(_kept_edges(task.source, task.target, partners.__getitem__).mean())
 
 
-def label_free_outcomes(task: Task, scorer: Scorer, judge: ValueMatcher | None) -> Floats:
+def label_free_outcomes(task: Task, scorer: Scorer, judge: ValueMatcher | None, *, one_to_one: bool = False) -> Floats:
     """A term for each sampled edge and source, whose mean is the criterion. The sample is the same for all models.
 
     With a `judge`, the criterion is how alike the best matches' values are beyond chance; or, where there are
-    edges, the mean of that and `agreement`.
+    edges, the mean of that and `agreement`. With `one_to_one`, a target keeps edges only for its best-scored source.
     """
     parts = [_alike_values(task, scorer, judge)] if judge else []
     if task.has_edges or not judge:
-        parts.append(_kept_edges(task.source, task.target, lambda sources: scorer.best(sources)[0]))
+        partners = partial(_sole_partners, scorer) if one_to_one else lambda sources: scorer.best(sources)[0]
+        parts.append(_kept_edges(task.source, task.target, partners))
     return np.concatenate([part * (sum(map(len, parts)) / len(parts) / len(part)) for part in parts])
 
 
@@ -59,12 +61,30 @@ def _kept_edges(graph: Structure, other: Structure, partners: Callable[[Ints], I
     return (kept - by_chance.mean()) / max(1 - by_chance.mean(), 1e-9)
 
 
+def _best_claims(targets: Ints, scores: Floats) -> Ints:
+    """For each distinct target, the place at which it has its highest score."""
+    order = np.argsort(-scores, kind="stable")
+    return order[np.unique(targets[order], return_index=True)[1]]
+
+
+def _sole_partners(scorer: Scorer, sources: Ints) -> Ints:
+    """The best targets of `sources`, with -1 where another source scores that target higher.
+
+    A source without a counterpart keeps many edges by going to a hub near its neighbours' matches. Settings that
+    favour hubs would be rewarded for that.
+    """
+    rivals = np.union1d(sources, np.arange(min(len(scorer.source), _SOURCE_SAMPLE)))
+    targets, scores = scorer.best(rivals)
+    partners, winners = np.full(len(rivals), -1), _best_claims(targets, scores)
+    partners[winners] = targets[winners]
+    return partners[np.searchsorted(rivals, sources)]
+
+
 def _alike_values(task: Task, scorer: Scorer, matcher: ValueMatcher) -> Floats:
     """A target counts once, with its best-scored source, so sending many sources to one likely target earns nothing."""
     sources = task.source.named[:_SOURCE_SAMPLE]
     targets, scores = scorer.best(sources)
-    order = np.argsort(-scores, kind="stable")
-    chosen = order[np.unique(targets[order], return_index=True)[1]]
+    chosen = _best_claims(targets, scores)
     only_bags = (np.arange(matcher.comparer.n_measures) == BAG).astype(np.float32)
     both = np.stack([targets[chosen], np.roll(targets[chosen], 1)], axis=1)
     alike, by_chance = matcher.scores(sources[chosen], both, only_bags).T.astype(np.float64)

@@ -7,9 +7,10 @@ from hypothesis import strategies as st
 from scipy import linalg, optimize, sparse, special, stats
 
 from kagan.data.dataset import NO_PAIRS, Task
+from kagan.data.graph import Structure
 from kagan.deciding.calibration import Calibration
 from kagan.errors import RunError
-from kagan.evaluation.label_free import agreement, collapse
+from kagan.evaluation.label_free import agreement, collapse, label_free_outcomes
 from kagan.evaluation.ranking import Metrics, evaluate, rank_pairs
 from kagan.mapping.procrustes import mutual_neighbours, solve
 from kagan.mapping.ranking import RankingSettings, cosine_scorer
@@ -203,3 +204,14 @@ def test_agreement_rewards_the_truth_and_not_collapse_onto_hubs():
     scores = [agreement(task, mapping_scorer(partner, count)) for partner in (truth, shuffled, onto_an_edge)]
     assert scores == pytest.approx([1, 0, 0], abs=0.08)
     assert [collapse(mapping_scorer(p, count)) for p in (truth, onto_an_edge)] == pytest.approx([0, 1], abs=0.01)
+
+
+def test_agreement_one_to_one_gives_nothing_for_sources_that_crowd_onto_a_matched_target():
+    graph = small().source.structure
+    count = graph.n_entities
+    triples = np.concatenate([graph.triples, graph.triples + np.int32([count, 0, count])])
+    twice = Structure(triples=triples, n_entities=2 * count, n_relations=graph.n_relations)
+    scores, cells = np.repeat(np.float32([1, 0.5]), count), (np.arange(2 * count), np.arange(2 * count) % count)
+    task, scorer = Task(twice, graph, NO_PAIRS, NO_PAIRS), Scorer.from_sparse(sparse.csr_array((scores, cells)))
+    assert agreement(task, scorer) == pytest.approx(1)
+    assert label_free_outcomes(task, scorer, None, one_to_one=True).mean() == pytest.approx(0.5, abs=0.04)
