@@ -105,7 +105,7 @@ def test_two_small_losses_do_not_add_up_to_more_than_the_allowance(monkeypatch):
     while run.steps < len(MEMBERS):
         run.step()
     scores = iter(run.history.best.score * np.array([[0.99], [0.98]]))
-    monkeypatch.setattr("kagan.evaluation.criterion.label_free_outcomes", lambda *_: next(scores))
+    monkeypatch.setattr("kagan.evaluation.criterion.label_free_outcomes", lambda *_, **__: next(scores))
     assert trained(run).history.best.name == "joined"
 
 
