@@ -97,7 +97,7 @@ def with_random_labels(dataset: Dataset) -> Dataset:
 def random_labels() -> None:
     """Evidence `all` where the labels mean nothing, beside `structure`."""
     print_header("Dataset", "Labels", "structure", "all, under random labels", "Warns")
-    for name, labels in (*((name, None) for name in SUPERVISED), *FEW_LABELS):
+    for name, labels, *_ in (*((name, None) for name in SUPERVISED), *FEW_LABELS):
         dataset, settings = (
             with_random_labels(load_dataset(name).with_labels(labels)),
             method_class(DEFAULT_METHOD).defaults,

@@ -93,6 +93,8 @@ def test_a_cross_validated_search_through_the_endpoint_loses_and_repeats_nothing
     wait_until(lambda: first.poll() is not None or " complete: " in workspace.output())
     wait_until(lambda: first.poll() is not None or kill(lambda words: words[0].startswith("ray::Trial")))
     wait_until(lambda: first.poll() is not None or workspace.output().count(" complete: ") > 2)
+    drivers = [each for each in psutil.process_iter(["cmdline"]) if "tune.driving.job" in (each.info["cmdline"] or [])]
+    assert not any("working_dir" in each.cwd() for each in drivers), "Ray may delete that folder at any time."
     assert kill(lambda words: "tune.driving.job" in words), workspace.output()
     assert first.wait(PATIENCE) == 1 and "--resume" in workspace.output()
     ended = {run.info.run_id: run.info.end_time for run in workspace.runs("far")[1] if run.info.status == "FINISHED"}

@@ -1,6 +1,7 @@
 """The driver of a submitted search, on the cluster's head. Its log is one JSON event a line."""
 
 import json
+import os
 import sys
 from contextlib import ExitStack
 from dataclasses import asdict
@@ -48,6 +49,8 @@ def drive(path: Path, request: Path) -> None:
 
 if __name__ == "__main__":
     state = Path(sys.argv[1]).expanduser()
-    run_and_exit(
-        lambda: drive(state, Path(sys.argv[2]).absolute() if sys.argv[2:] else state / "request"), EventHandler()
-    )
+    given = Path(sys.argv[2]).absolute() if sys.argv[2:] else state / "request"
+    if given == Path.cwd():
+        # Ray unpacks a job's working folder anew for each node, so nodes that share a disk delete it under the driver.
+        os.chdir(Path.home())
+    run_and_exit(lambda: drive(state, given), EventHandler())
