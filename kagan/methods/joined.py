@@ -48,15 +48,18 @@ class _FirstMember:
     judge: ValueMatcher | None
     firm: FirmFields | None = None
     hit_rate: float | None = None
-    is_estimated: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class _Mixture:
-    """The weighted mean of the members so far."""
+    """The weighted mean of the members so far, and the highest `estimate` of Hits@1 that any made from its matches.
+
+    What is kept scores as well as the best member, and a member with unusual settings can badly underrate itself.
+    """
 
     chances: Chances
     first: _FirstMember
+    estimate: float | None = None
 
 
 class Joined(Method[Recipe, Chances]):
@@ -91,12 +94,14 @@ class Joined(Method[Recipe, Chances]):
         final = opinion(final_scorer, decisions)
         own = Chances(opinion(scorer, trained.decisions()) if len(self.task.valid) else final, final)
         if place == 0:
-            fitted = trained.values, trained.method.judge, decisions.firm, decisions.hit_rate, decisions.is_estimated
+            fitted = trained.values, trained.method.judge, decisions.firm, decisions.hit_rate
             self._mixture = _Mixture(own, _FirstMember(scorer.source, scorer.target, *fitted))
         else:
             mean, weights = self._mixture.chances, (sum(each.weight for each in members[:place]), members[place].weight)
             mean = Chances(mixed([mean.validated, own.validated], weights), mixed([mean.final, own.final], weights))
             self._mixture = replace(self._mixture, chances=mean)
+        if decisions.is_estimated and (decisions.hit_rate or 0) > (self._mixture.estimate or 0):
+            self._mixture = replace(self._mixture, estimate=decisions.hit_rate)
         return own
 
     def _trained(self, place: int) -> Trained:
@@ -143,8 +148,8 @@ class Joined(Method[Recipe, Chances]):
             decisions = replace(
                 with_conflicts_held_down(final, decisions, first.values, first.firm), hit_rate=first.hit_rate
             )
-        if first.is_estimated:
-            decisions = replace(decisions, hit_rate=first.hit_rate, is_estimated=True)
+        if estimate := self._mixture.estimate:
+            decisions = replace(decisions, hit_rate=estimate, is_estimated=True)
         return final, decisions
 
     def values(self, best: Chances) -> ValueMatcher | None:

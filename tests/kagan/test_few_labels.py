@@ -152,9 +152,12 @@ def test_validation_moves_the_estimate_to_the_peak_of_its_posterior(n_found):
     assert updated_by_validation(task, 0.4, best_targets) == pytest.approx(peak, abs=1e-3)
 
 
-def test_a_joined_model_has_an_estimate_too():
-    members = [{"weight": 1, "settings": {"voting.temperature": each}} for each in (0.03, 0.04)]
-    result = result_of(small().with_labels(20), "fast", **{MEMBERS: members})
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_joined_model_has_the_highest_estimate_of_its_members(step):
+    dataset, own = small().with_labels(20), [{"voting.temperature": each} for each in (0.03, 0.04)][::step]
+    result = result_of(dataset, "fast", **{MEMBERS: [{"weight": 1, "settings": each} for each in own]})
+    alone = [result_of(dataset, "fast", **each).estimate.hits_at_1 for each in own]
+    assert min(alone) < result.estimate.hits_at_1 == pytest.approx(max(alone))
     assert abs(result.estimate.hits_at_1 - result.test.hits_at_1) < 0.1
 
 
