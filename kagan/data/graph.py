@@ -14,6 +14,7 @@ from kagan.data.labels import Labels
 from kagan.data.reading_rules import ReadingRules
 from kagan.data.values import NO_VALUES, Values, in_order
 from kagan.files.labels import Texts, clean_label, numbered, places_in, texts_of
+from kagan.files.options import ReadOptions
 from kagan.files.spellings import Prefixes, key_of, keys_of
 from kagan.runtime.arrays import Ints, distinct_rows
 from kagan.runtime.threads import unlocked_property
@@ -64,7 +65,10 @@ class Structure:
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """A structure, its values, and the label of each of their ids. `prefixes` are those declared for its IRIs."""
+    """A structure, its values, and the label of each of their ids. `prefixes` are those declared for its IRIs.
+
+    Its file was `read_as` those options say. Models of formats 1 and 2 did not keep them, and have None.
+    """
 
     entities: Labels
     relations: tuple[str, ...]
@@ -73,6 +77,7 @@ class Graph:
     values: Values = NO_VALUES
     prefixes: Prefixes = field(default_factory=dict)
     reading_rules: ReadingRules = ReadingRules.CURRENT
+    read_as: ReadOptions | None = field(default_factory=ReadOptions)
 
     @classmethod
     def of_names(cls, names: Texts, entities: Ints, relations: Ints, triples: Ints, side: Side) -> tuple["Graph", Ints]:

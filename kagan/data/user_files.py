@@ -16,7 +16,7 @@ from kagan.data.graph import Graph, Side
 from kagan.data.link_files import known_from
 from kagan.data.reading_rules import ReadingRules
 from kagan.data.statements import Statements
-from kagan.data.value_files import read_records, read_values
+from kagan.data.value_files import id_header, read_records, read_values
 from kagan.data.value_types import with_stated_types
 from kagan.errors import InputError, unknown_name
 from kagan.files.links import Links, read_links
@@ -107,6 +107,7 @@ class _Reader:
         self._files, self._options, self._rules = files, options, rules
         self._edges_only = rules == ReadingRules.EDGES_ONLY
         self._in_rdf: set[Side] = set()
+        self._id_headers: dict[Side, str] = {}
         self.notes: list[str] = []
 
     def graph(self, side: Side) -> Graph:
@@ -117,7 +118,9 @@ class _Reader:
         graph = statements.graph(side)
         if not len(graph.structure.named):
             raise InputError(f"The {side} has no entity to match: blank nodes and literals are never matched.")
-        return replace(graph, reading_rules=self._rules)
+        id_column = self._id_headers.get(side) or self._options[f"{side}_values"].id
+        read_as = replace(self._options[side], id=id_column, strict=False, value_types=None)
+        return replace(graph, reading_rules=self._rules, read_as=read_as)
 
     def with_prefixes(self, side: Side, graph: Graph, declared: Prefixes) -> Graph:
         """A table declares no prefixes, so its labels mean those of the other files."""
@@ -132,7 +135,8 @@ class _Reader:
                 # One --id for all files means the file of values, where there is one and this has no such column.
                 elif find_column(read.head[0][1], options.id) is not None or f"{side}_values" not in self._files:
                     self.notes += read.notes
-                    return read_records(grid_of(read), options.id, self.notes)
+                    self._id_headers[side] = id_header(grid := grid_of(read), options.id)
+                    return read_records(grid, options.id, self.notes)
         triples = triples or read_triples(file, options, side)
         self.notes += triples.notes
         if triples.is_rdf:

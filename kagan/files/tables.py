@@ -1,8 +1,10 @@
 """Sheets from Parquet files, and from what a Python program has in memory."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
@@ -27,10 +29,37 @@ def sheet_in_memory(source: Any, role: str, *, strict: bool) -> Sheet:
             if not (source and isinstance(source[0], Mapping)):
                 rows = [[_cell(value) for value in _checked_row(row)] for row in source]
                 return Sheet(lambda: batches_of(enumerate(rows, 1)), skipped)
-        table = pa.table(source) if is_columnar else pa.Table.from_pylist(source)
+        table = pa.table(source) if is_columnar else _table_of_mappings(source)
     except (pa.ArrowException, TypeError, ValueError) as error:
         raise InputError(f"The {role} must be a path, a frame, a table or a list of tuples: {error}") from None
     return _sheet(table.schema, lambda: table.to_batches(BATCH_ROWS), len(table), skipped)
+
+
+def _table_of_mappings(rows: list[Mapping[str, Any]]) -> pa.Table:
+    """Each row may have keys of its own, and a key may hold a number in one row and a text or a list in another."""
+    if others := [row for row in rows if not isinstance(row, Mapping)]:
+        raise TypeError(f"{others[0]!r} is not a mapping, as the first row is.")
+
+    def column(name: str) -> pa.Array:
+        cells = [row.get(name) for row in rows]
+        if len({type(cell) for cell in cells if cell is not None}) <= 1:
+            with suppress(pa.ArrowException, OverflowError):
+                return pa.array(cells, from_pandas=True)
+        items = [cell if isinstance(cell, list | tuple) else [cell] for cell in cells]
+        if not any(isinstance(cell, list | tuple) for cell in cells):
+            return pa.array(list(map(as_text, cells)), pa.large_string())
+        return pa.array([list(map(as_text, each)) for each in items], _LISTS)
+
+    return pa.table({name: column(name) for name in dict.fromkeys(name for row in rows for name in row)})
+
+
+def as_text(value: Any) -> str:
+    """A number is spelt as it is in a column of numbers, so 206, 206.0 and "206" are one label."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return str(value).lower() if isinstance(value, bool) else _cell(value)
 
 
 def sheet_of_parquet(content: Content, *, strict: bool) -> Sheet:
@@ -63,7 +92,7 @@ def _sheet(schema: pa.Schema, parts: Callable[[], Iterable[pa.RecordBatch]], row
     if not kept:
         raise InputError(f"{skipped.origin} has no columns.")
 
-    def as_text(column: pa.Array, place: int) -> Texts:
+    def texts_in(column: pa.Array, place: int) -> Texts:
         try:
             if not (pa.types.is_list(column.type) or pa.types.is_large_list(column.type)):
                 return column.cast(pa.large_string())
@@ -78,7 +107,7 @@ def _sheet(schema: pa.Schema, parts: Callable[[], Iterable[pa.RecordBatch]], row
         yield header_batch([schema.names[place] for place in kept])
         done, ticker = 0, Ticker(f"Reading {skipped.origin}")
         for part in parts():
-            yield Batch.of_columns(done + 1, [as_text(part.column(at), place) for place, at in enumerate(kept)])
+            yield Batch.of_columns(done + 1, [texts_in(part.column(at), place) for place, at in enumerate(kept)])
             ticker.tick(done := done + len(part), rows)
 
     sheet = Sheet(batches, skipped, has_header=True)

@@ -44,6 +44,16 @@ class Cache(Protocol):
         """The arrays stored under `key`, if this machine has them."""
 
 
+class NoCache:
+    """For work that is never done twice, such as that on one request's records."""
+
+    def fetch(self, key: str, compute: Callable[[], Arrays]) -> Arrays:
+        return compute()
+
+    def load(self, key: str) -> Arrays | None:
+        return None
+
+
 class DiskCache:
     """A folder that any number of processes can share. A damaged entry is computed again.
 

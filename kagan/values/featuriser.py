@@ -36,29 +36,42 @@ class Featuriser:
     paths: Paths
     frequencies: Frequencies
 
-    def transform(self, records: Records, cache: Cache) -> Profiles:
-        """The profiles of any records. None depends on the other records, except through its edges."""
+    def transform(self, records: Records, cache: Cache, known_meanings: Floats | None = None) -> Profiles:
+        """The profiles of any records. None depends on the other records, except through its edges.
+
+        With the `known_meanings` of the values in training, only the other values are encoded.
+        """
         if records.values.iri_attribute + 1 != len(self.columns) or records.graph.n_relations != self.paths.n_relations:
             raise InputError("The records do not have the attributes and relations that the values were fitted to.")
         read = ReadValues.by(self.columns, records.values)
-        encoded = self.meanings.encoded(read.wordy_texts(), cache) if self.meanings else None
-        cells = self.paths.cells(self.borrowing.reached(records.graph, read.rows), len(self.columns))
-        known_value = self.frequencies.values.places_of(read.distinct)
-        return self._profiles(records, read, self.vocabulary.vectorise(read.spellings), encoded, cells, known_value)
+        reached = self.borrowing.reached(records.graph, read.rows)
+        if records.n_asked is not None:
+            reached = reached[reached[:, 0] < records.n_asked]
+        cells, known_value = self.paths.cells(reached, len(self.columns)), self.frequencies.values.places_of(read.distinct)
+        meanings = self._meanings(read, known_value, known_meanings, cache)
+        return self._profiles(records, read, self.vocabulary.vectorise(read.spellings), meanings, cells, known_value)
+
+    def _meanings(self, read: ReadValues, known_value: Ints, known_meanings: Floats | None, cache: Cache) -> Floats:
+        if self.meanings is None:
+            return _placed(None, None, read.wordy, len(known_value))
+        is_known = (known_value >= 0) & (known_meanings is not None)
+        unseen = read.wordy[~is_known[read.wordy]]
+        encoded = self.meanings.encoded(read.distinct.texts.take(unseen).to_pylist(), cache)
+        meanings = _placed(self.meanings, encoded, unseen, len(known_value))
+        if known_meanings is not None:
+            meanings[is_known] = known_meanings[known_value[is_known]]
+        return meanings
 
     def _profiles(
         self,
         records: Records,
         read: ReadValues,
         vectors: sparse.csr_array,
-        encoded: Floats | None,
+        meanings: Floats,
         cells: Ints,
         known_value: Ints,
     ) -> Profiles:
         entity, path, value = cells.T.copy()
-        meanings = np.zeros((len(known_value), 0 if encoded is None else encoded.shape[1]), np.float32)
-        if self.meanings and encoded is not None:
-            meanings[read.wordy] = self.meanings.placed(encoded)
         fold = records.known_as
         if (fold < 0).any():
             # No fit has seen a new record, so any will do. But a copy must get the same answer as its original.
@@ -111,7 +124,7 @@ class Corpus:
             records = Records(graph, values, np.arange(graph.n_entities, dtype=np.int32))
             own = (
                 vectors[side],
-                encoded[side] if encoded else None,
+                _placed(space, encoded[side] if encoded else None, read.wordy, len(read.spellings)),
                 cells,
                 np.arange(len(read.spellings), dtype=np.int32),
             )
@@ -121,6 +134,14 @@ class Corpus:
         return cls(
             featuriser, source, fit_side(1, task.target, *task.values[::-1])[1], tuple(side.columns for side in sides)
         )
+
+
+def _placed(space: MeaningSpace | None, encoded: Floats | None, places: Ints, n_values: int) -> Floats:
+    """(values, d) meanings, which are 0 but at the `places` that were `encoded`. With no encoder, d is 0."""
+    meanings = np.zeros((n_values, 0 if encoded is None else encoded.shape[1]), np.float32)
+    if space and encoded is not None:
+        meanings[places] = space.placed(encoded)
+    return meanings
 
 
 def _encoded(sides: list[ReadValues], encoder: str, cache: Cache) -> list[Floats]:

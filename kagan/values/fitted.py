@@ -36,11 +36,11 @@ class FittedValues:
     columns: tuple[tuple[Column, ...], ...] = ()
     dissent: float = 0.0
 
-    def apply(self, records: Records, cache: Cache) -> "ValueMatcher":
+    def apply(self, records: Records, cache: Cache, known_meanings: Floats | None = None) -> "ValueMatcher":
         """The matcher for `records`, which need not have been seen in training. `cache` keeps an encoder's work."""
         if self.transformer is None:
             raise InputError("This model is from release 0.2.0, which kept too little to compare new records.")
-        return ValueMatcher(self, *self.transformer.transform(records, cache))
+        return ValueMatcher(self, *self.transformer.transform(records, cache, known_meanings))
 
     def save(self, path: Path) -> None:
         _FORMAT.write(path, pack(self))

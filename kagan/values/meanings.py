@@ -43,6 +43,8 @@ class MeaningSpace:
 
     def encoded(self, texts: Sequence[str], cache: Cache) -> Floats:
         """What the encoder gives for new texts. Raises `InputError` if its weights have changed since the fit."""
+        if not texts:
+            return np.empty((0, len(self.centre)), np.float32)
         if encoder_identity(self.encoder) != self.identity:
             raise InputError(f"The encoder {self.encoder} no longer has the weights that the values were fitted with.")
-        return encode(texts, self.encoder, cache) if texts else np.empty((0, len(self.centre)), np.float32)
+        return encode(texts, self.encoder, cache)

@@ -26,12 +26,14 @@ class Records:
     """Source entities to compare, with the relation and attribute ids of the graph that was trained on.
 
     `graph` has their edges, if any. An entity in it that training knew, such as a new record's neighbour, has its
-    id there in `known_as`; a new one has -1.
+    id there in `known_as`; a new one has -1. If only the first `n_asked` are to be compared, the others just lend
+    them their values.
     """
 
     graph: Structure
     values: Values
     known_as: Ints
+    n_asked: int | None = None
 
 
 @dataclass(frozen=True, eq=False)

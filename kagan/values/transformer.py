@@ -75,9 +75,9 @@ class Transformer:
     side: SideFit
     dictionary: Dictionary | None
 
-    def transform(self, records: Records, cache: Cache) -> tuple[Features, Ints]:
-        """The records' features and their (records, k) candidates; -1 is no one."""
-        profiles = self.featuriser.transform(records, cache)
+    def transform(self, records: Records, cache: Cache, known_meanings: Floats | None = None) -> tuple[Features, Ints]:
+        """The records' features and their (records, k) candidates; -1 is no one. See `Featuriser.transform`."""
+        profiles = self.featuriser.transform(records, cache, known_meanings)
         return self.complete(profiles, self.typing.transform(profiles), self.blocker.block(profiles))
 
     def complete(self, profiles: Profiles, signs: TypeSigns, blocked: Blocked) -> tuple[Features, Ints]:
