@@ -1,10 +1,11 @@
 """A trained model: an alignment that answers in the user's own labels."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -32,9 +33,22 @@ from kagan.runtime.arrays import Ints, nest, pack_texts, pair_keys, unnest, unpa
 from kagan.store.formats import ArrayFormat
 from kagan.store.packing import pack, unpack
 from kagan.values.fitted import ValueMatcher
+from kagan.files.options import ReadOptions
+from kagan.files.labels import as_text
+from kagan.lookup.gazetteer import Gazetteer, obstacle
+from kagan.lookup.judging import Judges
+from kagan.lookup.tables import answer_table, listed, report_on
+from kagan.runtime.threads import unlocked_property
+
+if TYPE_CHECKING:
+    from kagan.data.user_files import Options
+    from kagan.files.read import Source
 
 _FORMAT = ArrayFormat("model", 3)
 MODEL_FILE = "model.npz"
+Label = str | int
+"""A number is the same label as its text."""
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,10 +67,11 @@ class Model:
     evidence: Evidence = "structure"
     _values_fingerprint: str = ""
     _readings: tuple[Reading, ...] = ()
+    _judges: Judges | None = None
 
     def match(
         self,
-        labels: Sequence[str] | None = None,
+        labels: Sequence[Label] | None = None,
         *,
         top_k: int = 1,
         min_score: float = 0.0,
@@ -94,6 +109,34 @@ class Model:
                 table = table.append_column(name, column)
         return table
 
+    def match_records(
+        self,
+        records: "Source | None",
+        *,
+        edges: "Source | None" = None,
+        top_k: int = 1,
+        min_score: float = 0.0,
+        options: "Options" = None,
+    ) -> pa.Table:
+        """Matches for sources that the model never saw: `source, target, score, rank, used, explanation`.
+
+        `records` is read as the model's source was, but for what `options` says, and may also be a list of mappings or
+        of labels. Without an id column, rows are numbered from 1. `edges` are triples that tie the records to known
+        sources. No record's answer depends on the others, and one that is like no target has no row.
+        """
+        from kagan.lookup.reading import read_new_records  # The readers need libraries that serving does not.
+
+        _check_limits(top_k, min_score)
+        gazetteer = gazetteer_of(self)
+        asked, notes = read_new_records(records, edges, gazetteer.columns, options)
+        answers = gazetteer.look_up(asked, top_k, min_score)
+        report = report_on(asked, answers, gazetteer.columns)
+        if report["unused"]:
+            notes.append(f"The model has no use for {listed(report['unused'])}.")
+        for note in notes:
+            _log.warning("%s", note)
+        return answer_table(self._source, self._target, asked, answers, report | {"notes": notes})
+
     def expected(self, matches: pa.Table | None = None) -> Expected:
         """The precision and recall that the scores promise for a table from `match`, and how much the graphs overlap.
 
@@ -127,7 +170,7 @@ class Model:
         ]
         return pa.Table.from_pylist(ranked, match_schema(self._source, self._target))
 
-    def explain(self, label: str, *, top_k: int = 3) -> list[Explanation]:
+    def explain(self, label: Label, *, top_k: int = 3) -> list[Explanation]:
         """The best candidates for `label`, each with its matched neighbours and the values that agree and differ."""
         _check_limits(top_k, 0)
         return explain(self._source, self._target, self._alignment, int(self._source_ids([label])[0]), top_k)
@@ -155,9 +198,9 @@ class Model:
         """The new, lost and altered best matches: `change, source, target, score, old_target, old_score`."""
         return changes(*(model.match(min_score=min_score, one_to_one=one_to_one) for model in (earlier, self)))
 
-    def __contains__(self, label: str) -> bool:
+    def __contains__(self, label: Label) -> bool:
         """Whether `label` is an entity of the source graph. A blank node is none."""
-        found = self._source.find(label)
+        found = self._source.find(as_text(label))
         return found is not None and bool(self._source.structure.is_named[found])
 
     def save(self, folder: str | PathLike[str]) -> None:
@@ -170,9 +213,12 @@ class Model:
             "reading_rules": self._source.reading_rules,
             "readings": list(map(asdict, self._readings)),
         }
+        if not obstacle(*parts_of(self)):
+            facts["judges"] = asdict(self._judges or self._gazetteer.judges)
         for side, graph in (("source", self._source), ("target", self._target)):
             arrays |= {f"{side}_triples": graph.structure.triples, f"{side}_blank": graph.structure.blank}
             facts[side] = {"relations": graph.relations, "attributes": graph.attributes, "prefixes": graph.prefixes}
+            facts[side]["read_as"] = graph.read_as and asdict(graph.read_as)
             arrays |= nest(f"{side}_entities", pack_texts(graph.entities.texts))
             if self.evidence != "structure":
                 arrays |= nest(f"{side}_values", pack(graph.values))
@@ -198,15 +244,20 @@ class Model:
                 unpack(Values, values) if (values := unnest(f"{side}_values", arrays)) else NO_VALUES,
                 prefixes=facts[side].get("prefixes", {}),
                 reading_rules=ReadingRules(facts["reading_rules"]),
+                read_as=ReadOptions(**options) if (options := facts[side].get("read_as")) else None,
             )
 
         parts = graph("source"), graph("target"), Alignment.from_arrays(unnest("alignment", arrays))
         origin = facts["evidence"], facts["values"], tuple(Reading(**each) for each in facts["readings"])
-        return cls(facts["method"], facts["settings"], *parts, tuple(facts["warnings"]), *origin)
+        judges = Judges.from_facts(facts["judges"]) if "judges" in facts else None
+        return cls(facts["method"], facts["settings"], *parts, tuple(facts["warnings"]), *origin, judges)
 
-    def _source_ids(self, labels: Sequence[str]) -> Ints:
-        if isinstance(labels, str):
-            labels = [labels]
+    @unlocked_property
+    def _gazetteer(self) -> Gazetteer:
+        return Gazetteer(self._source, self._target, self._alignment, self.evidence, self._judges)
+
+    def _source_ids(self, given: Sequence[Label]) -> Ints:
+        labels = list(map(as_text, [given] if isinstance(given, Label) else given))
         for label in labels:
             if label not in self:
                 nearest = "".join(f" Did you mean {near!r}?" for near in spelt_like(label, self._source))
@@ -233,12 +284,19 @@ def make_ready(model: Model) -> None:
     model._source.find("")
 
 
+def gazetteer_of(model: Model) -> Gazetteer:
+    """Raises `InputError` if the model cannot answer for new records."""
+    if reason := obstacle(*parts_of(model)):
+        raise InputError(reason)
+    return model._gazetteer
+
+
 def example_sources(model: Model) -> list[str]:
     """A few labels that the model can be asked about."""
     return [model._source.entities[entity] for entity in model._source.structure.named[:3]]
 
 
-def own_spelling(model: Model, label: str) -> str:
+def own_spelling(model: Model, label: Label) -> str:
     """A source entity's label as the graph has it."""
     return model._source.entities[int(model._source_ids([label])[0])]
 

@@ -130,6 +130,11 @@ class Graph:
         return self._ids_by_key.get(key_of(cleaned, self.prefixes)) if found is None else found
 
     @cached_property
+    def value_starts(self) -> Ints:
+        """Entity e has the rows `value_starts[e]:value_starts[e + 1]` of the values."""
+        return np.searchsorted(self.values.rows[:, 0], np.arange(len(self.entities) + 1))
+
+    @cached_property
     def entity_ids(self) -> dict[str, int]:
         return {label: index for index, label in enumerate(self.entities)}
 

@@ -15,15 +15,16 @@ _SAMPLE = 5000
 
 def read_records(grid: Grid, id_column: str, notes: list[str]) -> Statements:
     """A table whose `id_column`, a name or a position from 1, identifies its rows."""
-    return _records(grid, _id_place(grid, id_column), notes)
+    return _records(grid, id_place(grid, id_column), notes)
 
 
 def id_header(grid: Grid, id_column: str) -> str:
     """The `id_column` by its name, if it has one, so that it is found in a table that has other columns."""
-    return _header(grid)[_id_place(grid, id_column)] or id_column
+    return _header(grid)[id_place(grid, id_column)] or id_column
 
 
-def _id_place(grid: Grid, id_column: str) -> int:
+def id_place(grid: Grid, id_column: str) -> int:
+    """Of a column that is given by its name, or by its position from 1."""
     header = _header(grid)
     if (key := find_column(header, id_column)) is None:
         key = int(id_column) - 1 if id_column.isdecimal() and len(id_column) < 9 else -1

@@ -61,7 +61,7 @@ def _likeness(matcher: ValueMatcher, overlap: Overlap, fields: Fields) -> Signal
         "cosine of codes": cosines[:, CODES],
         "shared rare grams": np.log1p(overlap.shared[:, GRAMS]),
         "name likeness": (fields.likeness * fields.rarity * matcher.comparer.joins_names).max(axis=1),
-        "field likeness": _mean_over_fields(matcher, fields, fields.likeness),
+        "field likeness": mean_over_fields(matcher, fields, fields.likeness),
         "rare fields that agree": np.log1p((fields.likeness**2 * fields.rarity).sum(axis=1)),
     }
 
@@ -71,8 +71,8 @@ def _differences(matcher: ValueMatcher, overlap: Overlap, fields: Fields) -> Sig
     signals = {
         "fields compared": np.log1p(is_compared.sum(axis=1)),
         "share of the fields compared": is_compared @ excess / excess.sum(),
-        "share of unlike fields": _mean_over_fields(matcher, fields, fields.levels == UNLIKE),
-        "share of partly alike fields": _mean_over_fields(matcher, fields, fields.levels == PARTLY),
+        "share of unlike fields": mean_over_fields(matcher, fields, fields.levels == UNLIKE),
+        "share of partly alike fields": mean_over_fields(matcher, fields, fields.levels == PARTLY),
         "both have codes": np.float32(1) * (overlap.squares[:, :, CODES] > 0).all(axis=0),
     }
     for view, tokens in ((WORDS, "words"), (CODES, "codes")):
@@ -84,7 +84,7 @@ def _differences(matcher: ValueMatcher, overlap: Overlap, fields: Fields) -> Sig
     return signals
 
 
-def _mean_over_fields(matcher: ValueMatcher, fields: Fields, values: np.ndarray) -> Floats:
+def mean_over_fields(matcher: ValueMatcher, fields: Fields, values: np.ndarray) -> Floats:
     """Over those that both ends have, each weighted by how well it agrees on matches."""
     excess = matcher.comparer.attributes.excess.astype(np.float32)
     return values @ excess / np.maximum((fields.levels != MISSING) @ excess, _TINY)

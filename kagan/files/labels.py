@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Callable, Iterable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -17,6 +17,17 @@ BLANK_SPACE = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\ufeff\u2
 def clean_label(text: str) -> str:
     """A label without surrounding spaces and with composed accents, so that two spellings of it are one."""
     return text.strip() if text.isascii() else unicodedata.normalize("NFC", text.strip(BLANK_SPACE))
+
+
+def as_text(value: Any) -> str:
+    """A value as a column of its kind spells it, so 206, 206.0 and "206" are one label. A missing one is ""."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float):
+        return "" if value != value else str(int(value) if value.is_integer() else value)
+    if value is None or type(value).__name__ in ("NAType", "NaTType"):  # By name, since pandas need not be loaded.
+        return ""
+    return str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def clean_labels(labels: Texts) -> Texts:

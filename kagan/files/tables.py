@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from kagan.errors import InputError
-from kagan.files.labels import Texts
+from kagan.files.labels import as_text, Texts
 from kagan.files.sheets import BATCH_ROWS, ITEM_SEPARATOR, Batch, Sheet, batches_of, header_batch
 from kagan.files.skipped import Skipped
 from kagan.files.unpacking import MAX_UNPACKED_BYTES, Content
@@ -51,15 +51,6 @@ def _table_of_mappings(rows: list[Mapping[str, Any]]) -> pa.Table:
         return pa.array([list(map(as_text, each)) for each in items], _LISTS)
 
     return pa.table({name: column(name) for name in dict.fromkeys(name for row in rows for name in row)})
-
-
-def as_text(value: Any) -> str:
-    """A number is spelt as it is in a column of numbers, so 206, 206.0 and "206" are one label."""
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
-    return str(value).lower() if isinstance(value, bool) else _cell(value)
 
 
 def sheet_of_parquet(content: Content, *, strict: bool) -> Sheet:

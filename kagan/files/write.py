@@ -23,6 +23,7 @@ LEAST_ASSERTED = 0.1
 _ASSERTING = (".sssom.tsv", ".nt", ".ttl", ".rdf")
 _FORMATS = (*_ASSERTING, ".tsv", ".csv", ".xlsx", ".parquet")
 _COLUMNS = ("source", "target", "score", "rank")
+_NOTES = ("conflicts", "used", "explanation")
 
 
 def check_destination(path: Path) -> str:
@@ -77,7 +78,7 @@ def write_matches(matches: pa.Table, path: str | PathLike[str], *, relations: bo
         with atomic_path(path) as scratch:
             pq.write_table(matches, scratch)
         return len(matches)
-    shown = [name for name in matches.column_names if name == "conflicts" or name.startswith(("source_", "target_"))]
+    shown = [name for name in matches.column_names if name in _NOTES or name.startswith(("source_", "target_"))]
     table = matches.select([*_COLUMNS, *shown]) if are_matches else matches
     if ending in _ASSERTING:
         ours, theirs = json.loads((matches.schema.metadata or {}).get(PREFIXES_KEY, "[{}, {}]"))

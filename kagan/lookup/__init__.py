@@ -1,6 +1,6 @@
 """Matches for records that a model never saw.
 
-`reading` makes a `Batch` of them. `shortlists` finds and measures each one's candidates, by its values and by its
-`neighbours`. `judging` turns the measures into chances, with the weights that `rehearsal` fits, and `gazetteer` is the
-whole.
+`reading` gives `records` in the user's labels, and `columns` turns those into a `batch` in the model's ids.
+`shortlists` finds and measures each record's candidates, by its values and by its `neighbours`. `judging` turns the
+measures into chances, with weights that `rehearsal` fits. `gazetteer` is the whole.
 """

@@ -51,24 +51,6 @@ class Batch:
         """With just these rows of its values."""
         return replace(self, values=replace(self.values, rows=self.values.rows[is_kept]))
 
-    def part(self, first: int, last: int) -> "Batch":
-        """The records `first:last`, and the parts that they reach."""
-        nodes = np.arange(first, last := min(last, len(self)))
-        for _ in range(2):
-            nodes = np.union1d(nodes, self.inner[np.isin(self.inner[:, 0], nodes), 2])
-        place = np.full(len(self) + self.n_parts, -1, np.int32)
-        place[nodes] = np.arange(len(nodes))
-
-        def kept(rows: Ints) -> Ints:
-            rows = rows[place[rows[:, 0]] >= 0]
-            return np.column_stack([place[rows[:, 0]], rows[:, 1:]])
-
-        inner = kept(self.inner)
-        inner[:, 2] = place[inner[:, 2]]
-        values, edges = replace(self.values, rows=kept(self.values.rows)), kept(self.edges)
-        n_parts = len(nodes) - (last - first)
-        return Batch(self.labels[first:last], values, edges, inner[inner[:, 2] >= 0], self.known_as[first:last], n_parts)
-
 
 def edges_of(graph: Graph, entities: Ints) -> Ints:
     """Rows of a place among the `entities`, a relation as in `Adjacency`, and a neighbour."""

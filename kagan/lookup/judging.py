@@ -1,7 +1,7 @@
 """From a record's shortlist to chances: one regression ranks the candidates, and another judges the first."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -71,6 +71,11 @@ class Judges:
     by_case: dict[str, Judge]
     usual_coverage: float
     highest: float = 1.0
+
+    @classmethod
+    def from_facts(cls, facts: dict[str, Any]) -> "Judges":
+        """Undo `asdict`."""
+        return cls(**facts | {"by_case": {case: Judge(**own) for case, own in facts["by_case"].items()}})
 
     def cases(self, lists: Shortlists) -> np.ndarray:
         """(records,) what each has to go by, or "" if it has no candidate."""

@@ -97,7 +97,7 @@ def _guises(shortlister: Shortlister, whole: Batch) -> Iterator[Batch]:
         yield (whole := whole.without_edges())
     # Every other record keeps its name alone, as a query often does. The rest keep a random half of their columns.
     is_drawn = np.random.default_rng(0).random((len(whole), 64)) < 0.5
-    is_name = np.isin(rows[:, 1], shortlister.name_attributes)
+    is_name = np.isin(rows[:, 1], shortlister.columns.names)
     yield whole.with_values(np.where(rows[:, 0] % 2, is_name, is_drawn[rows[:, 0], rows[:, 1] % 64]))
 
 

@@ -10,7 +10,8 @@ from kagan.data.graph import Graph
 from kagan.deciding.signals import Signals, mean_over_fields
 from kagan.lookup.batch import Batch
 from kagan.lookup.neighbours import Neighbours
-from kagan.lookup.records import RecordMaker
+from kagan.lookup.describing import RecordMaker
+from kagan.lookup.columns import Columns
 from kagan.matching.alignment import Alignment
 from kagan.runtime.arrays import Floats, Ints
 from kagan.store.cache import NoCache
@@ -56,6 +57,7 @@ class Shortlister:
 
     def __init__(self, source: Graph, target: Graph, alignment: Alignment, evidence: Evidence) -> None:
         self.source, self.target, self.values = source, target, alignment.values
+        self.columns = Columns(source, target, self.values)
         partners, chances = alignment.top(np.arange(source.structure.n_entities), _PARTNERS, needed=1)
         self.partners = np.ascontiguousarray(partners, np.int32)
         self.chances = np.where((partners >= 0) & (chances >= _LEAST_VOTING_CHANCE), chances, 0).astype(np.float32)
@@ -66,7 +68,7 @@ class Shortlister:
         self._claimants[self.partners[surest_last, 0]] = surest_last
         self._claims[self.partners[surest_last, 0]] = self.chances[surest_last, 0]
         transformer = self.values and self.values.fitted.transformer
-        self._maker = transformer and RecordMaker(source, target, evidence, transformer.featuriser.borrowing)
+        self.maker = RecordMaker(source, target, evidence, transformer.featuriser.borrowing) if transformer else None
 
     @cached_property
     def neighbours(self) -> Neighbours | None:
@@ -83,8 +85,8 @@ class Shortlister:
     def shortlists(self, batch: Batch) -> Shortlists:
         count, edges, signals = len(batch), batch.own_edges, Signals()
         matcher, found, has_votes = None, [np.full((count, 1), -1, np.int32)], np.zeros(count, bool)
-        if self.values and self._maker:
-            matcher = self.values.fitted.apply(self._maker.records(batch), NoCache(), self.values.features.meanings)
+        if self.values and self.maker:
+            matcher = self.values.fitted.apply(self.maker.records(batch), NoCache(), self.values.features.meanings)
             found.append(matcher.candidates[:count])
         if neighbours := self.neighbours if len(edges) else None:
             found.append(neighbours.candidates(edges, count))

@@ -6,7 +6,7 @@ from typing import Any
 from kagan.data.names import short
 from kagan.matching.alignment import Alignment
 from kagan.matching.explanation import Explanation, Support, explain_candidates
-from kagan.reviewing.names import Directory, clipped
+from kagan.data.directory import Directory, clipped
 
 Card = dict[str, Any]
 _FACTS, _NEIGHBOURS, _COMPARED = 6, 5, 7

@@ -13,7 +13,7 @@ from kagan.reviewing.agenda import Agenda, Question
 from kagan.reviewing.answer_file import AnswerFile, Rows, Undo
 from kagan.reviewing.cards import Card, candidate_cards, entity_card
 from kagan.reviewing.catching_up import CatchingUp
-from kagan.reviewing.names import Directory
+from kagan.data.directory import Directory
 from kagan.reviewing.precision import precision_of
 
 Action = Literal["yes", "no", "none", "skip"]

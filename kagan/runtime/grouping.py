@@ -26,6 +26,13 @@ def _group(keys: Ints, order: Ints, starts: Ints, places: Ints) -> None:
         starts[following] += 1
 
 
+def runs(firsts: Ints, lasts: Ints) -> tuple[Ints, Ints]:
+    """All of `range(firsts[i], lasts[i])` for each i: the i that each number is from, and the numbers."""
+    sizes = lasts - firsts
+    run = np.repeat(np.arange(len(sizes)), sizes)
+    return run, np.arange(len(run)) + (lasts - np.cumsum(sizes))[run]
+
+
 def count_alike(starts: Ints, values: Ints, n_values: int) -> Ints:
     """For each place, how many in its group have its value. Group i is `values[starts[i]:starts[i + 1]]`."""
     counts = np.empty(len(values), np.int32)

@@ -3,9 +3,12 @@
 import hashlib
 import importlib.util
 import logging
+import threading
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +35,8 @@ _FILES = (
 _BATCH = 128
 # Only this many characters of a text are encoded, to bound the cost.
 _LONGEST_TEXT = 300
+# A tokeniser cannot be used by two threads at once.
+_in_use = threading.Lock()
 _log = logging.getLogger(__name__)
 
 
@@ -54,33 +59,43 @@ def encode(texts: Sequence[str], encoder: str, cache: Cache) -> Floats:
     """(texts, d) unit vectors, as the encoder gives them."""
 
     def compute() -> Arrays:
-        from sentence_transformers import SentenceTransformer
-        from transformers.utils.logging import disable_progress_bar
-
-        disable_progress_bar()
-        folder = encoder_folder(encoder)
-        try:
-            model = SentenceTransformer(str(folder), local_files_only=True, model_kwargs={"use_safetensors": True})
-        except Exception as error:  # Each of the model's parts has a reader with errors of its own.
-            raise InputError(f"The encoder in {folder} cannot be loaded: {error}") from error
         shortened = [text[:_LONGEST_TEXT] for text in texts]
-        vectors = model.encode(shortened, batch_size=_BATCH, normalize_embeddings=True, show_progress_bar=False)
+        with _in_use:
+            model = _loaded(encoder, identity)
+            vectors = model.encode(shortened, batch_size=_BATCH, normalize_embeddings=True, show_progress_bar=False)
         return {"vectors": np.asarray(vectors, np.float16)}
 
-    key = stage_key("encoded", __file__, encoder_identity(encoder), texts)
-    return cache.fetch(key, compute)["vectors"].astype(np.float32)
+    identity = encoder_identity(encoder)
+    return cache.fetch(stage_key("encoded", __file__, identity, texts), compute)["vectors"].astype(np.float32)
+
+
+@lru_cache(maxsize=1)
+def _loaded(encoder: str, identity: str) -> Any:
+    """It is kept, because a server encodes a few texts at a time. Other weights have another `identity`."""
+    from sentence_transformers import SentenceTransformer
+    from transformers.utils.logging import disable_progress_bar
+
+    disable_progress_bar()
+    folder = encoder_folder(encoder)
+    try:
+        return SentenceTransformer(str(folder), local_files_only=True, model_kwargs={"use_safetensors": True})
+    except Exception as error:  # Each of the model's parts has a reader with errors of its own.
+        raise InputError(f"The encoder in {folder} cannot be loaded: {error}") from error
 
 
 def encoder_identity(encoder: str) -> str:
     """Changes with the weights, as those in a user's folder may."""
     if encoder in ("none", "multilingual"):
         return _REVISION if encoder == "multilingual" else ""
-    hashes = []
-    for path in sorted(encoder_folder(encoder).rglob("*")):
-        if path.suffix in (".json", ".safetensors"):
-            with path.open("rb") as file:
-                hashes.append(hashlib.file_digest(file, "sha256").hexdigest())
-    return digest(hashes)
+    paths = (path for path in sorted(encoder_folder(encoder).rglob("*")) if path.suffix in (".json", ".safetensors"))
+    return digest([_file_hash(path.resolve(), path.stat().st_size, path.stat().st_ctime_ns) for path in paths])
+
+
+@lru_cache(maxsize=256)
+def _file_hash(path: Path, size: int, changed: int) -> str:
+    """The file is read again only if its `size` or the time when it `changed` is another."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _downloaded() -> Path:

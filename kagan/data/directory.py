@@ -22,7 +22,6 @@ class Directory:
 
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
-        self._starts = np.searchsorted(graph.values.rows[:, 0], np.arange(len(graph.entities) + 1))
         self._ranks = name_ranks(graph)
 
     def name(self, entity: int) -> str:
@@ -74,7 +73,7 @@ class Directory:
         return owners, pa.concat_arrays([_folded(labels), _folded(values.texts).take(values.rows[:, 2])])
 
     def _values_of(self, entity: int) -> Ints:
-        rows = self.graph.values.rows[self._starts[entity] : self._starts[entity + 1]]
+        rows = self.graph.values.rows[slice(*self.graph.value_starts[entity : entity + 2])]
         return rows[np.argsort(self._ranks[rows[:, 1]], kind="stable")]
 
 
