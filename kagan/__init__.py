@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from kagan.model import Model
     from kagan.searching import SearchResult, compare, promote, rollback, search
     from kagan.training.result import Result
+    from tracking.serving import serve
 
 # Torch reads this when it loads. Its idle threads would otherwise spin, and slow other work many times over.
 os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
@@ -36,27 +37,29 @@ __all__ = [
     "review",
     "rollback",
     "search",
+    "serve",
     "train",
     "write_matches",
 ]
 _HOMES = {
-    "Model": "model",
-    "ReadOptions": "files.options",
-    "Result": "training.result",
-    "SearchResult": "searching",
-    "align": "api",
-    "compare": "searching",
-    "evaluate": "evaluation.reference",
-    "promote": "searching",
-    "review": "api",
-    "rollback": "searching",
-    "search": "searching",
-    "train": "api",
-    "write_matches": "files.write",
+    "Model": ".model",
+    "ReadOptions": ".files.options",
+    "Result": ".training.result",
+    "SearchResult": ".searching",
+    "align": ".api",
+    "compare": ".searching",
+    "evaluate": ".evaluation.reference",
+    "promote": ".searching",
+    "review": ".api",
+    "rollback": ".searching",
+    "search": ".searching",
+    "serve": "tracking.serving",
+    "train": ".api",
+    "write_matches": ".files.write",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'kagan' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"kagan.{_HOMES[name]}"), name)
+    return getattr(importlib.import_module(_HOMES[name], __name__), name)

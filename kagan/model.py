@@ -19,7 +19,11 @@ from kagan.data.values import NO_VALUES, Values
 from kagan.deciding.calibration import CANDIDATES
 from kagan.deciding.expectation import Expected, within_precision
 from kagan.errors import InputError
-from kagan.files.labels import texts_of
+from kagan.files.labels import as_text, texts_of
+from kagan.files.options import ReadOptions
+from kagan.lookup.gazetteer import Gazetteer, obstacle
+from kagan.lookup.judging import Judges
+from kagan.lookup.tables import answer_table, listed, report_on
 from kagan.matching.alignment import Alignment
 from kagan.matching.assignment import assign
 from kagan.matching.attributes import AttributeMatch, attribute_matches
@@ -30,15 +34,10 @@ from kagan.matching.questions import Questioner
 from kagan.matching.readings import Reading, readings
 from kagan.matching.showing import check_showable, shown_columns
 from kagan.runtime.arrays import Ints, nest, pack_texts, pair_keys, unnest, unpack_texts
+from kagan.runtime.threads import unlocked_property
 from kagan.store.formats import ArrayFormat
 from kagan.store.packing import pack, unpack
 from kagan.values.fitted import ValueMatcher
-from kagan.files.options import ReadOptions
-from kagan.files.labels import as_text
-from kagan.lookup.gazetteer import Gazetteer, obstacle
-from kagan.lookup.judging import Judges
-from kagan.lookup.tables import answer_table, listed, report_on
-from kagan.runtime.threads import unlocked_property
 
 if TYPE_CHECKING:
     from kagan.data.user_files import Options
@@ -282,6 +281,8 @@ def make_ready(model: Model) -> None:
     """Build now the indexes that the first answer would otherwise wait for."""
     model.match([model._source.entities[model._source.structure.named[-1]]])
     model._source.find("")
+    if not obstacle(*parts_of(model)):
+        model._gazetteer.make_ready()
 
 
 def gazetteer_of(model: Model) -> Gazetteer:
@@ -289,11 +290,6 @@ def gazetteer_of(model: Model) -> Gazetteer:
     if reason := obstacle(*parts_of(model)):
         raise InputError(reason)
     return model._gazetteer
-
-
-def example_sources(model: Model) -> list[str]:
-    """A few labels that the model can be asked about."""
-    return [model._source.entities[entity] for entity in model._source.structure.named[:3]]
 
 
 def own_spelling(model: Model, label: Label) -> str:

@@ -7,16 +7,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import mlflow
 import pandas as pd
 from mlflow.models import Model as PackageInfo
 from mlflow.models import ModelSignature
 from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
+from mlflow.types.schema import AnyType
 
 import kagan
 from kagan.errors import InputError
-from kagan.model import MODEL_FILE, Model, example_sources
+from kagan.model import MODEL_FILE, Model, values_of
+from kagan.predicting import example_rows, input_columns
 from tracking.location import tracking_uri
 from tracking.outages import STORE_ERRORS, first_line
 from tracking.store import open_store
@@ -24,6 +27,7 @@ from tracking.store import open_store
 # What answering needs. Training's libraries are not among them.
 _REQUIREMENTS = (
     "mlflow",
+    "anyascii",
     "filelock",
     "numba",
     "numpy",
@@ -34,12 +38,8 @@ _REQUIREMENTS = (
     "scipy",
     "threadpoolctl",
 )
+_FOR_AN_ENCODER = ("faiss-cpu", "huggingface-hub", "sentence-transformers", "torch", "transformers")
 _OUTPUTS = {"source": "string", "target": "string", "score": "double", "rank": "long", "note": "string"}
-_SIGNATURE = ModelSignature(
-    Schema([ColSpec("string", "source")]),
-    Schema([ColSpec(kind, name) for name, kind in _OUTPUTS.items()]),
-    ParamSchema([ParamSpec("top_k", "long", 1), ParamSpec("min_score", "double", 0.0)]),
-)
 
 
 def build_package(model_folder: Path, destination: Path, identity: PackageInfo | None = None) -> None:
@@ -53,18 +53,36 @@ def build_package(model_folder: Path, destination: Path, identity: PackageInfo |
         shutil.copytree(Path(kagan.__file__).parent, code, ignore=shutil.ignore_patterns("__pycache__", "static"))
         data.mkdir()
         shutil.copyfile(model_folder / MODEL_FILE, data / MODEL_FILE)
+        model = Model.load(model_folder)
         mlflow.pyfunc.save_model(
             destination,
             python_model=str(Path(__file__).with_name("served_model.py")),
             artifacts={"model": str(data)},
             code_paths=[str(code)],
-            signature=_SIGNATURE,
-            input_example=pd.DataFrame({"source": example_sources(Model.load(model_folder))}),
+            signature=_signature(model),
+            input_example=pd.DataFrame(example_rows(model)),
             mlflow_model=identity,
-            pip_requirements=[f"{name}=={version(name)}" for name in _REQUIREMENTS],
+            pip_requirements=[f"{name}=={version(name)}" for name in _requirements(model)],
         )
     for compiled in list(destination.rglob("__pycache__")):
         shutil.rmtree(compiled)
+
+
+def _signature(model: Model) -> ModelSignature:
+    """Any column may be missing, and may hold texts, numbers or lists."""
+    columns = input_columns(model)
+    # MLflow numbers the column of a bare list of labels, and drops it unless the signature has that number.
+    names: list[Any] = [0, *columns]
+    return ModelSignature(
+        Schema([ColSpec(AnyType(), name, required=False) for name in names]),
+        Schema([ColSpec(kind, name) for name, kind in _OUTPUTS.items()]),
+        ParamSchema([ParamSpec("top_k", "long", 1), ParamSpec("min_score", "double", 0.0)]),
+    )
+
+
+def _requirements(model: Model) -> list[str]:
+    transformer = (values := values_of(model)) and values.fitted.transformer
+    return [*_REQUIREMENTS, *(_FOR_AN_ENCODER if transformer and transformer.featuriser.meanings else ())]
 
 
 def fetch_model(uri: str) -> Model:

@@ -14,7 +14,7 @@ numba.config.CACHE_DIR = numba.config.CACHE_DIR or str(cache_folder() / "kernels
 
 
 class Matcher(PythonModel):
-    """Source labels in, their best matches out. A label with no match gets one row that says why."""
+    """Known sources' labels or new records in, their best matches out. One with no match gets a row that says why."""
 
     def load_context(self, context: PythonModelContext) -> None:
         from kagan.model import Model, make_ready
@@ -25,23 +25,20 @@ class Matcher(PythonModel):
     def predict(
         self, context: PythonModelContext, model_input: pd.DataFrame, params: dict[str, Any] | None = None
     ) -> pd.DataFrame:
-        from kagan.model import own_spelling
+        from kagan.predicting import COLUMNS, predictions
 
-        labels = model_input["source"].tolist()
-        known = {
-            label: own_spelling(self.model, label) for label in labels if isinstance(label, str) and label in self.model
-        }
-        found: dict[str, list[dict[str, Any]]] = {}
-        for row in self.model.match(sorted(set(known.values())), **(params or {})).to_pylist():
-            found.setdefault(row["source"], []).append(row | {"note": ""})
-        rows = []
-        for label in labels:
-            is_known = label in known
-            note = "no match reaches min_score" if is_known else "unknown label: not an entity of the source graph"
-            unmatched = [{"target": "", "score": 0.0, "rank": 0, "note": note}]
-            matches = found.get(known[label]) if is_known else None
-            rows += [row | {"source": label} for row in matches or unmatched]
-        return pd.DataFrame(rows, columns=["source", "target", "score", "rank", "note"])
+        return pd.DataFrame(predictions(self.model, _rows(model_input), **(params or {})), columns=COLUMNS)
+
+
+def _rows(frame: pd.DataFrame) -> list[dict[Any, Any]]:
+    """MLflow puts a bare list of labels in the column 0, and packs columns of texts into one row of lists."""
+    rows = frame.rename(columns={0: "source"}).to_dict("records")
+    if not frame.columns.size:
+        raise ValueError("The input has none of the columns in the model's signature, such as `source`.")
+    if len(rows) == 1 and "edges" not in rows[0] and all(isinstance(cell, list) for cell in rows[0].values()):
+        if len({len(cell) for cell in rows[0].values()}) == 1:
+            return [dict(zip(rows[0], cells, strict=True)) for cells in zip(*rows[0].values(), strict=True)]
+    return rows
 
 
 set_model(Matcher())

@@ -4,13 +4,12 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from kagan.errors import InputError
-from kagan.files.labels import as_text, Texts
+from kagan.files.labels import Texts, as_text
 from kagan.files.sheets import BATCH_ROWS, ITEM_SEPARATOR, Batch, Sheet, batches_of, header_batch
 from kagan.files.skipped import Skipped
 from kagan.files.unpacking import MAX_UNPACKED_BYTES, Content

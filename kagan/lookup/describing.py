@@ -50,7 +50,9 @@ class RecordMaker:
             return np.where(entities == UNKNOWN, no_tail, n_nodes + np.searchsorted(lenders, entities))
 
         is_part = self.borrowing.leads_to_parts[outgoing[:, 1]] & (outgoing[:, 2] != UNKNOWN)
-        tails = np.where(is_part, n_nodes + len(lenders) + np.searchsorted(owned, outgoing[:, 2]), lender(outgoing[:, 2]))
+        tails = np.where(
+            is_part, n_nodes + len(lenders) + np.searchsorted(owned, outgoing[:, 2]), lender(outgoing[:, 2])
+        )
         triples = [
             batch.inner,
             np.column_stack([outgoing[:, :2], tails]),

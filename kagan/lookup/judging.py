@@ -41,7 +41,9 @@ class Judge:
     chance: dict[str, float]
 
     def ranked(self, lists: Shortlists, rows: Ints) -> Ranking:
-        logits = lists.log_priors[rows] + sum(weight * lists.signals[name][rows] for name, weight in self.ranking.items())
+        logits = lists.log_priors[rows] + sum(
+            weight * lists.signals[name][rows] for name, weight in self.ranking.items()
+        )
         logits = np.where(lists.targets[rows] >= 0, logits, -np.inf)
         places = np.argsort(-logits, axis=1, kind="stable")
         return Ranking(places, np.take_along_axis(logits, places, axis=1))
@@ -81,7 +83,9 @@ class Judges:
         """(records,) what each has to go by, or "" if it has no candidate."""
         has_values, has_few = lists.coverage > 0, lists.coverage < _FEW_BELOW * self.usual_coverage
         conditions = [has_values & lists.has_votes, lists.has_votes, has_values & has_few, has_values]
-        return np.where((lists.targets >= 0).any(axis=1), np.select(conditions, [BOTH, EDGES, FEW_VALUES, VALUES], ""), "")
+        return np.where(
+            (lists.targets >= 0).any(axis=1), np.select(conditions, [BOTH, EDGES, FEW_VALUES, VALUES], ""), ""
+        )
 
 
 def shared_out(best: Floats, ranking: Ranking) -> Floats:

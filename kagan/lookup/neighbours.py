@@ -89,7 +89,8 @@ class Neighbours:
         tables, (starts, voting) = self.tables, self._voting(edges, n_records := len(candidates))
         sums = np.zeros((*candidates.shape, _N_SUMS), np.float32)
         in_threads(
-            lambda rows: _measure(rows.start, rows.stop, starts, voting, tables, candidates, sums), slices(n_records, 64)
+            lambda rows: _measure(rows.start, rows.stop, starts, voting, tables, candidates, sums),
+            slices(n_records, 64),
         )
         weights = tables.chances[voting[:, 2]].sum(axis=1) * tables.our_reliability[voting[:, 1]]
         ours, theirs = np.bincount(voting[:, 0], weights, n_records)[:, None], self.expected[candidates]
@@ -162,7 +163,9 @@ def _nominate(first: int, last: int, starts: Ints, voting: Ints, tables: _Tables
 
 
 @kernel
-def _measure(first: int, last: int, starts: Ints, voting: Ints, tables: _Tables, candidates: Ints, sums: Floats) -> None:
+def _measure(
+    first: int, last: int, starts: Ints, voting: Ints, tables: _Tables, candidates: Ints, sums: Floats
+) -> None:
     """Each of a record's edges is set against the candidate's edge to the same neighbour that agrees best with it."""
     edges, log_size = tables.edges, np.log(len(tables.scale) + 1)
     for record in range(first, last):

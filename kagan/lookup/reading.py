@@ -11,13 +11,12 @@ from kagan.data.statements import Statements
 from kagan.data.user_files import Options, options_by_role
 from kagan.data.value_files import id_place, read_values
 from kagan.errors import InputError
-from kagan.files.labels import clean_label
+from kagan.files.labels import as_text, clean_label
 from kagan.files.options import ReadOptions
 from kagan.files.read import Source, checked, read_triples
 from kagan.files.records import Grid, find_column, grid_of, opened_wide
 from kagan.files.sheets import ITEM_SEPARATOR
 from kagan.files.spellings import key_of
-from kagan.files.labels import as_text
 from kagan.files.triples import Triples
 from kagan.lookup.columns import Columns
 from kagan.lookup.records import Edge, Record

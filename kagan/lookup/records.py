@@ -4,8 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from kagan.files.labels import clean_label
-from kagan.files.labels import as_text
+from kagan.files.labels import as_text, clean_label
 
 
 class Edge(NamedTuple):

@@ -36,7 +36,9 @@ _FIRST = {
     VALUES: Judge(_RANKING_BY_VALUES, {CONSTANT: -6.0, LEAD: 1.0, "field likeness": 6.0}),
     FEW_VALUES: Judge(_RANKING_BY_VALUES, {CONSTANT: -6.0, LEAD: 1.0, "field likeness": 6.0}),
     EDGES: Judge(_RANKING_BY_EDGES, {CONSTANT: -4.0, LEAD: 1.0, "vote": 4.0}),
-    BOTH: Judge(_RANKING_BY_VALUES | _RANKING_BY_EDGES, {CONSTANT: -5.0, LEAD: 1.0, "field likeness": 4.0, "vote": 3.0}),
+    BOTH: Judge(
+        _RANKING_BY_VALUES | _RANKING_BY_EDGES, {CONSTANT: -5.0, LEAD: 1.0, "field likeness": 4.0, "vote": 3.0}
+    ),
 }
 # Set by hand: how firmly they are held there.
 _RANKING_RIDGE = 1.0
@@ -82,7 +84,9 @@ def _sample(shortlister: Shortlister) -> tuple[Ints, Floats]:
     is_likely = shortlister.chances[sources, 0] > 0.5
     groups = sources[is_likely], sources[~is_likely]
     drawn = groups[0][:_LIKELY_SOURCES], groups[1][:_OTHER_SOURCES]
-    weights = np.repeat([len(all_) / max(len(some), 1) for all_, some in zip(groups, drawn, strict=True)], list(map(len, drawn)))
+    weights = np.repeat(
+        [len(all_) / max(len(some), 1) for all_, some in zip(groups, drawn, strict=True)], list(map(len, drawn))
+    )
     return np.concatenate(drawn), weights / weights.mean() if len(weights) else weights
 
 
@@ -147,7 +151,9 @@ def _fit_chance(judge: Judge, rounds: list[_Round]) -> Judge:
     return replace(judge, chance=_minimised(loss, dict.fromkeys(signals[0], 0.0) | judge.chance, _CHANCE_RIDGE))
 
 
-def _minimised(loss: Callable[[Floats], tuple[float, Floats]], first: dict[str, float], ridge: float) -> dict[str, float]:
+def _minimised(
+    loss: Callable[[Floats], tuple[float, Floats]], first: dict[str, float], ridge: float
+) -> dict[str, float]:
     start = np.array(list(first.values()))
 
     def objective(weights: Floats) -> tuple[float, Floats]:

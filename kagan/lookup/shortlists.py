@@ -9,9 +9,9 @@ from kagan.data.evidence import Evidence
 from kagan.data.graph import Graph
 from kagan.deciding.signals import Signals, mean_over_fields
 from kagan.lookup.batch import Batch
-from kagan.lookup.neighbours import Neighbours
-from kagan.lookup.describing import RecordMaker
 from kagan.lookup.columns import Columns
+from kagan.lookup.describing import RecordMaker
+from kagan.lookup.neighbours import Neighbours
 from kagan.matching.alignment import Alignment
 from kagan.runtime.arrays import Floats, Ints
 from kagan.store.cache import NoCache
@@ -100,7 +100,9 @@ class Shortlister:
         fields = _fields(matcher, np.arange(count)[:, None], targets)
         signals |= _value_signals(matcher, targets, fields)
         claims *= self._firmness_of_claims(targets, fields)
-        return Shortlists(targets, signals, np.log(_priors(claims)), _coverage(matcher, count), has_votes, fields, matcher)
+        return Shortlists(
+            targets, signals, np.log(_priors(claims)), _coverage(matcher, count), has_votes, fields, matcher
+        )
 
     def _firmness_of_claims(self, targets: Ints, fields: Fields) -> Floats:
         """From 0 to 1. A record that is as like a target as the source that has it may well be that source again."""
@@ -126,7 +128,9 @@ def _distinct(targets: Ints, is_named: np.ndarray) -> Ints:
 
 
 def _fields(matcher: ValueMatcher, sources: Ints, targets: Ints) -> Fields:
-    return Fields.of(matcher.comparer, matcher.features, np.broadcast_to(sources, targets.shape).ravel(), targets.ravel())
+    return Fields.of(
+        matcher.comparer, matcher.features, np.broadcast_to(sources, targets.shape).ravel(), targets.ravel()
+    )
 
 
 def _coverage(matcher: ValueMatcher, count: int) -> Floats:
@@ -153,6 +157,8 @@ def _value_signals(matcher: ValueMatcher, targets: Ints, fields: Fields) -> Sign
     return {
         "score": matcher.scores(records, targets),
         "cosine": matcher.scores(records, targets, np.float32(1) * (np.arange(comparer.n_measures) == BAG)),
-        "classes clash": matcher.scores(records, targets, np.float32(1) * (np.arange(comparer.n_measures) == CLASS_CLASH)),
+        "classes clash": matcher.scores(
+            records, targets, np.float32(1) * (np.arange(comparer.n_measures) == CLASS_CLASH)
+        ),
         **{name: values.reshape(targets.shape) for name, values in by_field.items()},
     }

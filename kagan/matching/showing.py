@@ -28,9 +28,7 @@ def check_showable(show: str | None, *graphs: Graph) -> None:
 def shown_columns(graphs: tuple[Graph, Graph], alignment: Alignment, pairs: Ints, show: str) -> dict[str, pa.Array]:
     """For (n, 2) pairs. A field that is itself called `name` takes the place of that side's name."""
     sides = list(zip(("source", "target"), graphs, pairs.T, strict=True))
-    columns = {
-        f"{side}_name": _names(graph, ids, _wordy(alignment, place)) for place, (side, graph, ids) in enumerate(sides)
-    }
+    columns = {f"{side}_name": names_of(graph, ids, alignment, place) for place, (side, graph, ids) in enumerate(sides)}
     columns["conflicts"] = _conflicts(graphs, alignment, pairs)
     for side, graph, ids in sides if show == "all" else ():
         uses = Counter(map(short, graph.attributes))
@@ -51,9 +49,12 @@ def _wordy(alignment: Alignment, side: int) -> list[int]:
     return [attribute for attribute in own if columns[attribute].is_name] or own
 
 
-def _names(graph: Graph, ids: Ints, wordy: list[int]) -> pa.Array:
-    """By the surest attribute that each entity has. Parts, such as a given name and a surname, are joined."""
-    ranks = name_ranks(graph)
+def names_of(graph: Graph, ids: Ints, alignment: Alignment, side: int) -> pa.Array:
+    """By the surest attribute that each entity has. Parts, such as a given name and a surname, are joined.
+
+    `side` is 0 if the graph is the alignment's source, and 1 if it is the target.
+    """
+    ranks, wordy = name_ranks(graph), _wordy(alignment, side)
     if (ranks == UNNAMED).all():
         ranks[[attribute for attribute in wordy if attribute < len(ranks)]] = PART_OF_A_NAME
     rows = graph.values.rows[ranks[graph.values.rows[:, 1]] < UNNAMED]

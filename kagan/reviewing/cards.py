@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+from kagan.data.directory import Directory, clipped
 from kagan.data.names import short
 from kagan.matching.alignment import Alignment
 from kagan.matching.explanation import Explanation, Support, explain_candidates
-from kagan.data.directory import Directory, clipped
 
 Card = dict[str, Any]
 _FACTS, _NEIGHBOURS, _COMPARED = 6, 5, 7

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from kagan.data.dataset import NO_ONE
+from kagan.data.directory import Directory
 from kagan.errors import InputError
 from kagan.model import Model, parts_of
 from kagan.reviewing.agenda import Agenda, Question
 from kagan.reviewing.answer_file import AnswerFile, Rows, Undo
 from kagan.reviewing.cards import Card, candidate_cards, entity_card
 from kagan.reviewing.catching_up import CatchingUp
-from kagan.data.directory import Directory
 from kagan.reviewing.precision import precision_of
 
 Action = Literal["yes", "no", "none", "skip"]

@@ -6,7 +6,7 @@ from pathlib import Path
 from kagan.data.graph import Graph
 from kagan.data.synthetic import generate
 from kagan.files.options import ReadOptions
-from kagan.model import Model
+from kagan.model import Model, make_ready
 from kagan.store.atomic import write_text
 from kagan.store.cache import DiskCache
 from kagan.training.training import Training
@@ -29,6 +29,7 @@ def compile_kernels() -> None:
             model = Model.load(folder)
             model.explain(model.match(one_to_one=True)["source"][0].as_py())
             model.suggest(1)
+            make_ready(model)
 
 
 def _name(label: str) -> str:

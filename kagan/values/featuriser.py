@@ -47,7 +47,10 @@ class Featuriser:
         reached = self.borrowing.reached(records.graph, read.rows)
         if records.n_asked is not None:
             reached = reached[reached[:, 0] < records.n_asked]
-        cells, known_value = self.paths.cells(reached, len(self.columns)), self.frequencies.values.places_of(read.distinct)
+        cells, known_value = (
+            self.paths.cells(reached, len(self.columns)),
+            self.frequencies.values.places_of(read.distinct),
+        )
         meanings = self._meanings(read, known_value, known_meanings, cache)
         return self._profiles(records, read, self.vocabulary.vectorise(read.spellings), meanings, cells, known_value)
 

@@ -1,9 +1,7 @@
 """`kagan suggest` and `kagan review`."""
 
 import logging
-import signal
 from argparse import Namespace
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +14,7 @@ from kagan.files.options import ReadOptions
 from kagan.files.write import check_table_destination, write_matches
 from kagan.model import Model
 from kagan.training.training import Training
-from tune.cli.console import say, show_suspects
+from tune.cli.console import say, show_suspects, wait_for_ctrl_c
 from tune.cli.explaining import chosen_model
 from tune.cli.fitting import given_files, input_paths, open_model, shown_model_for, training_of
 from tune.cli.inputs import announce, read_options
@@ -62,11 +60,4 @@ def review(flags: Namespace) -> dict[str, Any]:
     served = Review(training, files, flags.links, read_options(flags), flags.evidence, flags.port, first_model)
     say(f"Open {served.url}", "bold")
     say(f"Each answer is saved to {flags.links[-1]} at once. Ctrl-C ends the review.")
-    return {"url": served.url, "links": str(flags.links[-1]), "then": _wait}
-
-
-def _wait() -> None:
-    """Ctrl-C is how a review ends, and no failure."""
-    with suppress(KeyboardInterrupt):
-        while True:
-            signal.pause()
+    return {"url": served.url, "links": str(flags.links[-1]), "then": wait_for_ctrl_c}

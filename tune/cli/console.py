@@ -1,7 +1,9 @@
 """The terminal: results on stdout, messages on stderr. Users' text is never read as markup or control codes."""
 
 import logging
+import signal
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from itertools import product
 from typing import Any
 
@@ -138,3 +140,10 @@ def show_suspects(suspects: Sequence[dict[str, str]]) -> None:
         first = f" The clearest {_SHOWN_SUSPECTS}:" * (len(suspects) > _SHOWN_SUSPECTS)
         say(f"The evidence speaks strongly against {len(suspects):,} known pairs, which are used all the same.{first}")
         show_table(["source", "known target", "likelier"], (list(each.values()) for each in suspects[:_SHOWN_SUSPECTS]))
+
+
+def wait_for_ctrl_c() -> None:
+    """Ctrl-C is how a server ends, and no failure."""
+    with suppress(KeyboardInterrupt):
+        while True:
+            signal.pause()

@@ -97,6 +97,10 @@ def build_parser() -> argparse.ArgumentParser:
         _explain,
         _json,
     )
+    command("lookup", "answering", "match new records with a model, and no training", _lookup, _json)
+    command(
+        "serve", "answering", "serve a model's targets to OpenRefine and other reconciliation clients", _serve, _json
+    )
     command("evaluate", "evaluating", "score any tool's matches against a reference", _evaluate, _json)
     runs = command("runs", "browsing", "the leaderboard", _filters, _json)
     runs.add_argument("--limit", type=_count, default=20, metavar="N", help="rows for each dataset (default 20)")
@@ -268,6 +272,7 @@ def _graphs(sub: argparse.ArgumentParser) -> None:
 
 def _suggest(sub: argparse.ArgumentParser) -> None:
     _which_model(sub)
+    _candidates(sub)
     sub.add_argument("--count", type=_count, default=50, metavar="N", help="sources to ask about (default 50)")
     sub.add_argument("--out", type=Path, required=True, metavar="FILE", help=".csv, .xlsx, .tsv or .parquet")
 
@@ -279,6 +284,14 @@ def _review(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("--port", type=_number(int, 0, 65535), default=0, help="on 127.0.0.1 (default: any that is free)")
 
 
+def _matches_out(sub: argparse.ArgumentParser) -> None:
+    text = ".tsv, .csv, .xlsx, .parquet, .nt, .ttl, .rdf or .sssom.tsv"
+    sub.add_argument("--out", type=Path, required=True, metavar="FILE", help=text)
+    sub.add_argument("--top-k", type=_count, default=1, metavar="K", help="candidates for each source (default 1)")
+    text = "leave out matches under this"
+    sub.add_argument("--min-score", type=_number(float, 0, 1), default=0.0, metavar="P", help=text)
+
+
 def _align(sub: argparse.ArgumentParser) -> None:
     text = "known pairs or answers: columns, owl:sameAs or an OAEI alignment; repeatable"
     sub.add_argument("--links", type=Path, action="append", metavar="FILE", help=text)
@@ -286,19 +299,9 @@ def _align(sub: argparse.ArgumentParser) -> None:
         "--model", metavar="URI|DIR", help="answer with this model; on other graphs, train with its settings"
     )
     sub.add_argument("--update", action="store_true", help="start from the model's matches, and write what changed")
-    sub.add_argument(
-        "--out",
-        type=Path,
-        required=True,
-        metavar="FILE",
-        help=".tsv, .csv, .xlsx, .parquet, .nt, .ttl, .rdf or .sssom.tsv",
-    )
+    _matches_out(sub)
     sub.add_argument("--relations-out", type=Path, metavar="FILE", help="default: beside --out, as NAME.relations.EXT")
     sub.add_argument("--save-model", type=Path, metavar="DIR", help="keep the model, for `kagan explain`")
-    sub.add_argument("--top-k", type=_count, default=1, metavar="K", help="candidates for each source (default 1)")
-    sub.add_argument(
-        "--min-score", type=_number(float, 0, 1), default=0.0, metavar="P", help="leave out matches under this"
-    )
     text = "keep the most matches whose expected precision is P or more"
     sub.add_argument("--precision", type=_number(float, 0, 1), metavar="P", help=text)
     text = "add both names and the fields that conflict; or all fields of both sides too"
@@ -324,13 +327,36 @@ def _evaluate(sub: argparse.ArgumentParser) -> None:
 def _explain(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("label", metavar="LABEL", help="an entity of the source graph")
     _which_model(sub)
+    _candidates(sub)
+
+
+def _lookup(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("records", type=Path, metavar="FILE", help="the new records, laid out as the model's source was")
+    sub.add_argument("--edges", type=Path, metavar="FILE", help="triples that tie them to sources that the model knows")
+    _which_model(sub)
+    _matches_out(sub)
+    text = "the column that identifies the records (default: the source's; without one, rows are numbered)"
+    _formats(sub, "records= or edges=").add_argument("--id", action="append", default=[], metavar="COLUMN", help=text)
+
+
+def _serve(sub: argparse.ArgumentParser) -> None:
+    _which_model(sub)
+    sub.add_argument("--host", default="127.0.0.1", help="default 127.0.0.1")
+    sub.add_argument("--port", type=_number(int, 0, 65535), default=8000, help="default 8000; 0 is any that is free")
+    text = "a best candidate is called a match from this score up (default 0.9)"
+    sub.add_argument("--min-score", type=_number(float, 0, 1), default=0.9, metavar="P", help=text)
+    text = "put a random secret in the URL, or set KAGAN_SERVE_TOKEN; without one, any web page can read the targets"
+    sub.add_argument("--token", action="store_true", help=text)
+
+
+def _candidates(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("--top-k", type=_count, default=3, metavar="K", help="candidates (default 3)")
 
 
 def _which_model(sub: argparse.ArgumentParser) -> None:
     which = sub.add_mutually_exclusive_group()
     which.add_argument("--model", metavar="URI|DIR", help="default: the store's only champion or challenger")
     which.add_argument("--dataset", metavar="NAME|DIR", help="use its champion, else its challenger")
-    sub.add_argument("--top-k", type=_count, default=3, metavar="K", help="candidates (default 3)")
     _fold(sub)
 
 

@@ -1,0 +1,54 @@
+"""`kagan lookup` and `kagan serve`."""
+
+import logging
+import os
+import secrets
+import time
+from argparse import Namespace
+from typing import Any
+
+from kagan.errors import InputError
+from kagan.files.write import check_destination, write_matches
+from kagan.lookup.reading import ROLES
+from kagan.lookup.tables import listed, report_of
+from tracking import serving
+from tune.cli.console import say, wait_for_ctrl_c
+from tune.cli.explaining import chosen_model
+from tune.cli.fitting import open_model
+from tune.cli.inputs import read_options
+
+_log = logging.getLogger(__name__)
+
+
+def lookup(flags: Namespace) -> dict[str, Any]:
+    began = time.monotonic()
+    check_destination(flags.out)
+    if flags.out.resolve() in {path.resolve() for path in (flags.records, flags.edges) if path}:
+        raise InputError(f"Writing {flags.out} would overwrite another file of this command. Choose another name.")
+    model, limits = open_model(place := chosen_model(flags)), {"top_k": flags.top_k, "min_score": flags.min_score}
+    matches = model.match_records(flags.records, edges=flags.edges, **limits, options=read_options(flags, ROLES))
+    written, report = write_matches(matches, flags.out), report_of(matches)
+    best = matches["score"].to_numpy()[matches["rank"].to_numpy() == 1]
+    say(
+        f"Wrote {written:,} matches to {flags.out}." + f" They rest on {listed(report['used'])}." * bool(report["used"])
+    )
+    say(
+        f"Of {report['records']:,} records, {len(best):,} have a candidate, and {(best >= 0.9).sum():,} score 0.9 or more."
+    )
+    outputs = {"model": place, "matches": written, "out": str(flags.out), "answered": len(best)}
+    return outputs | report | {"seconds": time.monotonic() - began}
+
+
+def serve(flags: Namespace) -> dict[str, Any]:
+    token = os.environ.get("KAGAN_SERVE_TOKEN") or (secrets.token_urlsafe(24) if flags.token else None)
+    place = chosen_model(flags)
+    server = serving.serve(place, host=flags.host, port=flags.port, token=token, min_score=flags.min_score)
+    say(f"Serving {server.title} at {server.url}", "bold")
+    say(
+        f"Add that URL to OpenRefine as a reconciliation service. A match scores {flags.min_score:g} or more. Ctrl-C ends it."
+    )
+    if not token:
+        _log.warning(
+            "Any page in your browser, and anyone who can reach this port, can read the targets. --token stops that."
+        )
+    return {"url": server.url, "model": place, "min_score": flags.min_score, "then": wait_for_ctrl_c}
