@@ -3,10 +3,11 @@
 import argparse
 import json
 import os
+import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +17,7 @@ import psutil
 def kagan(folder: Path, *arguments: object, cache: Path | None = None) -> dict[str, Any]:
     """The command's JSON, with its `wall` seconds and the `peak_gb` of all its processes together."""
     folder.mkdir(parents=True, exist_ok=True)
-    environment = {name: value for name, value in os.environ.items() if name != "MLFLOW_TRACKING_URI"}
-    if mirror := environment.get("KAGAN_DATA_MIRROR"):
-        environment["KAGAN_DATA_MIRROR"] = mirror if "://" in mirror else str(Path(mirror).absolute())
-    if cache:
-        environment["KAGAN_CACHE"] = str(cache)
-    command = [str(Path(sys.executable).with_name("kagan")), *map(str, arguments), "--json"]
+    command, environment = _command(arguments), _environment(cache)
     began, peak = time.perf_counter(), 0
     with (folder / "log").open("w") as log, (folder / "json").open("w") as output:
         process = psutil.Popen(command, cwd=folder, env=environment, stdout=output, stderr=log)
@@ -33,6 +29,27 @@ def kagan(folder: Path, *arguments: object, cache: Path | None = None) -> dict[s
     if not (text := (folder / "json").read_text()):
         sys.exit((folder / "log").read_text())
     return json.loads(text) | {"wall": wall, "peak_gb": peak / 1e9}
+
+
+@contextmanager
+def started(folder: Path, *arguments: object) -> Iterator[dict[str, Any]]:
+    """The JSON of a command that goes on serving, until the block ends."""
+    with subprocess.Popen(_command(arguments), cwd=folder, env=_environment(), stdout=subprocess.PIPE) as process:
+        try:
+            yield json.loads(process.stdout.readline())
+        finally:
+            process.kill()
+
+
+def _command(arguments: Iterable[object]) -> list[str]:
+    return [str(Path(sys.executable).with_name("kagan")), *map(str, arguments), "--json"]
+
+
+def _environment(cache: Path | None = None) -> dict[str, str]:
+    environment = {name: value for name, value in os.environ.items() if name != "MLFLOW_TRACKING_URI"}
+    if mirror := environment.get("KAGAN_DATA_MIRROR"):
+        environment["KAGAN_DATA_MIRROR"] = mirror if "://" in mirror else str(Path(mirror).absolute())
+    return environment | ({"KAGAN_CACHE": str(cache)} if cache else {})
 
 
 def part_parser(description: str, parts: Iterable[Callable[..., None]]) -> argparse.ArgumentParser:

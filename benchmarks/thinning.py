@@ -43,9 +43,14 @@ def _linked(source: pd.DataFrame, target: pd.DataFrame, pairs: pd.DataFrame) -> 
     return source.loc[pairs[ours]], target.loc[pairs[theirs]]
 
 
+def pyjedai_files(folder: str, source: str, target: str) -> list[pd.DataFrame]:
+    """Both tables whole, by their keys, and the pairs."""
+    sides = [_table(f"{_PYJEDAI}/{folder}/{name}.csv", "id", sep="|") for name in (source, target)]
+    return [*sides, _table(f"{_PYJEDAI}/{folder}/gt.csv", sep="|")]
+
+
 def pyjedai(folder: str, source: str, target: str) -> Linked:
-    sides = (_table(f"{_PYJEDAI}/{folder}/{name}.csv", "id", sep="|") for name in (source, target))
-    return _linked(*sides, _table(f"{_PYJEDAI}/{folder}/gt.csv", sep="|"))
+    return _linked(*pyjedai_files(folder, source, target))
 
 
 def febrl(columns: list[str] | None = None) -> Linked:
@@ -172,8 +177,8 @@ def thinned_graphs(dataset: Dataset, overlap: float, seed: int = 0, most: int = 
         pairs = pairs[np.unique(pairs[:, side], return_index=True)[1]]
     n_whole, rows = _kept_rows(len(pairs), overlap, most, np.random.default_rng(seed))
     source, target = (
-        _part(dataset.source, pairs[rows[0], 0], "source"),
-        _part(dataset.target, pairs[rows[1], 1], "target"),
+        part_of(dataset.source, pairs[rows[0], 0], "source"),
+        part_of(dataset.target, pairs[rows[1], 1], "target"),
     )
     truth = {
         dataset.source.entities[ours]: dataset.target.entities[theirs] for ours, theirs in pairs[rows[0][:n_whole]]
@@ -187,7 +192,7 @@ def with_known_pairs(dataset: Dataset, count: int) -> Dataset:
     return Dataset.build(dataset.name, dataset.source, dataset.target, known, test=test).with_evidence(dataset.evidence)
 
 
-def _part(graph: Graph, entities: np.ndarray, side: Side) -> Graph:
+def part_of(graph: Graph, entities: np.ndarray, side: Side) -> Graph:
     place = np.full(graph.structure.n_entities, -1)
     place[entities] = np.arange(len(entities))
     heads, relations, tails = graph.structure.triples.T

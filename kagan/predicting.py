@@ -18,7 +18,7 @@ _Match = tuple[str, float, int, str]
 def predictions(
     model: Model, rows: Sequence[Mapping[Any, Any]], top_k: int = 1, min_score: float = 0.0
 ) -> list[tuple[Any, ...]]:
-    """A row whose `source` is known gets the answer from training. Any other that has fields or edges is a new record."""
+    """A known `source` gets the answer from training. Any other row with fields or edges is a new record."""
     labels, read_as = [as_text(row.get(LABEL)) for row in rows], parts_of(model)[0].read_as
     known = {label: own_spelling(model, label) for label in labels if label in model}
     by_label: dict[str, list[_Match]] = {}

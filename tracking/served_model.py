@@ -32,13 +32,13 @@ class Matcher(PythonModel):
 
 def _rows(frame: pd.DataFrame) -> list[dict[Any, Any]]:
     """MLflow puts a bare list of labels in the column 0, and packs columns of texts into one row of lists."""
-    rows = frame.rename(columns={0: "source"}).to_dict("records")
     if not frame.columns.size:
         raise ValueError("The input has none of the columns in the model's signature, such as `source`.")
-    if len(rows) == 1 and "edges" not in rows[0] and all(isinstance(cell, list) for cell in rows[0].values()):
-        if len({len(cell) for cell in rows[0].values()}) == 1:
-            return [dict(zip(rows[0], cells, strict=True)) for cells in zip(*rows[0].values(), strict=True)]
-    return rows
+    rows = frame.rename(columns={0: "source"}).to_dict("records")
+    sizes = {len(cell) if isinstance(cell, list) else -1 for cell in rows[0].values()} if len(rows) == 1 else {-1}
+    if len(sizes) > 1 or -1 in sizes or "edges" in frame:
+        return rows
+    return [dict(zip(rows[0], cells, strict=True)) for cells in zip(*rows[0].values(), strict=True)]
 
 
 set_model(Matcher())

@@ -27,7 +27,7 @@ def serve(
     """Serve a model's targets by the Reconciliation Service API 0.2, at the result's `url`, until `close`.
 
     `model` may be a folder or an MLflow URI. One with an alias follows promotions and rollbacks. A best candidate is
-    called a match from `min_score` up. Without a `token`, any page in a browser that can reach the URL can read the targets.
+    called a match from `min_score` up. Without a `token`, any page in the user's browser can read the targets.
     """
 
     def started(first: Model, title: str) -> Server:
@@ -64,7 +64,7 @@ def _resolver(name: str, alias: str) -> Callable[[], str]:
 
 
 def _follow(server: Server, current: Callable[[], str], fetch: Callable[[str], Model]) -> None:
-    """Whatever goes wrong, the model that is being served goes on. A fault is reported once, and tried ever less often."""
+    """Whatever goes wrong, the present model is still served. A fault is reported once, and tried less often."""
     fault, pause = "", _SECONDS_BETWEEN_LOOKS
     while not server.closed.wait(pause):
         try:

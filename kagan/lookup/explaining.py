@@ -15,7 +15,7 @@ _LEAST_CHANCE = 0.5
 def explanation(
     shortlister: Shortlister, lists: Shortlists, pair: tuple[int, int], conflicts: list[int], neighbours: Ints
 ) -> str:
-    """For a `pair` of a row of `lists` and a target. `neighbours` are the known sources that the record has edges to."""
+    """For a `pair` of a row of `lists` and a target. `neighbours` are the known sources beside the record."""
     source, target = shortlister.source, shortlister.target
     compared = compare_values(source, target, lists.matcher, pair, conflicts)
     shown = sorted(compared, key=lambda each: not each.is_conflict)[:_MOST_VALUES]

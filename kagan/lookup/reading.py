@@ -57,7 +57,7 @@ def _whole(given: Any) -> Any:
 
 
 class _Reader:
-    """Gathers what is said of each label. A table or a list says which labels are records; otherwise all new ones are."""
+    """Gathers what is said of each label. The records are those of a table or a list, or else all new labels."""
 
     def __init__(self, columns: Columns) -> None:
         self._columns, self._source = columns, columns.source

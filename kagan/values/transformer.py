@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from kagan.runtime.arrays import Ints
+from kagan.runtime.arrays import Floats, Ints
 from kagan.similarity.scorer import no_vectors
 from kagan.store.cache import Cache
 from kagan.values.blocking import Blocked, Blocker

@@ -29,12 +29,10 @@ def lookup(flags: Namespace) -> dict[str, Any]:
     matches = model.match_records(flags.records, edges=flags.edges, **limits, options=read_options(flags, ROLES))
     written, report = write_matches(matches, flags.out), report_of(matches)
     best = matches["score"].to_numpy()[matches["rank"].to_numpy() == 1]
-    say(
-        f"Wrote {written:,} matches to {flags.out}." + f" They rest on {listed(report['used'])}." * bool(report["used"])
-    )
-    say(
-        f"Of {report['records']:,} records, {len(best):,} have a candidate, and {(best >= 0.9).sum():,} score 0.9 or more."
-    )
+    say(f"Wrote {written:,} matches to {flags.out}.")
+    say(f"Of {report['records']:,} records, {len(best):,} have a match; {(best >= 0.9).sum():,} score 0.9 or more.")
+    if report["used"]:
+        say(f"The model used {listed(report['used'])}.")
     outputs = {"model": place, "matches": written, "out": str(flags.out), "answered": len(best)}
     return outputs | report | {"seconds": time.monotonic() - began}
 
@@ -44,11 +42,7 @@ def serve(flags: Namespace) -> dict[str, Any]:
     place = chosen_model(flags)
     server = serving.serve(place, host=flags.host, port=flags.port, token=token, min_score=flags.min_score)
     say(f"Serving {server.title} at {server.url}", "bold")
-    say(
-        f"Add that URL to OpenRefine as a reconciliation service. A match scores {flags.min_score:g} or more. Ctrl-C ends it."
-    )
+    say(f"Add that URL to OpenRefine. A match scores {flags.min_score:g} or more. Ctrl-C ends the service.")
     if not token:
-        _log.warning(
-            "Any page in your browser, and anyone who can reach this port, can read the targets. --token stops that."
-        )
+        _log.warning("Any page in your browser, or anyone who reaches the port, can read the targets. See --token.")
     return {"url": server.url, "model": place, "min_score": flags.min_score, "then": wait_for_ctrl_c}
