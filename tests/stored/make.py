@@ -35,6 +35,15 @@ def write_model(model, folder):
     model.save(folder)
     write_matches(model.match(top_k=2), folder / "matches.parquet")
     write_matches(model.match_relations(), folder / "relations.parquet", relations=True)
+    write_matches(model.match_records(new_records(folder.parent), top_k=2), folder / "lookups.parquet")
+
+
+def new_records(sample):
+    """Some sources' edges and values again, under new labels."""
+    files = (sample / "small" / name for name in ("source.tsv", "source_values.tsv"))
+    rows = [line.split("\t") for file in files for line in file.read_text().splitlines()]
+    chosen = sorted({row[0] for row in rows})[:20]
+    return write_rows(sample / "new.tsv", [(f"new {row[0]}", *row[1:]) for row in rows if row[0] in chosen])
 
 
 def write_checkpoints_and_model(sample):

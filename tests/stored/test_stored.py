@@ -52,6 +52,18 @@ def test_a_model_gives_the_answers_that_it_gave_also_when_it_is_saved_again(fold
     assert Model.load(tmp_path).explain(asked) == opened.explain(asked)
 
 
+@pytest.mark.parametrize(
+    "folder", [sample / kind for sample in SAMPLES[2:] for kind in ("model", "joined", "reviewed")]
+)
+def test_a_model_gives_new_records_the_answers_that_it_gave_them(folder):
+    saved, found = (
+        pq.read_table(folder / "lookups.parquet"),
+        Model.load(folder).match_records(folder.parent / "new.tsv", top_k=2),
+    )
+    assert len(saved) > 20 and found.select(["source", "target"]) == saved.select(["source", "target"])
+    assert found["score"].to_pylist() == pytest.approx(saved["score"].to_pylist(), abs=1e-4)
+
+
 @every_sample
 @pytest.mark.parametrize("name", METHODS)
 def test_a_checkpoint_is_the_model_that_it_was_or_says_that_it_is_done_again_and_trains_on(sample, name):

@@ -74,11 +74,12 @@ def reviewed(workspace, command):
 def test_the_tutorial_runs_as_written(workspace):
     dataset = small()
     asked = pair_rows(dataset, dataset.test)[0][0]
-    write_rows(
-        workspace.path / "a.tsv", [["Berlin" if x == asked else x for x in row] for row in triple_rows(dataset.source)]
-    )
+    late, its_match = pair_rows(dataset, dataset.test)[1]
+    triples = [["Berlin" if x == asked else x for x in row] for row in triple_rows(dataset.source)]
+    write_rows(workspace.path / "a.tsv", [row for row in triples if late not in row])
     write_rows(workspace.path / "b.nt", [[*(f"<{x}>" for x in row), "."] for row in triple_rows(dataset.target)], " ")
     write_rows(workspace.path / "known.csv", pair_rows(dataset, dataset.task.labelled), ",")
+    write_rows(workspace.path / "new.tsv", [row for row in triples if late in row])
     blocks = re.findall(r"```(sh|python)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
     outputs = [
         reviewed(workspace, code)
@@ -90,5 +91,6 @@ def test_the_tutorial_runs_as_written(workspace):
     sure = (workspace.path / "sure.csv").read_text().splitlines()
     assert len(answered) == 3 and all(f"{source},{target},1.000000,1" in sure for source, target in answered)
     assert (workspace.path / "matches.changes.csv").exists()
-    assert pair_rows(dataset, dataset.test)[0][1] in outputs[-1].stdout
+    assert pair_rows(dataset, dataset.test)[0][1] in outputs[-2].stdout
+    assert (workspace.path / "new-matches.csv").read_text().splitlines()[1].startswith(f"{late},{its_match},")
     assert "champion" in workspace.client.get_registered_model("kagan-cities").aliases
