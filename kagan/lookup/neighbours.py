@@ -10,7 +10,7 @@ from kagan.data.adjacency import first_edge
 from kagan.data.graph import Structure
 from kagan.deciding.signals import Signals
 from kagan.runtime.arrays import Floats, Ints, indicator
-from kagan.runtime.compiled import inlined, kernel, sort_first
+from kagan.runtime.compiled import kernel, sort_first
 from kagan.runtime.threads import in_threads, slices
 from kagan.similarity.neighbours import insert_sorted
 from kagan.values.views import Rows
@@ -119,11 +119,12 @@ class Neighbours:
         return likeness
 
 
-@inlined
+@kernel
 def _agreement(agreement: Rows, ours: int, theirs: int) -> float:
     place = first_edge(agreement.starts, agreement.features, ours, theirs)
-    is_listed = place < agreement.starts[ours + 1] and agreement.features[place] == theirs
-    return _LEAST_AGREEMENT + (agreement.weights[place] if is_listed else 0.0)
+    if place < agreement.starts[ours + 1] and agreement.features[place] == theirs:
+        return _LEAST_AGREEMENT + agreement.weights[place]
+    return _LEAST_AGREEMENT
 
 
 @kernel
@@ -177,9 +178,11 @@ def _measure(
                     partner, chance = tables.partners[neighbour, rank], tables.chances[neighbour, rank]
                     if chance == 0:
                         continue
-                    edge, best, best_edge = first_edge(edges.starts, edges.neighbour, target, partner), 0.0, 0
+                    edge = first_edge(edges.starts, edges.neighbour, target, partner)
+                    best, best_edge = 0.0, 0
                     while edge < edges.starts[target + 1] and edges.neighbour[edge] == partner:
-                        if (agreement := _agreement(tables.agreement, relation, edges.relation[edge])) > best:
+                        agreement = _agreement(tables.agreement, relation, edges.relation[edge])
+                        if agreement > best:
                             best, best_edge = agreement, edge
                         edge += 1
                     if best > 0:

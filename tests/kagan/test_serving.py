@@ -191,9 +191,11 @@ def test_no_request_fails_while_the_model_is_replaced():
     other = new_nodes().model
     with kagan.serve(new_shops().model) as server, ThreadPoolExecutor(8) as pool:
         clients = [pool.submit(client) for _ in range(8)]
-        for model in (other, new_shops().model, other):
-            server.replace(model, "another")
-        done.set()
+        try:
+            for model in (other, new_shops().model, other):
+                server.replace(model, "another")
+        finally:
+            done.set()
         assert all({0} <= each.result() <= {0, 5} for each in clients)
 
 
