@@ -24,7 +24,7 @@ def predictions(
     by_label: dict[str, list[_Match]] = {}
     for row in model.match(sorted(set(known.values())), top_k=top_k, min_score=min_score).to_pylist():
         by_label.setdefault(row["source"], []).append((row["target"], row["score"], row["rank"], ""))
-    records = [record_of(row, read_as and read_as.id) for row in rows]
+    records = [record_of(row, read_as.id if read_as else None) for row in rows]
     new = {at: each for at, each in enumerate(records) if labels[at] not in known and (each.cells or each.edges)}
     by_place = dict(zip(new, _for_records(model, list(new.values()), top_k, min_score), strict=True))
     answers = []

@@ -113,8 +113,8 @@ class Columns:
                 if (relation := self.relation(label)) is not None:
                     inner.append([node, relation, len(nodes)])
                     nodes.append((owner, part))
-        ordered = in_order(texts_of(texts), np.arange(len(texts)))
-        built = Values.build(len(self.source.attributes), *_rows(values, 2).T, *ordered)
+        (holders, attributes), ordered = _rows(values, 2).T, in_order(texts_of(texts), np.arange(len(texts)))
+        built = Values.build(len(self.source.attributes), holders, attributes, *ordered)
         labels, new = [record.label for record in records], np.full(len(records), -1, np.int32)
         batch = Batch(labels, built, distinct_rows(_rows(edges, 3)), _rows(inner, 3), new, len(nodes) - len(records))
         return batch, [list(columns) for columns in used]

@@ -81,7 +81,9 @@ class RecordMaker:
             ]
         )
         texts = [own.texts.take(own.rows[:, 2]), lent.texts.take(lent.rows[:, 2]), texts_of([row[2] for row in spelt])]
-        return Values.build(own.n_attributes, *rows.T, *in_order(pa.concat_arrays(texts), np.arange(len(rows))))
+        return Values.build(
+            own.n_attributes, rows[:, 0], rows[:, 1], *in_order(pa.concat_arrays(texts), np.arange(len(rows)))
+        )
 
     def _identifiers(self, labels: dict[int, str]) -> list[tuple[int, int, str]]:
         """The name that each label spells, and its IRI if the target has that too, as rows of values."""

@@ -77,7 +77,8 @@ class Judges:
     @classmethod
     def from_facts(cls, facts: dict[str, Any]) -> "Judges":
         """Undo `asdict`."""
-        return cls(**facts | {"by_case": {case: Judge(**own) for case, own in facts["by_case"].items()}})
+        by_case = {case: Judge(**own) for case, own in facts["by_case"].items()}
+        return cls(by_case, facts["usual_coverage"], facts["highest"])
 
     def cases(self, lists: Shortlists) -> np.ndarray:
         """(records,) what each has to go by, or "" if it has no candidate."""

@@ -63,15 +63,17 @@ class Neighbours:
         best = np.append(partners[:, 0].clip(0), theirs.n_nodes - 1).astype(np.int32)
         overlap = relation_overlap(ours, theirs, best, np.append(chances[:, 0], 1).astype(np.float32)).tocsr()
         overlap.sort_indices()
-        reliability = [overlap.max(axis=axis).toarray().astype(np.float32) for axis in (1, 0)]
+        our_trust, their_trust = (overlap.max(axis=axis).toarray().astype(np.float32) for axis in (1, 0))
         claimed = np.bincount(partners.clip(0).ravel(), chances.ravel(), theirs.n_nodes).clip(max=1)
         edges, owners = Edges.of(theirs, VotingSettings()), theirs.entity
-        weights = claimed[edges.neighbour] * edges.weight * reliability[1][edges.relation]
+        weights = claimed[edges.neighbour] * edges.weight * their_trust[edges.relation]
         expected = np.bincount(owners, weights, theirs.n_nodes).astype(np.float32)
         scale = (np.append(priors, 0) ** 0.25 / np.sqrt(expected + 1)).astype(np.float32)
         held = indicator(owners, edges.relation, (theirs.n_nodes, theirs.n_relations))
         rarity = sparse.diags_array(np.log(theirs.n_nodes / (held.sum(axis=0) + 1)).clip(0).astype(np.float32))
-        tables = _Tables(partners, chances.astype(np.float32), Rows.of(overlap.sqrt()), edges, *reliability, scale)
+        tables = _Tables(
+            partners, chances.astype(np.float32), Rows.of(overlap.sqrt()), edges, our_trust, their_trust, scale
+        )
         return cls(tables, expected, unit_sparse_rows(held @ rarity), (overlap @ rarity).astype(np.float32))
 
     def votes_from(self, edges: Ints) -> np.ndarray:

@@ -197,5 +197,7 @@ class _Reader:
 def _in_labels(statements: Statements, names: np.ndarray) -> Iterator[tuple[str, str, str, bool]]:
     """Each subject, predicate and object, and whether that was read as a value."""
     texts = statements.texts.take(statements.values[:, 2]).to_pylist()
-    yield from ((*names[row[:2]], text, True) for row, text in zip(statements.values, texts, strict=True))
-    yield from ((*names[row], False) for row in statements.edges)
+    for (subject, predicate), text in zip(names[statements.values[:, :2]], texts, strict=True):
+        yield subject, predicate, text, True
+    for head, relation, tail in names[statements.edges]:
+        yield head, relation, tail, False

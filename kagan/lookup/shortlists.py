@@ -84,7 +84,8 @@ class Shortlister:
 
     def shortlists(self, batch: Batch) -> Shortlists:
         count, edges, signals = len(batch), batch.own_edges, Signals()
-        matcher, found, has_votes = None, [np.full((count, 1), -1, np.int32)], np.zeros(count, bool)
+        matcher, has_votes = None, np.zeros(count, bool)
+        found: list[Ints] = [np.full((count, 1), -1, np.int32)]
         if self.values and self.maker:
             matcher = self.values.fitted.apply(self.maker.records(batch), NoCache(), self.values.features.meanings)
             found.append(matcher.candidates[:count])

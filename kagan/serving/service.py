@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-import kagan
 from kagan.data.directory import Directory, clipped
 from kagan.data.names import short
 from kagan.errors import InputError
@@ -49,7 +48,6 @@ class Service:
         return {
             "versions": ["0.1", "0.2"],
             "name": f"kagan: {self.title} (a match scores {self._match_from:g} or more)",
-            "serviceVersion": kagan.__version__,
             # The same for every version, or a client would take the cells that it has reconciled for another's.
             "identifierSpace": "urn:kagan:target",
             "schemaSpace": "urn:kagan:property",

@@ -75,7 +75,7 @@ def test_a_package_takes_a_new_entitys_edges(tmp_path, monkeypatch):
     rows = [{"source": label, "edges": [each for each in edges if label in each]} for label in truth]
     served = invoked(package := packaged(model, tmp_path, monkeypatch), {"dataframe_records": rows})
     assert sum(truth[row["source"]] == row["target"] for row in served) > 0.8 * len(truth)
-    with pytest.raises(Exception, match="with the record's id 'a' at one end"):
+    with pytest.raises(mlflow.MlflowException, match="with the record's id 'a' at one end"):
         invoked(package, {"dataframe_records": [{"source": "a", "edges": edges[:1]}]})
 
 
