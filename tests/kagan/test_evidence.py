@@ -261,6 +261,13 @@ def test_the_encoder_matches_by_meaning_and_is_suggested_when_scripts_differ():
     assert kagan.align(*shops(20)[:2], options=BY_KEY).notes == ()
 
 
+def test_a_saved_model_encodes_new_records(tmp_path):
+    source, target = animals()
+    kagan.align(source[:10], target, options=BY_KEY, settings={"values.encoder": "multilingual"}).model.save(tmp_path)
+    matches = kagan.Model.load(tmp_path).match_records(source[10:])
+    assert matches["target"].to_pylist() == ["10", "11", "12", "13"]
+
+
 def test_a_missing_encoder_is_named_before_any_work(monkeypatch):
     monkeypatch.setattr(encoder, "is_installed", lambda: False)
     with pytest.raises(kagan.InputError, match=r"pip install '\.\[multilingual\]'"):

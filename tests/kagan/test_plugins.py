@@ -13,6 +13,7 @@ from harness import ROOT
 from kagan.errors import InputError, RunError
 from kagan.methods import method_class
 from kagan.plugins import check_embedding, check_method
+from newcomers import new_nodes, share_right
 from planted import Planted
 from samples import QUICK, quick_settings, small, triple_rows, write_folder
 
@@ -84,10 +85,12 @@ def test_our_embedding_models_keep_the_contract(name):
     check_embedding(name, {"dim": 32})
 
 
-def test_the_manuals_method_keeps_the_contract(tmp_path, monkeypatch):
+def test_the_manuals_method_keeps_the_contract_and_its_model_matches_new_entities(tmp_path, monkeypatch):
     (tmp_path / "manual.py").write_text((ROOT / "docs/plugins.md").read_text().split("```python")[1].split("```")[0])
     monkeypatch.syspath_prepend(tmp_path)
     check_method("manual:Spreading")
+    model, edges, truth = new_nodes("manual:Spreading")
+    assert share_right(model.match_records(list(truth), edges=edges), truth) > 0.7
 
 
 def test_the_examples_rotation_is_a_complex_product(example):
