@@ -22,7 +22,7 @@ from kagan.errors import InputError
 from kagan.files.labels import as_text, texts_of
 from kagan.files.options import ReadOptions
 from kagan.lookup.gazetteer import Gazetteer, obstacle
-from kagan.lookup.judging import Judges
+from kagan.lookup.rating import Raters
 from kagan.lookup.tables import answer_table, listed, report_on
 from kagan.matching.alignment import Alignment
 from kagan.matching.assignment import assign
@@ -66,7 +66,7 @@ class Model:
     evidence: Evidence = "structure"
     _values_fingerprint: str = ""
     _readings: tuple[Reading, ...] = ()
-    _judges: Judges | None = None
+    _raters: Raters | None = None
 
     def match(
         self,
@@ -213,7 +213,7 @@ class Model:
             "readings": list(map(asdict, self._readings)),
         }
         if not obstacle(*parts_of(self)):
-            facts["judges"] = asdict(self._judges or self._gazetteer.judges)
+            facts["raters"] = asdict(self._raters or self._gazetteer.raters)
         for side, graph in (("source", self._source), ("target", self._target)):
             arrays |= {f"{side}_triples": graph.structure.triples, f"{side}_blank": graph.structure.blank}
             facts[side] = {"relations": graph.relations, "attributes": graph.attributes, "prefixes": graph.prefixes}
@@ -248,12 +248,12 @@ class Model:
 
         parts = graph("source"), graph("target"), Alignment.from_arrays(unnest("alignment", arrays))
         origin = facts["evidence"], facts["values"], tuple(Reading(**each) for each in facts["readings"])
-        judges = Judges.from_facts(facts["judges"]) if "judges" in facts else None
-        return cls(facts["method"], facts["settings"], *parts, tuple(facts["warnings"]), *origin, judges)
+        raters = Raters.from_facts(facts["raters"]) if "raters" in facts else None
+        return cls(facts["method"], facts["settings"], *parts, tuple(facts["warnings"]), *origin, raters)
 
     @unlocked_property
     def _gazetteer(self) -> Gazetteer:
-        return Gazetteer(self._source, self._target, self._alignment, self.evidence, self._judges)
+        return Gazetteer(self._source, self._target, self._alignment, self.evidence, self._raters)
 
     def _source_ids(self, given: Sequence[Label]) -> Ints:
         labels = list(map(as_text, [given] if isinstance(given, Label) else given))

@@ -9,7 +9,7 @@ from kagan.data.evidence import IDENTIFIER_ATTRIBUTES, Evidence
 from kagan.data.graph import Graph
 from kagan.lookup.batch import UNKNOWN
 from kagan.lookup.explaining import explanation
-from kagan.lookup.judging import Judges, shared_out
+from kagan.lookup.rating import Raters, shared_out
 from kagan.lookup.records import Answer, Candidate, Record
 from kagan.lookup.rehearsal import rehearse
 from kagan.lookup.shortlists import Shortlister, Shortlists
@@ -33,16 +33,16 @@ def obstacle(source: Graph, target: Graph, alignment: Alignment) -> str:
 
 
 class Gazetteer:
-    """For a model that has no `obstacle`. Its `judges` are fitted when they are first needed, unless they are given."""
+    """For a model that has no `obstacle`. Its `raters` are fitted when they are first needed, unless they are given."""
 
     def __init__(
-        self, source: Graph, target: Graph, alignment: Alignment, evidence: Evidence, judges: Judges | None
+        self, source: Graph, target: Graph, alignment: Alignment, evidence: Evidence, raters: Raters | None
     ) -> None:
         self._shortlister = Shortlister(source, target, alignment, evidence)
-        self._firm, self._given, self.columns = alignment.decisions.firm, judges, self._shortlister.columns
+        self._firm, self._given, self.columns = alignment.decisions.firm, raters, self._shortlister.columns
 
     @cached_property
-    def judges(self) -> Judges:
+    def raters(self) -> Raters:
         return self._given or rehearse(self._shortlister)
 
     def look_up(
@@ -85,12 +85,12 @@ class Gazetteer:
 
     def _ranked(self, lists: Shortlists, top_k: int) -> tuple[Ints, Floats]:
         """(records, k) the places of the best candidates, and their chances; 0 is no one."""
-        shape, cases = (len(lists.targets), min(top_k, lists.targets.shape[1])), self.judges.cases(lists)
+        shape, cases = (len(lists.targets), min(top_k, lists.targets.shape[1])), self.raters.cases(lists)
         places, chances = np.zeros(shape, np.intp), np.zeros(shape)
-        for case, judge in self.judges.by_case.items():
+        for case, rater in self.raters.by_case.items():
             if len(rows := np.flatnonzero(cases == case)):
-                ranking = judge.ranked(lists, rows)
-                best = np.minimum(judge.best_chances(lists, rows, ranking), self.judges.highest)
+                ranking = rater.ranked(lists, rows)
+                best = np.minimum(rater.best_chances(lists, rows, ranking), self.raters.highest)
                 places[rows], chances[rows] = ranking.places[:, :top_k], shared_out(best, ranking)[:, :top_k]
         return places, chances
 

@@ -1,4 +1,4 @@
-"""Fitting the judges: known sources pose as new records, and should get the answers that the model has for them.
+"""Fitting the raters: known sources pose as new records, and should get the answers that the model has for them.
 
 They come whole, and with parts of their evidence held back. Each comes again as a decoy, with its match taken away,
 which shows what a record with no counterpart looks like here.
@@ -14,7 +14,7 @@ from scipy import optimize, special
 from kagan.deciding.adapting import SURENESS_POWER
 from kagan.deciding.signals import CONSTANT
 from kagan.lookup.batch import Batch
-from kagan.lookup.judging import BOTH, EDGES, FEW_VALUES, LEAD, VALUES, Judge, Judges
+from kagan.lookup.rating import BOTH, EDGES, FEW_VALUES, LEAD, VALUES, Rater, Raters
 from kagan.lookup.shortlists import Shortlister, Shortlists
 from kagan.runtime.arrays import Floats, Ints
 
@@ -33,10 +33,10 @@ _RANKING_BY_EDGES = {"vote": 8.0, "rare votes": 2.0, "record's edges lost": -1.0
 _RANKING_BY_EDGES |= {"share of the record's edges kept": 1.0, "share of the target's edges kept": 1.0}
 _RANKING_BY_EDGES |= {"likeness of relations": 2.0}
 _FIRST = {
-    VALUES: Judge(_RANKING_BY_VALUES, {CONSTANT: -6.0, LEAD: 1.0, "field likeness": 6.0}),
-    FEW_VALUES: Judge(_RANKING_BY_VALUES, {CONSTANT: -6.0, LEAD: 1.0, "field likeness": 6.0}),
-    EDGES: Judge(_RANKING_BY_EDGES, {CONSTANT: -4.0, LEAD: 1.0, "vote": 4.0}),
-    BOTH: Judge(
+    VALUES: Rater(_RANKING_BY_VALUES, {CONSTANT: -6.0, LEAD: 1.0, "field likeness": 6.0}),
+    FEW_VALUES: Rater(_RANKING_BY_VALUES, {CONSTANT: -6.0, LEAD: 1.0, "field likeness": 6.0}),
+    EDGES: Rater(_RANKING_BY_EDGES, {CONSTANT: -4.0, LEAD: 1.0, "vote": 4.0}),
+    BOTH: Rater(
         _RANKING_BY_VALUES | _RANKING_BY_EDGES, {CONSTANT: -5.0, LEAD: 1.0, "field likeness": 4.0, "vote": 3.0}
     ),
 }
@@ -58,15 +58,15 @@ class _Round(NamedTuple):
     decoy_weight: Floats
 
 
-def rehearse(shortlister: Shortlister) -> Judges:
+def rehearse(shortlister: Shortlister) -> Raters:
     sources, weights = _sample(shortlister)
     partners, chances = shortlister.partners[sources], shortlister.chances[sources]
     sureness, n_matched = chances[:, 0] ** SURENESS_POWER, weights @ chances.sum(axis=1).clip(max=1)
     decoy_weights = weights * sureness * max(n_matched / OVERLAP - weights.sum(), 0) / max(weights @ sureness, 1e-9)
     shortlists = list(map(shortlister.shortlists, _guises(shortlister, Batch.posing(shortlister.source, sources))))
     usual = float(np.median(shortlists[0].coverage)) if len(sources) else 1.0
-    judges, by_case = Judges({}, usual, float(shortlister.chances.max(initial=0))), {}
-    cases = [judges.cases(lists) for lists in shortlists]
+    raters, by_case = Raters({}, usual, float(shortlister.chances.max(initial=0))), {}
+    cases = [raters.cases(lists) for lists in shortlists]
     for case, first in _FIRST.items():
         rounds = []
         for lists, own in zip(shortlists, cases, strict=True):
@@ -74,7 +74,7 @@ def rehearse(shortlister: Shortlister) -> Judges:
                 right = ((lists.targets[rows, :, None] == partners[rows, None]) * chances[rows, None]).sum(axis=2)
                 rounds.append(_Round(lists, rows, right, weights[rows], decoy_weights[rows]))
         by_case[case] = _fit_chance(_fit_ranking(first, rounds), rounds) if rounds else first
-    return replace(judges, by_case=by_case)
+    return replace(raters, by_case=by_case)
 
 
 def _sample(shortlister: Shortlister) -> tuple[Ints, Floats]:
@@ -105,7 +105,7 @@ def _guises(shortlister: Shortlister, whole: Batch) -> Iterator[Batch]:
     yield whole.with_values(np.where(rows[:, 0] % 2, is_name, is_drawn[rows[:, 0], rows[:, 1] % 64]))
 
 
-def _fit_ranking(first: Judge, rounds: list[_Round]) -> Judge:
+def _fit_ranking(first: Rater, rounds: list[_Round]) -> Rater:
     """A conditional logit, fitted to the sources whose match is among their candidates."""
     examples = []
     for lists, rows, right, weight, _ in rounds:
@@ -129,15 +129,15 @@ def _fit_ranking(first: Judge, rounds: list[_Round]) -> Judge:
     return replace(first, ranking=_minimised(loss, first.ranking, _RANKING_RIDGE))
 
 
-def _fit_chance(judge: Judge, rounds: list[_Round]) -> Judge:
+def _fit_chance(rater: Rater, rounds: list[_Round]) -> Rater:
     """A logistic regression of whether the first candidate is right."""
     signals, outcomes, weights = [], [], []
     for lists, rows, right, weight, decoy_weight in rounds:
         is_match = np.zeros(lists.targets.shape, bool)
         is_match[rows] = right > 0.5
         for own, truth, counts in ((lists, right, weight), (lists.without(is_match), 0 * right, decoy_weight)):
-            ranking = judge.ranked(own, rows)
-            signals.append(judge.best_signals(own, rows, ranking))
+            ranking = rater.ranked(own, rows)
+            signals.append(rater.best_signals(own, rows, ranking))
             outcomes.append(truth[np.arange(len(rows)), ranking.places[:, 0]])
             weights.append(counts * np.isfinite(ranking.logits[:, 0]))
     inputs = np.concatenate([np.stack(list(each.values()), axis=1) for each in signals])
@@ -148,7 +148,7 @@ def _fit_chance(judge: Judge, rounds: list[_Round]) -> Judge:
         slopes = weight * (special.expit(log_odds) - outcome)
         return weight @ (np.logaddexp(0, log_odds) - outcome * log_odds), slopes @ inputs
 
-    return replace(judge, chance=_minimised(loss, dict.fromkeys(signals[0], 0.0) | judge.chance, _CHANCE_RIDGE))
+    return replace(rater, chance=_minimised(loss, dict.fromkeys(signals[0], 0.0) | rater.chance, _CHANCE_RIDGE))
 
 
 def _minimised(

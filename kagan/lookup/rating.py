@@ -1,4 +1,4 @@
-"""From a record's shortlist to chances: one regression ranks the candidates, and another judges the first."""
+"""From a record's shortlist to chances: one regression ranks the candidates, and another rates the first."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -34,7 +34,7 @@ class Ranking(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Judge:
+class Rater:
     """For the records of one case. `ranking` and `chance` map the names of signals to their weights."""
 
     ranking: dict[str, float]
@@ -64,20 +64,20 @@ class Judge:
 
 
 @dataclass(frozen=True)
-class Judges:
-    """A judge for each of the `CASES` that a model can meet. `usual_coverage` is as in `Shortlists`.
+class Raters:
+    """A rater for each of the `CASES` that a model can meet. `usual_coverage` is as in `Shortlists`.
 
     No record scores more than `highest`, which the model's own matches set.
     """
 
-    by_case: dict[str, Judge]
+    by_case: dict[str, Rater]
     usual_coverage: float
     highest: float = 1.0
 
     @classmethod
-    def from_facts(cls, facts: dict[str, Any]) -> "Judges":
+    def from_facts(cls, facts: dict[str, Any]) -> "Raters":
         """Undo `asdict`."""
-        by_case = {case: Judge(**own) for case, own in facts["by_case"].items()}
+        by_case = {case: Rater(**own) for case, own in facts["by_case"].items()}
         return cls(by_case, facts["usual_coverage"], facts["highest"])
 
     def cases(self, lists: Shortlists) -> np.ndarray:
