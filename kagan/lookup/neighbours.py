@@ -49,11 +49,13 @@ class Neighbours:
     """`expected` is the weight of each target's edges to matched targets, which its counterpart should have too.
 
     `profiles` are the targets' relations as unit rows, and `to_profile` takes a source's relations to those.
+    `open_profiles` count only the edges to unmatched targets, as a record's edges to unknown entities should be.
     """
 
     tables: _Tables
     expected: Floats
     profiles: sparse.csr_array
+    open_profiles: sparse.csr_array
     to_profile: sparse.csr_array
 
     @classmethod
@@ -74,7 +76,10 @@ class Neighbours:
         tables = _Tables(
             partners, chances.astype(np.float32), Rows.of(overlap.sqrt()), edges, our_trust, their_trust, scale
         )
-        return cls(tables, expected, unit_sparse_rows(held @ rarity), (overlap @ rarity).astype(np.float32))
+        is_open = (1 - claimed[edges.neighbour]) * (edges.neighbour < target.n_entities)
+        open_profiles = unit_sparse_rows(_log_counts(owners, edges.relation, is_open, held.shape))
+        to_profile = (overlap @ rarity).astype(np.float32)
+        return cls(tables, expected, unit_sparse_rows(held @ rarity), open_profiles, to_profile)
 
     def votes_from(self, edges: Ints) -> np.ndarray:
         """Which of a batch's edges end at a source that has a match."""
@@ -104,21 +109,29 @@ class Neighbours:
             "target's edges lost": np.log1p(theirs - theirs_kept),
             "share of the record's edges kept": ours_kept / (ours + 0.5),
             "share of the target's edges kept": theirs_kept / (theirs + 0.5),
-            "likeness of relations": self._relation_likeness(edges, candidates),
-        }
+        } | self._relation_likeness(edges, candidates)
 
     def _voting(self, edges: Ints, n_records: int) -> tuple[Ints, Ints]:
         """Where each record's voting edges start, and those edges."""
         voting = np.ascontiguousarray(edges[self.votes_from(edges)], np.int32)
         return np.searchsorted(voting[:, 0], np.arange(n_records + 1)), voting
 
-    def _relation_likeness(self, edges: Ints, candidates: Ints) -> Floats:
+    def _relation_likeness(self, edges: Ints, candidates: Ints) -> Signals:
         """Edges to unknown entities count here too."""
-        held = indicator(edges[:, 0], edges[:, 1], (len(candidates), self.to_profile.shape[0]))
-        ours, (rows, places) = unit_sparse_rows(held @ self.to_profile), np.nonzero(candidates >= 0)
-        likeness = np.zeros(candidates.shape, np.float32)
-        likeness[rows, places] = self.profiles[candidates[rows, places]].multiply(ours[rows]).sum(axis=1)
-        return likeness
+        cells, shape = (edges[:, 0], edges[:, 1]), (len(candidates), self.to_profile.shape[0])
+        is_open = 1 - (edges[:, 2] >= 0) * self.tables.chances[edges[:, 2]].sum(axis=1).clip(max=1)
+        (rows, places), signals = np.nonzero(candidates >= 0), Signals()
+        for name, held, theirs in (
+            ("likeness of relations", indicator(*cells, shape), self.profiles),
+            ("likeness of open relations", _log_counts(*cells, is_open, shape), self.open_profiles),
+        ):
+            ours, signals[name] = unit_sparse_rows(held @ self.to_profile), np.zeros(candidates.shape, np.float32)
+            signals[name][rows, places] = theirs[candidates[rows, places]].multiply(ours[rows]).sum(axis=1)
+        return signals
+
+
+def _log_counts(entities: Ints, relations: Ints, weights: Floats, shape: tuple[int, int]) -> sparse.csr_array:
+    return sparse.csr_array((weights.astype(np.float32), (entities, relations)), shape=shape).log1p()
 
 
 @kernel

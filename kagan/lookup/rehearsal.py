@@ -31,7 +31,7 @@ _RANKING_BY_VALUES |= dict.fromkeys(("share of unlike fields", "share of partly 
 _RANKING_BY_VALUES |= {"share of fields with other numbers": 0.0}
 _RANKING_BY_EDGES = {"vote": 8.0, "rare votes": 2.0, "record's edges lost": -1.0, "target's edges lost": -1.0}
 _RANKING_BY_EDGES |= {"share of the record's edges kept": 1.0, "share of the target's edges kept": 1.0}
-_RANKING_BY_EDGES |= {"likeness of relations": 2.0}
+_RANKING_BY_EDGES |= {"likeness of relations": 2.0, "likeness of open relations": 2.0}
 _FIRST = {
     VALUES: Rater(_RANKING_BY_VALUES, {CONSTANT: -6.0, LEAD: 1.0, "field likeness": 6.0}),
     FEW_VALUES: Rater(_RANKING_BY_VALUES, {CONSTANT: -6.0, LEAD: 1.0, "field likeness": 6.0}),
