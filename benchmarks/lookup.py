@@ -1,6 +1,7 @@
 """Matches for new records, in docs/results.md: `python benchmarks/lookup.py [PART ...]`."""
 
 import json
+import logging
 import multiprocessing
 import tempfile
 import time
@@ -172,6 +173,7 @@ def graph_scores() -> None:
 def latency() -> None:
     """One record at a time through `match_records`, on generated graphs with noisy names and the `fast` preset."""
     print_header("Targets", "By a name (ms)", "By a name and edges (ms)", "Hits@1 of the latter", "Opening (s)")
+    logging.getLogger("kagan.model").setLevel(logging.ERROR)  # Each edge between two new entities would get a note.
     for size in (10_000, 1_000_000):
         with tempfile.TemporaryDirectory() as scratch:
             folder, dataset = Path(scratch, "pair"), generated_pair(size)

@@ -92,7 +92,7 @@ class _Reader:
             if self._by_key and not asked:
                 raise InputError("There is no new record: the model knows every entity in these edges.")
         elif strays := self._n_strays():
-            self.notes.append(f"{strays} entities of the edges are neither records nor known sources, and do not vote.")
+            self.notes.append(f"Only known sources vote. Other entities in the edges: {strays}.")
         return [self._with_parts(record, _MOST_DEPTH) for record in asked]
 
     def _options(self, given: Source, stated: ReadOptions) -> ReadOptions:

@@ -1,3 +1,4 @@
+method: kagan
 embedding.model: transe
 embedding.dim: 16
 embedding.epochs: 30
@@ -48,8 +49,8 @@ values.kind_caution: 3.0
 values.dictionary_below: 0.6
 values.translations: 2
 values.least_translation: 0.05
-adversarial.eta: 19.595770164590093
-adversarial.reward: x
+adversarial.eta: 20.0
+adversarial.reward: logit
 adversarial.alignment_lr: 0.25
 adversarial.discriminator_lr: 0.001
 adversarial.estimator_lr: 0.001
@@ -67,3 +68,9 @@ adversarial.shortlist: 8
 adversarial.rounds: 3
 adversarial.steps_per_round: 5
 adversarial.patience: 3
+members:
+- weight: 0.5
+  settings:
+    adversarial.eta: 19.595770164590093
+    adversarial.reward: x
+- weight: 0.5
