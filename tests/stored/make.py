@@ -108,6 +108,8 @@ def write_search(sample):
         shutil.copytree(
             place.path / "runs/stored", sample / "search", ignore=shutil.ignore_patterns("*.html", "*.lock")
         )
+        plan = sample / "search/plan.json"
+        plan.write_text(plan.read_text().replace(str(place.path.resolve()), "/data"))
 
 
 if __name__ == "__main__":
