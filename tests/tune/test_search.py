@@ -69,7 +69,8 @@ def test_mlflow_knows_the_data_the_model_the_machine_and_who_asked(searched, mon
     assert [output.model_id for output in client.get_run(model.source_run_id).outputs.model_outputs] == [model.model_id]
     monkeypatch.setenv("MLFLOW_TRACKING_URI", place.tracking_uri)
     package = mlflow.artifacts.download_artifacts(summary["model_uri"])
-    assert set(mlflow.models.Model.load(package).load_input_example(package)["source"]) < set(small().source.entities)
+    *known, new = mlflow.models.Model.load(package).load_input_example(package)["source"]
+    assert known and set(known) < set(small().source.entities) and new == "a new record"
 
 
 def test_the_store_and_the_data_alone_give_the_model_and_the_report_again(searched, tmp_path):
