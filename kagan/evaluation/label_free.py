@@ -19,7 +19,9 @@ _TRIPLE_SAMPLE = 2000
 _SOURCE_SAMPLE = 20_000
 _COLLAPSE_SAMPLE = 500
 _LEAST_BAR, _MOST_BAR = 0.15, 0.6
-_FAILED_HITS, _FAILED_SHARE = 0.1, 0.03
+_FAILED_HITS = 0.1
+# For each kind of match, its least score, and the share of the smaller side that has one unless the alignment failed.
+_EXPECTED_MATCHES = {"likely": (0.5, 0.03), "firm": (0.8, 0.01)}
 
 
 def agreement(task: Task, scorer: Scorer) -> float:
@@ -118,17 +120,19 @@ def failure_warnings(task: Task, alignment: Alignment, valid: Metrics | None) ->
     else:
         unproven = "no values bear its matches out, and they keep no more edges than wrong ones could"
         sign = _sign_in_edges(task, alignment.entities) or unproven * alignment.decisions.is_unproven
-        # A map can match the communities of unrelated graphs, which keeps many edges. The scores are not fooled.
-        sign = sign or (_sign_in_scores(task, alignment) if alignment.decisions.is_estimated else "")
+        # A map can match the communities of unrelated graphs, which keeps many edges. Some such matches are
+        # even likely, but there is no core of firm ones, as there is in a true alignment.
+        if alignment.decisions.is_estimated:
+            sign = sign or _sign_in_scores(task, alignment, "likely") or _sign_in_scores(task, alignment, "firm")
     advice = f"Do not rely on the matches or their scores. Add known pairs: {helpful} help most."
     return (f"The alignment has probably failed: {sign}. {advice}",) if sign else ()
 
 
-def _sign_in_scores(task: Task, alignment: Alignment) -> str:
-    smaller = min(len(task.source.named), len(task.target.named))
-    if (n_likely := (alignment.top(task.source.named, 1)[1] >= 0.5).sum()) >= _FAILED_SHARE * smaller:
+def _sign_in_scores(task: Task, alignment: Alignment, kind: str = "likely") -> str:
+    (score, share), smaller = _EXPECTED_MATCHES[kind], min(len(task.source.named), len(task.target.named))
+    if (count := (alignment.top(task.source.named, 1)[1] >= score).sum()) >= share * smaller:
         return ""
-    return f"only {n_likely:,} of the smaller side's {smaller:,} entities have a likely match"
+    return f"only {count:,} of the smaller side's {smaller:,} entities have a {kind} match"
 
 
 def _too_few_matches(task: Task, alignment: Alignment, helpful: str) -> tuple[str, ...]:
