@@ -26,7 +26,7 @@ from kagan.voting.relations import relation_overlap
 from kagan.voting.scoring import VOTES_ALONE, Scoring
 from kagan.voting.settings import VotingSettings
 from kagan.voting.settled import Settled
-from kagan.voting.tally import Tally
+from kagan.voting.tally import Tally, strength
 
 
 class _Contest(NamedTuple):
@@ -113,6 +113,22 @@ class Voting:
         guesses, contest = tally.pairs(self.settings.least_share), self._contest(NO_PAIRS, NO_IDS)
         return self._round(seeds, guesses, scoring, contest._replace(ruled_out=NO_PAIRS), None)
 
+    def reordered(self, tally: Tally, bonus: Floats, scoring: Scoring) -> Tally:
+        """Each source's candidates change places, to the order that comes of competing with a `bonus` for each pair.
+
+        A bonus is no new evidence, so each place keeps its share and votes, and no source becomes surer than it was.
+        """
+        is_filled, n_targets = tally.shares > 0, self._target.n_entities + 1
+        won = Tally.of(
+            np.where(is_filled, tally.candidates, -1), tally.votes + bonus, self._competing(scoring), n_targets
+        )
+        old, new = (
+            np.argsort(np.where(is_filled, strength(each.shares, each.votes), -np.inf)) for each in (tally, won)
+        )
+        candidates = np.empty_like(tally.candidates)
+        np.put_along_axis(candidates, old, np.take_along_axis(tally.candidates, new, axis=1), axis=1)
+        return Tally(candidates, tally.votes, tally.shares)
+
     def votes_for(self, seeds: Ints, guesses: Guesses, sources: Ints, offered: Ints) -> tuple[Ints, Floats]:
         """The candidates of `sources` and the neighbours' votes for them, as if no source or target were taken.
 
@@ -154,12 +170,14 @@ class Voting:
             evidence.add_to(scores, counted, candidates)
         if settled is not None:
             settled.write(candidates, scores)
-        temperature = max(self.settings.temperature, scoring.least_temperature)
-        settings = self.settings.model_copy(update={"temperature": temperature})
-        tally = Tally.of(candidates, scores, settings, len(contest.open_targets), rows)
+        tally = Tally.of(candidates, scores, self._competing(scoring), len(contest.open_targets), rows)
         number = next(self._round_numbers)
         self._ticker.say(lambda: f"round {number}, {len(tally.pairs(0.5)[1]):,} matches beyond the seeds")
         return tally
+
+    def _competing(self, scoring: Scoring) -> VotingSettings:
+        temperature = max(self.settings.temperature, scoring.least_temperature)
+        return self.settings.model_copy(update={"temperature": temperature})
 
     def _inputs(self, seeds: Ints, guesses: Guesses, contest: _Contest, weight: float) -> RoundInputs:
         settings, groups = self.settings, contest.groups

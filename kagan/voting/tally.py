@@ -78,6 +78,13 @@ class Tally:
             joined[name][rows] = np.pad(theirs[rows], ((0, 0), (0, width - theirs.shape[1])))
         return Tally.from_arrays(joined)
 
+    def shares_in(self, guesses: Guesses) -> Floats:
+        """(sources, k) the share that each candidate has in other `guesses`, or 0."""
+        (pairs, shares), found = guesses, np.zeros_like(self.shares)
+        which, places = np.nonzero(self.candidates[pairs[:, 0]] == pairs[:, 1:])
+        found[pairs[which, 0], places] = shares[which]
+        return found
+
     def strongest(self, part: float) -> Guesses:
         """Of the pairs with most of their source's share, the `part` with the most votes."""
         pairs, shares, votes = self._over(0.5)

@@ -5,7 +5,8 @@ that has not seen a match seldom repeats a wrong one. So each turn forgets all t
 out, and votes again from the rest. Those votes then give a better map.
 """
 
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Annotated
@@ -23,6 +24,10 @@ from kagan.voting.matching import Guesses
 from kagan.voting.rounds import Voting
 from kagan.voting.scoring import PairScores, Scoring
 from kagan.voting.tally import Tally
+
+# Set by hand: the matches of this many last turns are remembered, and one that all of them had gains this many votes.
+_REMEMBERED_TURNS = 8
+_STEADY_BONUS = 0.4
 
 
 class TurnSettings(Settings):
@@ -73,22 +78,28 @@ class Turns:
     settings: TurnSettings
     nearest: Callable[[Floats, Floats, int], Neighbours] = nearest
 
-    def take(self, check: Check) -> tuple[Tally, int]:
-        """From the `check` of a tally, until the turns no longer gain. Returns the last tally and their number.
+    def take(self, check: Check) -> tuple[Tally, Sequence[Guesses], int]:
+        """From the `check` of a tally until they no longer gain: the last tally, the recent matches, and their number.
 
         Either sign of a gain will do: the count is the first to rise in a poor matching, and the first to level off.
         """
         settings, ticker, records, last_gain = self.settings, Ticker("Taking turns"), np.zeros(2), 0
-        no_candidates = np.empty((len(self.source), 0), np.int32)
+        no_candidates, recent = np.empty((len(self.source), 0), np.int32), deque[Guesses](maxlen=_REMEMBERED_TURNS)
         for turn in range(1, settings.most + 1):
             check = self.check(tally := self.vote_again(check, settings.weight, no_candidates), draw=turn)
             ticker.say(partial("turn {}, {:,} matches borne out by the map".format, turn, check.count))
+            recent.append(tally.pairs(self.voting.settings.least_share))
             signs = np.array([check.count, tally.support])
             if (has_risen := signs > settings.growth * records).any():
                 records, last_gain = np.where(has_risen, signs, records), turn
             if turn - last_gain >= settings.patience:
                 break
-        return tally, turn
+        return tally, recent, turn
+
+    def steadied(self, tally: Tally, recent: Sequence[Guesses], scoring: Scoring) -> Tally:
+        """Each turn's folds decide the close calls by chance. A match that keeps coming back is likelier right."""
+        shares = sum(map(tally.shares_in, recent), tally.shares) / np.float32(len(recent) + 1)
+        return self.voting.reordered(tally, np.float32(_STEADY_BONUS) * shares, scoring)
 
     def vote_again(self, check: Check, weight: float, candidates: Ints, least_temperature: float = 0) -> Tally:
         """A cycle from the matches that were borne out, beside the cosine of the maps that did so."""

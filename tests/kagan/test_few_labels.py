@@ -18,6 +18,8 @@ from kagan.methods import method_class
 from kagan.methods.recipe import MEMBERS
 from kagan.training.result import conclude
 from kagan.training.training import Training
+from kagan.voting.rounds import Voting
+from kagan.voting.scoring import VOTES_ALONE
 from kagan.voting.settings import VotingSettings
 from samples import QUICK, restored_after_every_step, small, start, trained
 
@@ -74,6 +76,19 @@ def test_turns_gain_with_few_labels_and_the_estimate_is_near_the_truth(is_swappe
     assert result.test.hits_at_1 > without.test.hits_at_1 + 0.02
     assert result.estimate.basis == "matches" and abs(result.estimate.hits_at_1 - result.test.hits_at_1) < 0.1
     assert result.estimate.low < result.test.hits_at_1 < result.estimate.high and not result.model.warnings
+
+
+def test_a_bonus_reorders_the_candidates_and_makes_no_source_surer():
+    task = small().with_labels(20).task
+    voting = Voting(task.source, task.target, VotingSettings())
+    tally = voting.start(task.seeds).pruned()
+    sources = np.flatnonzero(tally.shares[:, 1] > 0)[:1]
+    favoured = np.stack([sources, tally.candidates[sources, 1]], axis=1)
+    moved = voting.reordered(tally, tally.shares_in((favoured, np.float32([3]))), VOTES_ALONE)
+    assert tally.best_targets()[sources] != favoured[:, 1] == moved.best_targets()[sources]
+    assert np.array_equal(moved.shares, tally.shares)
+    before, after = (np.sort(np.where(each.shares > 0, each.candidates, -1)) for each in (tally, moved))
+    assert np.array_equal(before, after)
 
 
 def test_a_few_validation_pairs_are_reported_but_cannot_overrule_the_turns():

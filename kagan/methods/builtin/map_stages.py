@@ -86,10 +86,12 @@ class MapStages:
         before = turns.check(matches.tally)
         if not (unchanged := Turned(matches, 0, before.share)).is_borne_out:
             return unchanged
-        tally, count = turns.take(before)
+        tally, recent, count = turns.take(before)
         after = turns.check((turned := self._with_map(tally)).tally)
         if after.count > self.settings.turns.growth * before.count:
-            return Turned(turned, count, after.share)
+            assert turned.map is not None
+            steadied = turns.steadied(turned.tally, recent, self.scoring(turned.map))
+            return Turned(replace(turned, tally=steadied), count, after.share)
         return replace(unchanged, turns=count)
 
     def _turns(self) -> Turns:
