@@ -123,20 +123,24 @@ def failure_warnings(task: Task, alignment: Alignment, valid: Metrics | None) ->
         # A map can match the communities of unrelated graphs, which keeps many edges. Some such matches are
         # even likely, but there is no core of firm ones, as there is in a true alignment.
         if alignment.decisions.is_estimated:
-            sign = sign or _sign_in_scores(task, alignment, "likely") or _sign_in_scores(task, alignment, "firm")
+            sign = sign or _sign_in_scores(task, alignment, "likely", "firm")
     advice = f"Do not rely on the matches or their scores. Add known pairs: {helpful} help most."
     return (f"The alignment has probably failed: {sign}. {advice}",) if sign else ()
 
 
-def _sign_in_scores(task: Task, alignment: Alignment, kind: str = "likely") -> str:
-    (score, share), smaller = _EXPECTED_MATCHES[kind], min(len(task.source.named), len(task.target.named))
-    if (count := (alignment.top(task.source.named, 1)[1] >= score).sum()) >= share * smaller:
-        return ""
-    return f"only {count:,} of the smaller side's {smaller:,} entities have a {kind} match"
+def _sign_in_scores(task: Task, alignment: Alignment, *kinds: str) -> str:
+    """The first of these `kinds` of match that too few entities have."""
+    scores, smaller = alignment.top(task.source.named, 1)[1], min(len(task.source.named), len(task.target.named))
+    for kind in kinds:
+        least_score, share = _EXPECTED_MATCHES[kind]
+        if (count := (scores >= least_score).sum()) < share * smaller:
+            return f"only {count:,} of the smaller side's {smaller:,} entities have a {kind} match"
+    return ""
 
 
 def _too_few_matches(task: Task, alignment: Alignment, helpful: str) -> tuple[str, ...]:
-    sign = _sign_in_scores(task, alignment) if alignment.values else "no values agree, and there are no edges to go by"
+    nothing = "no values agree, and there are no edges to go by"
+    sign = _sign_in_scores(task, alignment, "likely") if alignment.values else nothing
     if not sign:
         return ()
     return (
