@@ -266,7 +266,7 @@ class Model:
 
 def _upgraded(facts: dict[str, Any]) -> dict[str, Any]:
     """The facts as the present format has them. Format 1 had no values, and format 2 a flag for its rules."""
-    rules = ReadingRules.EDGES_ONLY if facts.get("edges_only", True) else ReadingRules.CURRENT
+    rules = ReadingRules.EDGES_ONLY if facts.get("edges_only", True) else ReadingRules.WITHOUT_ONTOLOGIES
     return {"evidence": "structure", "values": "", "reading_rules": rules, "readings": [], **facts}
 
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 from kagan.data.adjacency import Adjacency
 from kagan.data.labels import Labels
 from kagan.data.reading_rules import ReadingRules
-from kagan.data.values import NO_VALUES, Values, in_order
+from kagan.data.values import NO_LANGUAGES, NO_VALUES, Languages, Values, in_order
 from kagan.files.labels import Texts, clean_label, numbered, places_in, texts_of
 from kagan.files.options import ReadOptions
 from kagan.files.spellings import Prefixes, key_of, keys_of
@@ -78,6 +78,7 @@ class Graph:
     prefixes: Prefixes = field(default_factory=dict)
     reading_rules: ReadingRules = ReadingRules.CURRENT
     read_as: ReadOptions | None = field(default_factory=ReadOptions)
+    languages: Languages = NO_LANGUAGES
 
     @classmethod
     def of_names(cls, names: Texts, entities: Ints, relations: Ints, triples: Ints, side: Side) -> tuple["Graph", Ints]:

@@ -1,4 +1,4 @@
-"""What a person would call an entity or an attribute. It is for display, and no evidence."""
+"""What a person would call an entity or an attribute."""
 
 import re
 from urllib.parse import unquote
@@ -20,8 +20,13 @@ def short(label: str) -> str:
     return unquote(re.split("[/#]", label.rstrip("/#"))[-1]).replace("_", " ") or label
 
 
+def plain_name(label: str) -> str:
+    """What a relation or an attribute is called, with no namespace, case or punctuation: `preflabel`."""
+    return re.sub(r"[\W_]", "", short(label).rpartition(":")[2].casefold())
+
+
 def name_ranks(graph: Graph) -> Ints:
     """(attributes,) how surely each holds the entities' names, by what it is called: 0 is the surest."""
-    plain = [re.sub(r"[\W_]", "", short(attribute).rpartition(":")[2].casefold()) for attribute in graph.attributes]
+    plain = list(map(plain_name, graph.attributes))
     ranks = (next((i for i, each in enumerate(_NAME_ATTRIBUTES) if re.fullmatch(each, a)), UNNAMED) for a in plain)
     return np.fromiter(ranks, int, len(plain))

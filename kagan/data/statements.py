@@ -10,10 +10,10 @@ import pyarrow.compute as pc
 
 from kagan.data.graph import Graph, Side
 from kagan.data.ontology import annotation_nodes, fold_restrictions
-from kagan.data.values import in_order
+from kagan.data.values import NO_LANGUAGES, Languages, in_order
 from kagan.files.labels import Texts, flags, numbered, texts_of
 from kagan.files.spellings import IRI_START, Prefixes, find, keys_of
-from kagan.files.triples import BLANK, LITERAL, Triples, literal_texts
+from kagan.files.triples import BLANK, LITERAL, Triples, literal_languages, literal_texts
 from kagan.runtime.arrays import Ints
 
 
@@ -29,7 +29,7 @@ def _no_ids() -> Ints:
 class Statements:
     """All ids are places in the distinct `names`, but the last column of `values`, which is of places in `texts`.
 
-    `entities` need have no edge and no value.
+    `entities` need have no edge and no value. The first of the `texts` may have `languages`, as places in `tags`.
     """
 
     names: Texts
@@ -39,6 +39,8 @@ class Statements:
     entities: Ints = field(default_factory=_no_ids)
     blanks: Ints = field(default_factory=_no_ids)
     prefixes: Prefixes = field(default_factory=dict)
+    languages: Ints = field(default_factory=_no_ids)
+    tags: tuple[str, ...] = ()
 
     @classmethod
     def of_values(cls, values: Sequence[Sequence[str]], entities: Sequence[str] = ()) -> "Statements":
@@ -54,7 +56,7 @@ class Statements:
         ids, is_literal = triples.ids, triples.kinds == LITERAL
         has_literal = is_literal[ids[:, 2]]
         edges, stated = (ids[~has_literal], ids[has_literal]) if has_literal.any() else (ids, _no_rows())
-        texts = literal_texts(triples.terms.filter(is_literal))
+        texts = literal_texts(literals := triples.terms.filter(is_literal))
         stated[:, 2] = (np.cumsum(is_literal) - 1)[stated[:, 2]]
         has_text = pc.binary_length(texts).to_numpy()[stated[:, 2]] > 0
         values, blanks = stated[has_text], np.flatnonzero(triples.kinds == BLANK)
@@ -63,7 +65,8 @@ class Statements:
             edges, blanks = fold_restrictions(triples.terms, edges, blanks), np.union1d(blanks, annotations)
         # In RDF a label is written out already, even one such as `geo:1,2` that starts as a prefix does.
         prefixes = {name: triples.prefixes[name] for name in sorted(triples.prefixes.keys() - _schemes(triples))}
-        own = cls(triples.terms, edges, values, texts, stated[~has_text, 0], blanks, prefixes)._with_one_spelling()
+        parts = edges, values, texts, stated[~has_text, 0], blanks, prefixes
+        own = cls(triples.terms, *parts, *literal_languages(literals))._with_one_spelling()
         return own.extended(cls.of_values(triples.properties)) if triples.properties else own
 
     @property
@@ -93,7 +96,17 @@ class Statements:
         named = self.names.take(attributes), np.searchsorted(attributes, self.values[:, 1])
         graph = graph.with_value_columns(ids[self.values[:, 0]], named, texts.result(), side)
         blank = np.sort(ids[nodes[np.isin(nodes, self.blanks, kind="table")]])
-        return replace(graph, structure=replace(graph.structure, blank=blank), prefixes=self.prefixes)
+        languages = self._languages(ids, texts.result()[1])
+        structure = replace(graph.structure, blank=blank)
+        return replace(graph, structure=structure, prefixes=self.prefixes, languages=languages)
+
+    def _languages(self, entity_ids: Ints, text_ids: Ints) -> Languages:
+        """From the graph's id of each name, and of the text in each row of `values`."""
+        if not self.tags:
+            return NO_LANGUAGES
+        tags = np.append(self.languages, -1)[np.minimum(self.values[:, 2], len(self.languages))]
+        rows = np.stack([entity_ids[self.values[:, 0]], text_ids, tags], axis=1, dtype=np.int32)
+        return Languages(rows[tags >= 0], self.tags)
 
     def _with_one_spelling(self) -> "Statements":
         """Of an IRI's spellings the first in order is kept, so that the order of the rows changes nothing."""
@@ -108,7 +121,7 @@ class Statements:
         firsts = order[np.unique(groups[order], return_index=True)[1]]
         values = np.column_stack([groups[self.values[:, :2]], self.values[:, 2]])
         ids = groups[self.edges], values, self.texts, groups[self.entities], groups[self.blanks]
-        return Statements(self.names.take(firsts), *ids, self.prefixes)
+        return Statements(self.names.take(firsts), *ids, self.prefixes, self.languages, self.tags)
 
 
 def _used(count: int, *columns: Ints) -> Ints:

@@ -57,6 +57,17 @@ class Values:
         return digest(np.array(self.n_attributes), self.rows, *pack_texts(self.texts).values(), *self.types)
 
 
+@dataclass(frozen=True, eq=False)
+class Languages:
+    """RDF's language tags. `rows` is (n, 3): an entity, one of its texts as in `Values`, and an index into `tags`.
+
+    A tag is in lower case and has no region, so `en-GB` is `en`.
+    """
+
+    rows: Ints
+    tags: tuple[str, ...] = ()
+
+
 def in_order(texts: Texts, places: Ints) -> tuple[Texts, Ints]:
     """Of a column that is given as `places` in `texts`: its distinct texts, sorted, and its places in those."""
     is_used = np.bincount(places, minlength=len(texts)) > 0
@@ -67,4 +78,5 @@ def in_order(texts: Texts, places: Ints) -> tuple[Texts, Ints]:
     return used.take(examples), ranks[(np.cumsum(is_used) - 1)[places]]
 
 
+NO_LANGUAGES = Languages(np.empty((0, 3), np.int32))
 NO_VALUES = Values(0, np.empty((0, 3), np.int32), pa.array([], pa.large_string()))

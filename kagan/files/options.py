@@ -12,7 +12,7 @@ class ReadOptions:
 
     With `id`, the file is a table of records, and that column identifies them. With `strict`, a bad line is never
     skipped. `value_types` says what a column or attribute holds: `text`, `name`, `code`, `number`, `date`, `time`,
-    `point` or `ignore`.
+    `point` or `ignore`. With `only_types`, a graph's entities are matched only if they have one of those classes.
     """
 
     encoding: str | None = None
@@ -23,3 +23,4 @@ class ReadOptions:
     id: str | None = None
     strict: bool = False
     value_types: Mapping[str, str] | None = None
+    only_types: Sequence[str] | None = None

@@ -62,6 +62,18 @@ def literal_texts(literals: Texts) -> Texts:
     return pa.concat_arrays(parts)
 
 
+def literal_languages(literals: Texts) -> tuple[Ints, tuple[str, ...]]:
+    """Each literal's place among the languages, or -1; and those, in lower case and without their regions."""
+    suffixes = [
+        pc.list_element(pc.split_pattern(literals[start : start + _BATCH], '"', max_splits=1, reverse=True), 1)
+        for start in range(0, len(literals), _BATCH)
+    ]
+    distinct, places = numbered(pa.concat_arrays([texts_of([]), *suffixes]))
+    own = [each[1:].partition("-")[0].lower() if each.startswith("@") else "" for each in distinct.to_pylist()]
+    tags = sorted(set(own) - {""})
+    return np.array([tags.index(tag) if tag else -1 for tag in own], np.int32)[places], tuple(tags)
+
+
 def _unescaped(text: str) -> str:
     try:
         return json.loads(f'"{text}"', strict=False).encode(errors="replace").decode()

@@ -14,7 +14,7 @@ from kagan.matching.showing import names_of
 from kagan.model import Model, gazetteer_of, parts_of
 from kagan.runtime.arrays import Ints
 from kagan.serving.requests import MOST_CANDIDATES, MOST_QUERIES, Extension, Query, Reference
-from kagan.serving.target_types import Types
+from kagan.data.entity_types import Types
 
 Json = dict[str, Any]
 _USUAL_CANDIDATES, _SUGGESTIONS, _DEFAULT_TYPES = 5, 10, 20

@@ -124,9 +124,9 @@ class Plan(_Frozen):
     def from_saved(cls, saved: dict[str, Any]) -> "Plan":
         """The plan in a file of any format so far. Format 1 had older reading rules, and format 2 a flag for those."""
         upgraded = {name: value for name, value in saved.items() if name != "edges_only"} | {"format": PLAN_FORMAT}
-        if saved["format"] == 1 or saved.get("edges_only"):
-            upgraded["reading_rules"] = ReadingRules.EDGES_ONLY
-        return cls.model_validate(upgraded)
+        is_oldest = saved["format"] == 1 or saved.get("edges_only")
+        rules = ReadingRules.EDGES_ONLY if is_oldest else ReadingRules.WITHOUT_ONTOLOGIES
+        return cls.model_validate({"reading_rules": rules} | upgraded)
 
     @property
     def bases(self) -> list[TrialSpec]:

@@ -2,20 +2,27 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from kagan.data.directory import Directory
 from kagan.data.graph import Graph
-from kagan.data.names import short
+from kagan.data.names import plain_name, short
+from kagan.data.value_types import local_name
+from kagan.errors import InputError, unknown_name
+from kagan.files.namespaces import STANDARD_PREFIXES
+from kagan.files.options import ReadOptions
+from kagan.files.spellings import key_of
 from kagan.runtime.arrays import Ints, indicator
 
 # Every entity has this type, so a client can always name one.
 ANY_TYPE = "entity"
 _STATES_A_TYPE = re.compile("type|class|category|isa|instanceof|p31")
 _STATES_A_SUPERCLASS = re.compile("subclassof|p279")
+_NO_TYPES = "--only-type needs entities with types: an rdf:type, or a relation or column called type, class or category."
 
 
 class Types:
@@ -35,6 +42,7 @@ class Types:
             np.searchsorted(classes, by_edge[:, 2]), len(classes) + np.searchsorted(texts, by_value[:, 2])
         )
         self._stated = indicator(np.append(by_edge[:, 0], by_value[:, 0]), places, (len(graph.entities), len(ids)))
+        self._prefixes = graph.prefixes
         self._ids, self._places, self._below = ids, defaultdict(list), defaultdict(list)
         for place, label in enumerate(ids):
             self._places[label].append(place)
@@ -50,6 +58,13 @@ class Types:
         """The ids of the types that are stated for it."""
         own = self._stated.indices[slice(*self._stated.indptr[entity : entity + 2])]
         return [self._ids[place] for place in own] or [ANY_TYPE]
+
+    def called(self, name: str) -> list[str]:
+        """The ids of the types that a user means by an IRI, a CURIE, the end of an IRI or a label."""
+        ids = [each for each in self.names if each != ANY_TYPE or each in self._places]
+        prefixes = {**STANDARD_PREFIXES, **self._prefixes}
+        exact = [each for each in ids if key_of(each, prefixes) == key_of(name, prefixes)]
+        return exact or [each for each in ids if name in (self.names[each], local_name(each), each.partition(":")[2])]
 
     def admit(self, entities: Ints, wanted: list[str], *, needs_all: bool) -> np.ndarray:
         """Which of the `entities` have any of the `wanted` types, or all. With none wanted, every one does."""
@@ -73,6 +88,36 @@ class Types:
         return reached
 
 
+def entities_of_types(graph: Graph, wanted: Sequence[str]) -> np.ndarray:
+    """(entities,) whether each has any of the `wanted` types."""
+    types = Types(graph)
+    ids = [each for name in wanted for each in types.called(name)]
+    return types.admit(np.arange(len(graph.entities)), ids, needs_all=False) & bool(ids)
+
+
+def with_only_types(source: Graph, target: Graph, options: Mapping[str, ReadOptions]) -> tuple[Graph, Graph]:
+    """The graphs with the `only_types` of their options. A class that both are given need only be in one.
+
+    A graph that has none of its classes is left whole.
+    """
+    graphs = {"source": source, "target": target}
+    stated = {side: _listed(options[side].only_types) for side in graphs}
+    types = {side: Types(graph) for side, graph in graphs.items() if stated[side]}
+    for name in sorted({*stated["source"], *stated["target"]}):
+        meant = [own for side, own in types.items() if name in stated[side]]
+        if not any(own.called(name) for own in meant):
+            known = sorted({short(each) for own in meant for each in own.names if each != ANY_TYPE})
+            raise unknown_name("class", name, known) if known else InputError(_NO_TYPES)
+    for side, own in types.items():
+        present = tuple(sorted(set(filter(own.called, stated[side])))) or None
+        graphs[side] = replace(graphs[side], read_as=replace(graphs[side].read_as or ReadOptions(), only_types=present))
+    return graphs["source"], graphs["target"]
+
+
+def _listed(names: Sequence[str] | None) -> list[str]:
+    return [names] if isinstance(names, str) else list(names or ())
+
+
 def _inverted(steps: dict[int, list[int]]) -> dict[int, list[int]]:
     inverse = defaultdict(list)
     for start, ends in steps.items():
@@ -82,5 +127,4 @@ def _inverted(steps: dict[int, list[int]]) -> dict[int, list[int]]:
 
 
 def _called(labels: Iterable[str], pattern: re.Pattern[str]) -> np.ndarray:
-    plain = (re.sub(r"[\W_]", "", short(label).rpartition(":")[2].casefold()) for label in labels)
-    return np.array([bool(pattern.fullmatch(name)) for name in plain], bool)
+    return np.array([bool(pattern.fullmatch(plain_name(label))) for label in labels], bool)

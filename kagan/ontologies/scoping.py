@@ -1,0 +1,60 @@
+"""The scope of an alignment: all but the vocabulary, shared imports, deprecated terms and classes not asked for."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from kagan.data.entity_types import entities_of_types
+from kagan.files.labels import places_in
+from kagan.matching.scope import Scope
+from kagan.ontologies.kinds import Kind, compatible
+from kagan.ontologies.ontology import Ontology
+from kagan.runtime.arrays import Ints
+
+
+def are_versions(source: Ontology, target: Ontology) -> bool:
+    """Whether most IRIs of each graph are the other's too. They are then its own, and were not imported."""
+    shared = len(_shared(source, target))
+    return all(2 * shared > (side.kinds != Kind.APPARATUS).sum() for side in (source, target))
+
+
+def shared_imports(source: Ontology, target: Ontology) -> Ints:
+    """(n, 2) the IRIs in both graphs that are terms, or that one of them only points at.
+
+    An individual that both describe is left to be matched, as it is in graphs that are no ontologies.
+    """
+    pairs = _shared(source, target)
+    if not (source.axioms.uses_vocabulary and target.axioms.uses_vocabulary) or are_versions(source, target):
+        return pairs[:0]
+    ours, theirs = (side.is_term | ~_is_described(side) for side in (source, target))
+    return pairs[ours[pairs[:, 0]] | theirs[pairs[:, 1]]]
+
+
+def scope_of(source: Ontology, target: Ontology, imports: Ints) -> Scope:
+    """A deprecated source is still matched, since people map old codes too. A target that was replaced is not."""
+    has_source, has_target = (_is_wanted(side) & (side.kinds != Kind.APPARATUS) for side in (source, target))
+    has_source[imports[:, 0]] = has_target[imports[:, 1]] = False
+    has_target &= target.successors == np.arange(len(has_target))
+    return Scope(source.kinds, target.kinds, has_source, has_target, compatible(source.kinds, target.kinds))
+
+
+def only_types(ontology: Ontology) -> Sequence[str]:
+    return (ontology.graph.read_as and ontology.graph.read_as.only_types) or ()
+
+
+def _is_wanted(ontology: Ontology) -> np.ndarray:
+    if wanted := only_types(ontology):
+        return entities_of_types(ontology.graph, wanted)
+    return np.ones(len(ontology.kinds), bool)
+
+
+def _shared(source: Ontology, target: Ontology) -> Ints:
+    places = places_in(target.axioms.iris, source.axioms.iris)
+    sources = np.flatnonzero((places >= 0) & (source.kinds != Kind.APPARATUS))
+    return np.column_stack([sources, places[sources]])
+
+
+def _is_described(ontology: Ontology) -> np.ndarray:
+    graph = ontology.graph
+    subjects = np.append(graph.structure.triples[:, 0], graph.values.rows[:, 0])
+    return np.bincount(subjects, minlength=len(graph.entities)) > 0
