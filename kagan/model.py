@@ -11,14 +11,16 @@ import numpy as np
 import pyarrow as pa
 
 from kagan.data.dataset import Dataset
-from kagan.data.evidence import IDENTIFIER_ATTRIBUTES, Evidence
+from kagan.data.entity_types import only_types
+from kagan.data.evidence import Evidence
 from kagan.data.graph import Graph, Structure
 from kagan.data.labels import Labels
 from kagan.data.reading_rules import ReadingRules
-from kagan.data.values import NO_VALUES, Values
+from kagan.data.values import NO_LANGUAGES, NO_VALUES, Languages, Values
 from kagan.deciding.calibration import CANDIDATES
 from kagan.deciding.expectation import Expected, within_precision
 from kagan.errors import InputError
+from kagan.files.claims import EQUIVALENT_PROPERTY, SAME_AS, with_predicate_column
 from kagan.files.labels import as_text, texts_of
 from kagan.files.options import ReadOptions
 from kagan.lookup.gazetteer import Gazetteer, obstacle
@@ -33,6 +35,9 @@ from kagan.matching.labelling import in_label_order, match_schema, match_table, 
 from kagan.matching.questions import Questioner
 from kagan.matching.readings import Reading, readings
 from kagan.matching.showing import check_showable, shown_columns
+from kagan.ontologies.claiming import Claimant
+from kagan.ontologies.ontology import Ontology
+from kagan.ontologies.relations import best_related, related
 from kagan.runtime.arrays import Ints, nest, pack_texts, pair_keys, unnest, unpack_texts
 from kagan.runtime.threads import unlocked_property
 from kagan.store.formats import ArrayFormat
@@ -77,12 +82,14 @@ class Model:
         one_to_one: bool = False,
         precision: float | None = None,
         show: str | None = None,
+        predicates: bool = False,
     ) -> pa.Table:
         """The columns `source, target, score, rank` for `labels`, or for every source in label order.
 
         A score is the chance that the match is right; known pairs score 1. With `one_to_one` no target
         is used twice, and a source that loses all its candidates has no row. With `precision`, the most rows are
         kept whose mean score reaches it. `show` adds `names` and conflicts, or `all` fields of both sides too.
+        `predicates` adds what each match asserts, such as `owl:equivalentClass`.
         """
         _check_limits(top_k, min_score)
         check_showable(show, self._source, self._target)
@@ -102,8 +109,10 @@ class Model:
         if precision is not None:
             keep[keep] = within_precision(scores[keep], precision)
         table = match_table(self._source, self._target, sources, targets, scores, keep)
+        pairs = np.stack([sources[np.nonzero(keep)[0]], targets[keep]], axis=1)
+        claims = replace(self._claimant.of_pairs(pairs), is_cut=min_score > 0 or precision is not None)
+        table = with_predicate_column(claims.attached_to(table), SAME_AS) if predicates else claims.attached_to(table)
         if show:
-            pairs = np.stack([sources[np.nonzero(keep)[0]], targets[keep]], axis=1)
             for name, column in shown_columns((self._source, self._target), self._alignment, pairs, show).items():
                 table = table.append_column(name, column)
         return table
@@ -134,40 +143,31 @@ class Model:
             notes.append(f"The model has no use for {listed(report['unused'])}.")
         for note in notes:
             _log.warning("%s", note)
-        return answer_table(self._source, self._target, asked, answers, report | {"notes": notes})
+        table = answer_table(self._source, self._target, asked, answers, report | {"notes": notes})
+        found = np.array([candidate.target for answer in answers for candidate in answer.candidates], int)
+        return replace(self._claimant.of_new_records(found), is_cut=min_score > 0).attached_to(table)
 
     def expected(self, matches: pa.Table | None = None) -> Expected:
         """The precision and recall that the scores promise for a table from `match`, and how much the graphs overlap.
 
         By default it is for the best matches that score 0.5 or more.
         """
-        named, known = self._source.structure.named, self._alignment.known
+        sources, targets = self._alignment.wanted(self._source.structure, self._target.structure)
         scores = (self.match(min_score=0.5) if matches is None else matches)["score"].to_numpy()
-        n_open = self._alignment.n_open_pairs(named, len(self._target.structure.named))
-        return Expected.of(scores, len(known) + n_open, (len(np.unique(known[:, 0])) + n_open) / len(named))
+        known, n_open = self._alignment.known, self._alignment.n_open_pairs(sources, len(targets))
+        return Expected.of(scores, len(known) + n_open, (len(np.unique(known[:, 0])) + n_open) / max(len(sources), 1))
 
-    def match_relations(self, *, top_k: int = 1, min_score: float = 0.0) -> pa.Table:
-        """The same table for relations and attributes, scored from 0 to 1. One with no evidence has no row."""
+    def match_relations(self, *, top_k: int = 1, min_score: float = 0.0, predicates: bool = False) -> pa.Table:
+        """The same table for relations and attributes, scored from 0 to 1. One with no evidence has no row.
+
+        A relation also matches one that runs backwards. `predicates` adds a column that says `owl:inverseOf` then.
+        """
         _check_limits(top_k, min_score)
-        found = self._alignment.relations.tocoo()
-        cells = zip(found.row.tolist(), found.col.tolist(), found.data.tolist(), strict=True)
-        rows = [(self._source.relations[a], self._target.relations[b], score) for a, b, score in cells]
-        rows += [
-            (match.source, match.target, match.score)
-            for match in attributes_of(self)
-            if not (match.source.endswith(IDENTIFIER_ATTRIBUTES) or match.target.endswith(IDENTIFIER_ATTRIBUTES))
-        ]
-        # One predicate may be both a relation and an attribute.
-        best: dict[str, dict[str, float]] = {}
-        for source, target, score in sorted(rows, key=lambda row: (row[0], -row[2])):
-            if score > 0 and score >= min_score:
-                best.setdefault(source, {}).setdefault(target, score)
-        ranked = [
-            {"source": source, "target": target, "score": score, "rank": rank}
-            for source, targets in best.items()
-            for rank, (target, score) in enumerate(list(targets.items())[:top_k], 1)
-        ]
-        return pa.Table.from_pylist(ranked, match_schema(self._source, self._target))
+        rows = best_related(related(*self._ontologies, self._alignment), top_k, min_score)
+        columns = [{**row._asdict(), "rank": rank} for row, rank in rows]
+        table = pa.Table.from_pylist(columns, match_schema(self._source, self._target))
+        table = replace(self._claimant.of_related([row for row, _ in rows]), is_cut=min_score > 0).attached_to(table)
+        return with_predicate_column(table, EQUIVALENT_PROPERTY) if predicates else table
 
     def explain(self, label: Label, *, top_k: int = 3) -> list[Explanation]:
         """The best candidates for `label`, each with its matched neighbours and the values that agree and differ."""
@@ -221,6 +221,7 @@ class Model:
             arrays |= nest(f"{side}_entities", pack_texts(graph.entities.texts))
             if self.evidence != "structure":
                 arrays |= nest(f"{side}_values", pack(graph.values))
+                arrays |= nest(f"{side}_languages", pack(graph.languages) if graph.languages.tags else {})
         _FORMAT.write(Path(folder) / MODEL_FILE, arrays, facts)
 
     @classmethod
@@ -244,12 +245,21 @@ class Model:
                 prefixes=facts[side].get("prefixes", {}),
                 reading_rules=ReadingRules(facts["reading_rules"]),
                 read_as=ReadOptions(**options) if (options := facts[side].get("read_as")) else None,
+                languages=unpack(Languages, tags) if (tags := unnest(f"{side}_languages", arrays)) else NO_LANGUAGES,
             )
 
         parts = graph("source"), graph("target"), Alignment.from_arrays(unnest("alignment", arrays))
         origin = facts["evidence"], facts["values"], tuple(Reading(**each) for each in facts["readings"])
         raters = Raters.from_facts(facts["raters"]) if "raters" in facts else None
         return cls(facts["method"], facts["settings"], *parts, tuple(facts["warnings"]), *origin, raters)
+
+    @unlocked_property
+    def _ontologies(self) -> tuple[Ontology, Ontology]:
+        return Ontology(self._source), Ontology(self._target)
+
+    @unlocked_property
+    def _claimant(self) -> Claimant:
+        return Claimant(*self._ontologies, self._alignment)
 
     @unlocked_property
     def _gazetteer(self) -> Gazetteer:
@@ -321,8 +331,8 @@ def attributes_of(model: Model) -> list[AttributeMatch]:
 def answers_for(model: Model, dataset: Dataset) -> bool:
     """Whether `model` was trained on these very graphs and values, and knew all of the dataset's labelled pairs."""
     same_graphs = all(
-        (ours.entities, ours.relations, ours.structure.fingerprint)
-        == (theirs.entities, theirs.relations, theirs.structure.fingerprint)
+        (ours.entities, ours.relations, ours.structure.fingerprint, only_types(ours))
+        == (theirs.entities, theirs.relations, theirs.structure.fingerprint, only_types(theirs))
         for ours, theirs in ((model._source, dataset.source), (model._target, dataset.target))
     )
     same_values = (model.evidence, model._values_fingerprint) == (dataset.evidence, dataset.values_fingerprint)

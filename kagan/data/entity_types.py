@@ -88,6 +88,11 @@ class Types:
         return reached
 
 
+def only_types(graph: Graph) -> tuple[str, ...]:
+    """The classes whose entities alone are to be matched; none if all are."""
+    return tuple((graph.read_as and graph.read_as.only_types) or ())
+
+
 def entities_of_types(graph: Graph, wanted: Sequence[str]) -> np.ndarray:
     """(entities,) whether each has any of the `wanted` types."""
     types = Types(graph)

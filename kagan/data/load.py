@@ -7,6 +7,7 @@ from pathlib import Path
 
 from kagan.data.catalog import CATALOG, load_named
 from kagan.data.dataset import Dataset
+from kagan.data.entity_types import with_only_types
 from kagan.data.id_layout import read_id_layout
 from kagan.data.reading_rules import ReadingRules
 from kagan.data.user_files import ROLES, Options, options_by_role, read_dataset_files
@@ -42,16 +43,24 @@ def load_dataset(
     if fold != 1:
         raise InputError(f"--fold is for folders in OpenEA's layout, and {dataset} is not one.")
     if is_named:
-        named = load_named(str(dataset))
-        source, target = with_stated_types(named.source, named.target, options_by_role(options))
-        return replace(named, source=source, target=target).with_evidence(evidence or CATALOG[str(dataset)].evidence)
+        named = _as_asked(load_named(str(dataset)), options, rules)
+        return named.with_evidence(evidence or CATALOG[str(dataset)].evidence)
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. For two triple files, use `kagan align`.")
     if (folder / "ent_ids_1").exists():
         present = {path.name for path in folder.iterdir()}
-        return read_id_layout(name, folder.joinpath, present).with_evidence(evidence or "structure")
+        read = _as_asked(read_id_layout(name, folder.joinpath, present), options, rules)
+        return read.with_evidence(evidence or "structure")
     read = read_dataset_files(name, _plain_files(folder), options, rules=rules)
     return read.with_evidence(evidence or "all")
+
+
+def _as_asked(dataset: Dataset, options: Options, rules: ReadingRules) -> Dataset:
+    """For a dataset whose files have one reading, by which literals have never been entities."""
+    by_role, rules = options_by_role(options), max(rules, ReadingRules.WITHOUT_ONTOLOGIES)
+    graphs = with_only_types(*with_stated_types(dataset.source, dataset.target, by_role), by_role)
+    source, target = (replace(graph, reading_rules=rules) for graph in graphs)
+    return replace(dataset, source=source, target=target)
 
 
 def _openea_files(folder: Path, fold: int, *, with_values: bool) -> dict[str, Path]:

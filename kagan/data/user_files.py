@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from kagan.data.dataset import NO_IDS, NO_PAIRS, Dataset
+from kagan.data.entity_types import with_only_types
 from kagan.data.graph import Graph, Side
 from kagan.data.link_files import known_from
 from kagan.data.reading_rules import ReadingRules
@@ -71,7 +72,7 @@ def read_dataset_files(
         ChainMap(*map(dict, [source.prefixes, target.prefixes, *(each.prefixes for each in chain(*links.values()))]))
     )
     source, target = ours.with_prefixes("source", source, declared), theirs.with_prefixes("target", target, declared)
-    return linked(name, *with_stated_types(source, target, by_role), links, notes)
+    return linked(name, *with_only_types(*with_stated_types(source, target, by_role), by_role), links, notes)
 
 
 def each_file(given: Source) -> list[Source]:
@@ -119,7 +120,7 @@ class _Reader:
         if not len(graph.structure.named):
             raise InputError(f"The {side} has no entity to match: blank nodes and literals are never matched.")
         id_column = self._id_headers.get(side) or self._options[f"{side}_values"].id
-        read_as = replace(self._options[side], id=id_column, strict=False, value_types=None)
+        read_as = replace(self._options[side], id=id_column, strict=False, value_types=None, only_types=None)
         return replace(graph, reading_rules=self._rules, read_as=read_as)
 
     def with_prefixes(self, side: Side, graph: Graph, declared: Prefixes) -> Graph:

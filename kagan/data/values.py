@@ -67,6 +67,13 @@ class Languages:
     rows: Ints
     tags: tuple[str, ...] = ()
 
+    def are_not_english(self, values: Ints) -> np.ndarray:
+        """Which of these rows of `Values` have only the tags of other languages."""
+        if not self.tags:
+            return np.zeros(len(values), bool)
+        held, tagged = pair_keys(values[:, 0], values[:, 2]), pair_keys(self.rows[:, 0], self.rows[:, 1])
+        return np.isin(held, tagged) & ~np.isin(held, tagged[np.array(self.tags)[self.rows[:, 2]] == "en"])
+
 
 def in_order(texts: Texts, places: Ints) -> tuple[Texts, Ints]:
     """Of a column that is given as `places` in `texts`: its distinct texts, sorted, and its places in those."""

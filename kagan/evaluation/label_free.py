@@ -107,16 +107,23 @@ def busiest_targets(scorer: Scorer, count: int = 100) -> Ints:
     return -np.sort(-np.bincount(best, minlength=len(scorer.target)))[:count]
 
 
-def failure_warnings(task: Task, alignment: Alignment, valid: Metrics | None) -> tuple[str, ...]:
-    """A warning if the alignment looks to have failed: by validation if there is any, else on the smaller graph."""
+def failure_warnings(task: Task, alignment: Alignment, valid: Metrics | None, goes_by_names: bool) -> tuple[str, ...]:
+    """A warning if the alignment looks to have failed: by validation if there is any, else on the smaller graph.
+
+    The matches of terms that were rated by their names do not rest on the edges, or on the method's attributes.
+    """
     helpful = "a few hundred well-connected entities" if task.has_edges else "a few dozen records"
     values = alignment.values
     if valid is not None:
         sign = f"only {valid.hits_at_1:.0%} of the validation pairs are found" if valid.hits_at_1 < _FAILED_HITS else ""
+    elif goes_by_names:
+        return _next_to_nothing(_sign_in_scores(task, alignment, "likely"), "that the terms have labels", helpful)
     elif values and values.fitted.is_disputed:
         sign = "it rests on one attribute or a few, and the edges or another attribute speak against its matches"
     elif values or not task.has_edges:
-        return _too_few_matches(task, alignment, helpful)
+        nothing = "no values agree, and there are no edges to go by"
+        sign = _sign_in_scores(task, alignment, "likely") if values else nothing
+        return _next_to_nothing(sign, "how the columns were read", helpful)
     else:
         unproven = "no values bear its matches out, and they keep no more edges than wrong ones could"
         sign = _sign_in_edges(task, alignment.entities) or unproven * alignment.decisions.is_unproven
@@ -130,7 +137,8 @@ def failure_warnings(task: Task, alignment: Alignment, valid: Metrics | None) ->
 
 def _sign_in_scores(task: Task, alignment: Alignment, *kinds: str) -> str:
     """The first of these `kinds` of match that too few entities have."""
-    scores, smaller = alignment.top(task.source.named, 1)[1], min(len(task.source.named), len(task.target.named))
+    sources, targets = alignment.wanted(task.source, task.target)
+    scores, smaller = alignment.top(sources, 1)[1], min(len(sources), len(targets))
     for kind in kinds:
         least_score, share = _EXPECTED_MATCHES[kind]
         if (count := (scores >= least_score).sum()) < share * smaller:
@@ -138,14 +146,12 @@ def _sign_in_scores(task: Task, alignment: Alignment, *kinds: str) -> str:
     return ""
 
 
-def _too_few_matches(task: Task, alignment: Alignment, helpful: str) -> tuple[str, ...]:
-    nothing = "no values agree, and there are no edges to go by"
-    sign = _sign_in_scores(task, alignment, "likely") if alignment.values else nothing
+def _next_to_nothing(sign: str, to_check: str, helpful: str) -> tuple[str, ...]:
     if not sign:
         return ()
     return (
         f"The alignment found next to nothing: {sign}. Either the two sides have hardly any entity in common, or it "
-        "has probably failed. If you expected more, check how the columns were read, and add known pairs: "
+        f"has probably failed. If you expected more, check {to_check}, and add known pairs: "
         f"{helpful} help most.",
     )
 

@@ -3,27 +3,31 @@
 import csv
 import io
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from kagan.errors import InputError
+from kagan.errors import InputError, unknown_name
 from kagan.files import mappings
+from kagan.files.claims import EQUIVALENT_PROPERTY, EXACT_MATCH, NO_PREDICATE, PREDICATES, SAME_AS, Claims
 from kagan.files.excel import write_workbook
 from kagan.files.quoting import is_quoted
 from kagan.files.spellings import PREFIXES_KEY, as_spreadsheet_text
+from kagan.files.sssom import as_sssom
 from kagan.store.atomic import atomic_path, write_text
 
-# A source that nothing speaks for still has a nearest embedding, whose score can come near this.
-LEAST_ASSERTED = 0.1
+# Whoever loads a statement takes it for true, so by default it must be likelier than not.
+LEAST_ASSERTED = 0.5
 _ASSERTING = (".sssom.tsv", ".nt", ".ttl", ".rdf")
 _FORMATS = (*_ASSERTING, ".tsv", ".csv", ".xlsx", ".parquet")
 _COLUMNS = ("source", "target", "score", "rank")
-_NOTES = ("conflicts", "used", "explanation")
+_NOTES = ("predicate", "conflicts", "used", "explanation")
 
 
 def check_destination(path: Path) -> str:
@@ -60,34 +64,42 @@ def asserts_its_rows(path: Path) -> bool:
     return check_destination(path) in _ASSERTING
 
 
-def rows_written(matches: pa.Table, path: Path) -> pa.Table:
+def holds_names(path: Path) -> bool:
+    """Whether the format of `path` asserts its rows, and yet has a place for the entities' names."""
+    return check_destination(path) == ".sssom.tsv"
+
+
+def rows_written(matches: pa.Table, path: Path, min_score: float | None = None) -> pa.Table:
     """Those of the matches that the format of `path` holds."""
     if not asserts_its_rows(path):
-        return matches
-    return matches.filter((matches["rank"].to_numpy() == 1) & (matches["score"].to_numpy() >= LEAST_ASSERTED))
+        return matches if min_score is None else matches.filter(matches["score"].to_numpy() >= min_score)
+    if min_score is None:
+        min_score = 0 if Claims.of(matches).is_cut else LEAST_ASSERTED
+    can_be_said = np.array([each != NO_PREDICATE for each in Claims.of(matches).predicates(matches, SAME_AS)], bool)
+    return matches.filter(can_be_said & (matches["rank"].to_numpy() == 1) & (matches["score"].to_numpy() >= min_score))
 
 
-def write_matches(matches: pa.Table, path: str | PathLike[str], *, relations: bool = False) -> int:
+def write_matches(
+    matches: pa.Table, path: str | PathLike[str], *, relations: bool = False, min_score: float | None = None
+) -> int:
     """Write a table from a `Model` atomically, and return how many of its rows were written.
 
     `.tsv`, `.csv`, `.xlsx` and `.parquet` hold every row. `.nt`, `.ttl`, `.rdf` (the Alignment format) and `.sssom.tsv`
-    assert each source's best match, unless it has no evidence. With `relations`, the rows are of properties.
+    assert each source's best match if it scores 0.5 or more, unless the table was asked for with a minimum score or a
+    precision, or `min_score` says otherwise. With `relations`, rows that have no predicate yet are of properties.
     """
     path, are_matches = Path(path), "rank" in matches.column_names
-    if (ending := (check_destination if are_matches else check_table_destination)(path)) == ".parquet":
+    ending = (check_destination if are_matches else check_table_destination)(path)
+    matches = rows_written(matches, path, min_score)
+    if ending == ".parquet":
         with atomic_path(path) as scratch:
-            pq.write_table(matches, scratch)
+            pq.write_table(replace(Claims.of(matches), names=Claims.names).attached_to(matches), scratch)
+        return len(matches)
+    if ending in _ASSERTING:
+        write_text(path, _statements(matches, ending, relations))
         return len(matches)
     shown = [name for name in matches.column_names if name in _NOTES or name.startswith(("source_", "target_"))]
     table = matches.select([*_COLUMNS, *shown]) if are_matches else matches
-    if ending in _ASSERTING:
-        ours, theirs = json.loads((matches.schema.metadata or {}).get(PREFIXES_KEY, "[{}, {}]"))
-        stated = [
-            mappings.Mapping(mappings.to_iri(source, ours), mappings.to_iri(target, theirs), score)
-            for source, target, score, _ in _rows(rows_written(matches, path).select(_COLUMNS))
-        ]
-        write_text(path, _statements(stated, ending, relations, [*ours.items(), *theirs.items()]))
-        return len(stated)
     if ending == ".xlsx":
         write_workbook(path, [tuple(table.column_names), *_rows(table)])
     else:
@@ -120,12 +132,27 @@ def csv_text(rows: Sequence[Sequence[str]], delimiter: str = ",", *, quote_all: 
     return text.getvalue()
 
 
-def _statements(stated: list[mappings.Mapping], ending: str, relations: bool, prefixes: list[tuple[str, str]]) -> str:
+def _statements(matches: pa.Table, ending: str, relations: bool) -> str:
+    claims, prefixes = Claims.of(matches), json.loads((matches.schema.metadata or {}).get(PREFIXES_KEY, "[{}, {}]"))
+    otherwise = EQUIVALENT_PROPERTY if relations else EXACT_MATCH if ending == ".sssom.tsv" else SAME_AS
+    sources, targets, scores = (matches[name].to_pylist() for name in _COLUMNS[:3])
+    rows = list(zip(sources, claims.predicates(matches, otherwise), targets, scores, strict=True))
+    for predicate in {row[1] for row in rows}.difference(PREDICATES):
+        raise unknown_name("predicate", predicate, PREDICATES)
     if ending == ".sssom.tsv":
-        return mappings.as_sssom(stated, relations, prefixes)
-    if ending == ".rdf":
-        return mappings.as_alignment(stated)
-    return (mappings.as_ntriples if ending == ".nt" else mappings.as_turtle)(stated, relations)
+        names = (_names(matches, side, known) for side, known in zip(_COLUMNS[:2], claims.names, strict=True))
+        return as_sssom(rows, list(zip(*names, strict=True)), prefixes)
+    stated = [
+        mappings.Mapping(mappings.to_iri(source, prefixes[0]), predicate, mappings.to_iri(target, prefixes[1]), score)
+        for source, predicate, target, score in rows
+    ]
+    return {".nt": mappings.as_ntriples, ".ttl": mappings.as_turtle, ".rdf": mappings.as_alignment}[ending](stated)
+
+
+def _names(matches: pa.Table, side: str, known: Mapping[str, str]) -> list[str]:
+    labels = matches[side].to_pylist()
+    shown = matches[f"{side}_name"].to_pylist() if f"{side}_name" in matches.column_names else map(known.get, labels)
+    return [name if name and name != label else "" for name, label in zip(shown, labels, strict=True)]
 
 
 def _tsv_text(rows: Sequence[Sequence[str]]) -> str:

@@ -58,7 +58,8 @@ class Shortlister:
     def __init__(self, source: Graph, target: Graph, alignment: Alignment, evidence: Evidence) -> None:
         self.source, self.target, self.values = source, target, alignment.values
         self.columns = Columns(source, target, self.values)
-        partners, chances = alignment.top(np.arange(source.structure.n_entities), _PARTNERS, needed=1)
+        self._is_offered = target.structure.is_named & (alignment.scope.has_target if alignment.scope else True)
+        partners, chances = alignment.unscoped.top(np.arange(source.structure.n_entities), _PARTNERS, needed=1)
         self.partners = np.ascontiguousarray(partners, np.int32)
         self.chances = np.where((partners >= 0) & (chances >= _LEAST_VOTING_CHANCE), chances, 0).astype(np.float32)
         # The last place is for the target -1.
@@ -92,7 +93,7 @@ class Shortlister:
         if neighbours := self.neighbours if len(edges) else None:
             found.append(neighbours.candidates(edges, count))
             has_votes[edges[neighbours.votes_from(edges), 0]] = True
-        targets = _distinct(np.hstack(found), self.target.structure.is_named)
+        targets = _distinct(np.hstack(found), self._is_offered)
         if neighbours and has_votes.any():
             signals |= neighbours.signals(edges, targets)
         claims = np.where(self._claimants[targets] == batch.known_as[:, None], 0, self._claims[targets])
@@ -120,9 +121,9 @@ def _priors(claims: Floats) -> Floats:
     return 1 - (1 - _PRIOR_IF_TAKEN) * claims
 
 
-def _distinct(targets: Ints, is_named: np.ndarray) -> Ints:
-    """Each row's named targets once, in the order of their ids, and then -1."""
-    targets = -np.sort(-np.where((targets >= 0) & is_named[targets], targets, -1), axis=1)
+def _distinct(targets: Ints, is_offered: np.ndarray) -> Ints:
+    """Each row's offered targets once, in the order of their ids, and then -1."""
+    targets = -np.sort(-np.where((targets >= 0) & is_offered[targets], targets, -1), axis=1)
     targets[:, 1:][targets[:, 1:] == targets[:, :-1]] = -1
     targets = -np.sort(-targets, axis=1)
     return np.ascontiguousarray(targets[:, : max((targets >= 0).sum(axis=1).max(initial=0), 1)], np.int32)

@@ -1,14 +1,16 @@
 """What every method produces: calibrated matches of entities, and matches of relations."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from kagan.data.dataset import NO_IDS, NO_ONE, NO_PAIRS, Task
+from kagan.data.graph import Structure
 from kagan.deciding.calibration import CANDIDATES, Calibration
 from kagan.deciding.decisions import Decisions
+from kagan.matching.scope import Scope
 from kagan.matching.suspects import NO_SUSPECTS, find_suspects
 from kagan.runtime.arrays import Arrays, Floats, Ints, nest, sparse_from_arrays, sparse_to_arrays, unnest
 from kagan.runtime.threads import bounded_slices, in_threads, together
@@ -21,6 +23,7 @@ from kagan.voting.rounds import Voting
 
 # Set by hand: less likely matches do not vote when the known pairs are checked.
 _LEAST_VOTING_CHANCE = 0.1
+_OPTIONAL_MATRICES = ("is_inverse", "inverse_properties")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +31,8 @@ class Alignment:
     """A finished alignment, in ids. `known` is the (n, 2) labelled pairs, which are answered as given.
 
     `values` has all that was fitted to the values, if they were of use. `ruled_out` and `asked` are as in `Task`, and
-    `suspects` as `find_suspects` gives them.
+    `suspects` as `find_suspects` gives them. `is_inverse` tells which `relations` run backwards; formats 1 and 2 lack
+    it. No answer lies outside the `scope`. `inverse_properties` has the chance that one entity is another's inverse.
     """
 
     entities: Scorer
@@ -39,6 +43,9 @@ class Alignment:
     ruled_out: Ints
     asked: Ints
     suspects: Ints
+    is_inverse: sparse.csr_array | None = None
+    scope: Scope | None = None
+    inverse_properties: sparse.csr_array | None = None
 
     @classmethod
     def build(
@@ -64,7 +71,28 @@ class Alignment:
             lambda: relation_matches(task.source.adjacency, task.target.adjacency, pairs, confidence),
         )
         shown = values and values.for_model()
-        return cls(entities, relations, decisions, task.labelled, shown, task.ruled_out, task.asked, suspects)
+        told = task.labelled, shown, task.ruled_out, task.asked
+        return cls(entities, relations.overlaps, decisions, *told, suspects, relations.is_inverse)
+
+    def with_relations_matched(self, source: Structure, target: Structure) -> "Alignment":
+        """With its relations matched anew, by its matches as they now are."""
+        targets, chances = (column[:, 0] for column in self.unscoped.top(np.arange(source.n_entities), 1))
+        pairs = np.column_stack([np.flatnonzero(targets >= 0), targets[targets >= 0]])
+        relations = relation_matches(source.adjacency, target.adjacency, pairs, chances[targets >= 0])
+        return replace(self, relations=relations.overlaps, is_inverse=relations.is_inverse)
+
+    @cached_property
+    def unscoped(self) -> "Alignment":
+        """With the matches outside the scope too, which are still evidence for others."""
+        return replace(self, scope=None) if self.scope else self
+
+    def wanted(self, source: Structure, target: Structure) -> tuple[Ints, Ints]:
+        """The sources and the targets that are to be matched, with or without a known pair."""
+        if not self.scope:
+            return source.named, target.named
+        sides = (source, self.scope.has_source, self.known[:, 0]), (target, self.scope.has_target, self.known[:, 1])
+        ours, theirs = (np.union1d(graph.named[has[graph.named]], known) for graph, has, known in sides)
+        return ours, theirs
 
     def top(self, sources: Ints, k: int, needed: int | None = None) -> tuple[Ints, Floats]:
         """The best `k` targets of each source, and the chance that each is right: two (sources, k) arrays.
@@ -74,7 +102,8 @@ class Alignment:
         k = min(k, len(self.entities.target))
         targets, chances = np.full((len(sources), k), -1, np.int32), np.zeros((len(sources), k))
         given, is_open = self._given[sources], self.is_open[sources]
-        targets[is_open], chances[is_open] = _answers(self.entities, self.decisions, sources[is_open], k, needed or k)
+        found = _answers(self.entities, self.decisions, sources[is_open], k, needed or k, self.scope)
+        targets[is_open], chances[is_open] = found
         rows, answers = given.nonzero()
         places = np.arange(len(rows)) - given.indptr[rows]
         fits = places < k
@@ -101,13 +130,16 @@ class Alignment:
 
     @cached_property
     def is_open(self) -> np.ndarray:
-        """Whether each source is still to be matched: it has no known pair, and may have a counterpart."""
+        """Whether each source is still to be matched: it has no known pair, may have a counterpart, and is wanted."""
         is_open = np.diff(self._given.indptr) == 0
         is_open[self.ruled_out[self.ruled_out[:, 1] == NO_ONE, 0]] = False
-        return is_open
+        return is_open & self.scope.has_source if self.scope else is_open
 
     def to_arrays(self) -> Arrays:
+        optional = {name: matrix for name in _OPTIONAL_MATRICES if (matrix := getattr(self, name)) is not None}
         return {
+            **{key: array for name, each in optional.items() for key, array in nest(name, sparse_to_arrays(each)).items()},
+            **nest("scope", pack(self.scope) if self.scope else {}),
             **nest("entities", self.entities.to_arrays()),
             **nest("relations", sparse_to_arrays(self.relations)),
             **nest("decisions", pack(self.decisions)),
@@ -129,6 +161,8 @@ class Alignment:
             arrays.get("ruled_out", NO_PAIRS),
             arrays.get("asked", NO_IDS),
             arrays.get("suspects", NO_SUSPECTS),
+            scope=unpack(Scope, scope) if (scope := unnest("scope", arrays)) else None,
+            **{name: sparse_from_arrays(own) for name in _OPTIONAL_MATRICES if (own := unnest(name, arrays))},
         )
 
 
@@ -139,9 +173,16 @@ def _decisions_from(arrays: Arrays) -> Decisions:
     return unpack(Decisions, unnest("decisions", arrays))
 
 
-def _answers(scorer: Scorer, decisions: Decisions, sources: Ints, k: int, needed: int) -> tuple[Ints, Floats]:
+def _answers(
+    scorer: Scorer, decisions: Decisions, sources: Ints, k: int, needed: int, scope: Scope | None = None
+) -> tuple[Ints, Floats]:
+    """A candidate outside the `scope` takes its chance with it: the next one is no likelier for that."""
     targets, scores = scorer.top(sources, max(k, CANDIDATES), needed)
-    chances = in_threads(
-        lambda rows: decisions.chances(sources[rows], scores[rows])[:, :k], bounded_slices(len(sources))
-    )
-    return np.where(scores[:, :k] < BARRED / 2, -1, targets[:, :k]), np.concatenate(chances)
+    width = targets.shape[1] if scope else k
+    parts = in_threads(lambda rows: decisions.chances(sources[rows], scores[rows])[:, :width], bounded_slices(len(sources)))
+    targets, chances = np.where(scores[:, :width] < BARRED / 2, -1, targets[:, :width]), np.concatenate(parts)
+    if not scope:
+        return targets, chances
+    is_kept = (targets >= 0) & scope.allows(sources[:, None], targets)
+    cells = np.arange(len(sources))[:, None], np.argsort(~is_kept, axis=1, kind="stable")[:, :k]
+    return np.where(is_kept, targets, -1)[cells], np.where(is_kept, chances, 0)[cells]

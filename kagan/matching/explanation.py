@@ -61,7 +61,8 @@ def explain_candidates(
 ) -> list[Explanation]:
     """The explanations of any targets, which are given with their chances."""
     around = _triples_by_neighbour(source, entity)
-    partners, chances = (column[:, 0].tolist() for column in alignment.top(np.array(list(around), np.int32), 1))
+    neighbours = np.array(list(around), np.int32)
+    partners, chances = (column[:, 0].tolist() for column in alignment.unscoped.top(neighbours, 1))
     explanations = []
     for candidate, chance in candidates.items():
         theirs, support = _triples_by_neighbour(target, candidate), []

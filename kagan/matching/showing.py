@@ -50,7 +50,7 @@ def _wordy(alignment: Alignment, side: int) -> list[int]:
 
 
 def names_of(graph: Graph, ids: Ints, alignment: Alignment, side: int) -> pa.Array:
-    """By the surest attribute that each entity has. Parts, such as a given name and a surname, are joined.
+    """By the surest attribute that each entity has, in English if it can be. Parts, such as a surname, are joined.
 
     `side` is 0 if the graph is the alignment's source, and 1 if it is the target.
     """
@@ -59,7 +59,7 @@ def names_of(graph: Graph, ids: Ints, alignment: Alignment, side: int) -> pa.Arr
         ranks[[attribute for attribute in wordy if attribute < len(ranks)]] = PART_OF_A_NAME
     rows = graph.values.rows[ranks[graph.values.rows[:, 1]] < UNNAMED]
     by_label = np.argsort(np.argsort(graph.attributes))
-    rows = rows[np.lexsort((by_label[rows[:, 1]], ranks[rows[:, 1]], rows[:, 0]))]
+    rows = rows[np.lexsort((by_label[rows[:, 1]], graph.languages.are_not_english(rows), ranks[rows[:, 1]], rows[:, 0]))]
     rank, first = ranks[rows[:, 1]], np.searchsorted(rows[:, 0], rows[:, 0])
     is_kept = (first == np.arange(len(rows))) | (rank[first] == PART_OF_A_NAME)
     names = _joined(graph, rows[is_kept], " ").take(ids).to_pylist()

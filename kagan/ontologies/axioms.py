@@ -10,12 +10,11 @@ import pyarrow.compute as pc
 
 from kagan.data.graph import Graph
 from kagan.files.labels import Texts, flags, places_in, texts_of
-from kagan.files.namespaces import STANDARD_PREFIXES, VOCABULARY
+from kagan.files.namespaces import OBO, STANDARD_PREFIXES, VOCABULARY
 from kagan.files.spellings import key_of, keys_of
 from kagan.runtime.arrays import Ints
 
-_OBO = "http://purl.obolibrary.org/obo/"
-_PREFIXES = STANDARD_PREFIXES | {"obo": _OBO, "dcterms": "http://purl.org/dc/terms/"}
+_PREFIXES = STANDARD_PREFIXES | {"obo": OBO, "dcterms": "http://purl.org/dc/terms/"}
 
 
 class Axioms:

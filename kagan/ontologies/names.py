@@ -101,7 +101,7 @@ def _texts(ontology: Ontology) -> list[tuple[int, Role, str, str]]:
 def _roles(ontology: Ontology, predicates: tuple[str, ...]) -> list[Role | None]:
     """A predicate whose IRI is opaque is told by the label that the ontology gives it."""
     labels = dict(ontology.axioms.literals("rdfs:label", "skos:prefLabel"))
-    entities = ontology.axioms.entities(list(map(ontology.axioms.iri, predicates))).tolist()
+    entities = ontology.entities_called(list(predicates)).tolist()
     return [
         own if (own := _role(predicate)) is not None else _role(labels.get(entity, ""))
         for predicate, entity in zip(predicates, entities, strict=True)

@@ -5,12 +5,12 @@ from functools import cached_property
 import numpy as np
 
 from kagan.data.graph import Graph
+from kagan.files.namespaces import OBO
 from kagan.ontologies.axioms import Axioms, grouped
 from kagan.ontologies.kinds import TERMS, kinds_of
 from kagan.runtime.arrays import Ints
 
 _REPLACED_BY = ("obo:IAO_0100001", "dcterms:isReplacedBy")
-_OBO = "http://purl.obolibrary.org/obo/"
 
 
 class Ontology:
@@ -26,6 +26,10 @@ class Ontology:
     @cached_property
     def is_term(self) -> np.ndarray:
         return np.isin(self.kinds, TERMS)
+
+    def entities_called(self, labels: list[str]) -> Ints:
+        """The entity that each relation or attribute also is, if the graph says anything of it; or -1."""
+        return self.axioms.entities(list(map(self.axioms.iri, labels)))
 
     @cached_property
     def subclasses(self) -> Ints:
@@ -94,7 +98,7 @@ class Ontology:
     def _replaced_by(self) -> dict[int, int]:
         """OBO's ontologies also name a replacement in a text, such as `GO:0005575`."""
         spelt, pairs = self.axioms.literals(*_REPLACED_BY), self.axioms.edges(*_REPLACED_BY).tolist()
-        for iri in (self.axioms.iri, lambda text: _OBO + text.replace(":", "_")):
+        for iri in (self.axioms.iri, lambda text: OBO + text.replace(":", "_")):
             found = self.axioms.entities([iri(text) for _, text in spelt]).tolist()
             pairs += [(old, new) for (old, _), new in zip(spelt, found, strict=True) if new >= 0]
         # A term that was split has several replacements, and is the same as none of them.

@@ -5,7 +5,6 @@ method gave it. Pairs then compete for their terms, and the winners are the cont
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -17,33 +16,35 @@ from kagan.ontologies.kinds import PROPERTIES, Kind
 from kagan.ontologies.name_signals import NAME_SIGNALS, name_evidence
 from kagan.ontologies.names import Lexicon
 from kagan.ontologies.ontology import Ontology
+from kagan.ontologies.opinions import Opinions
 from kagan.runtime.arrays import Floats, Ints, distinct_rows, pair_keys
 
+# Log-odds. They were set by hand, and then moved towards a fit on the pairs that the benchmark does not hold out.
 WEIGHTS: Mapping[str, float] = {
-    "equal": 2.5,
-    "same words": 2.0,
-    "same stems": 1.0,
-    "respelt": 1.0,
-    "abbreviated": 0.5,
+    "equal": 2.3,
+    "same words": 1.9,
+    "same stems": 1.1,
+    "respelt": 1.1,
+    "abbreviated": -0.3,
     "one word swapped": -1.5,
-    "swap is regular": 3.0,
-    "modifier added": -0.8,
-    "head added": -2.0,
-    "added word is implied": 1.5,
-    "added word is topical": 1.0,
-    "exact synonym": -0.5,
-    "related synonym": -0.8,
+    "swap is regular": 3.3,
+    "modifier added": -1.1,
+    "head added": -0.8,
+    "added word is implied": 2.1,
+    "added word is topical": 1.4,
+    "exact synonym": -0.8,
+    "related synonym": -1.1,
     "other language": -1.0,
-    "languages disagree": -2.0,
+    "languages disagree": -3.0,
     "reads the other way": -4.0,
-    "property": -1.5,
-    "method": 3.0,
-    "parents agree": 1.0,
-    "children agree": 0.5,
-    "ancestors differ": -1.0,
-    "ends agree": 1.0,
-    "ends differ": -1.5,
-    "definitions": 3.0,
+    "property": -1.8,
+    "method": 2.6,
+    "parents agree": 1.2,
+    "children agree": 0.9,
+    "ancestors differ": -1.3,
+    "ends agree": 2.0,
+    "ends differ": -1.0,
+    "definitions": 3.1,
     "use": 5.0,
     "broader or narrower": -10.0,
     "deprecated": -3.0,
@@ -53,20 +54,6 @@ WEIGHTS: Mapping[str, float] = {
 _MATCHES_TO_TRUST, _KNOWN_PAIR_COUNTS = 100, 20
 _SURE = 1 - 1e-4
 _CONTEXT_ROUNDS, _COMPETITION_ROUNDS = 2, 20
-
-
-@dataclass(frozen=True, eq=False)
-class Opinions:
-    """What the method found, as (sources, targets) matrices.
-
-    They hold its `chances` for terms, and how far two properties are `used` alike, from 1 to -1 for the other way
-    round. The `settled` (n, 2) pairs are known, or are one IRI; `n_known` counts the former.
-    """
-
-    chances: sparse.csr_array
-    used: sparse.csr_array
-    settled: Ints
-    n_known: int
 
 
 class TermRater:
@@ -84,6 +71,8 @@ class TermRater:
 
     def chances(self, is_open: np.ndarray, weights: Mapping[str, float] = WEIGHTS) -> Floats:
         """(n,) for `pairs`. Those that are not open get 0, and take nothing from their rivals."""
+        if not all(side.names for side in self._lexicons):
+            return is_open * self._by_method * (self._use >= 0)
         alone = np.where(is_open, self._log_odds_alone(weights), -np.inf)
         chances = _competed(self.pairs, alone, self._opinions.settled)
         for _ in range(_CONTEXT_ROUNDS):

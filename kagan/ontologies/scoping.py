@@ -1,10 +1,9 @@
 """The scope of an alignment: all but the vocabulary, shared imports, deprecated terms and classes not asked for."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from kagan.data.entity_types import entities_of_types
+from kagan.data.dataset import NO_PAIRS
+from kagan.data.entity_types import entities_of_types, only_types
 from kagan.files.labels import places_in
 from kagan.matching.scope import Scope
 from kagan.ontologies.kinds import Kind, compatible
@@ -12,10 +11,12 @@ from kagan.ontologies.ontology import Ontology
 from kagan.runtime.arrays import Ints
 
 
-def are_versions(source: Ontology, target: Ontology) -> bool:
-    """Whether most IRIs of each graph are the other's too. They are then its own, and were not imported."""
+def may_share_imports(source: Ontology, target: Ontology) -> bool:
+    """Not if most IRIs of each graph are the other's too. The two are then versions, and those IRIs their own."""
+    if not (source.axioms.uses_vocabulary and target.axioms.uses_vocabulary):
+        return False
     shared = len(_shared(source, target))
-    return all(2 * shared > (side.kinds != Kind.APPARATUS).sum() for side in (source, target))
+    return any(2 * shared <= (side.kinds != Kind.APPARATUS).sum() for side in (source, target))
 
 
 def shared_imports(source: Ontology, target: Ontology) -> Ints:
@@ -23,9 +24,9 @@ def shared_imports(source: Ontology, target: Ontology) -> Ints:
 
     An individual that both describe is left to be matched, as it is in graphs that are no ontologies.
     """
+    if not may_share_imports(source, target):
+        return NO_PAIRS
     pairs = _shared(source, target)
-    if not (source.axioms.uses_vocabulary and target.axioms.uses_vocabulary) or are_versions(source, target):
-        return pairs[:0]
     ours, theirs = (side.is_term | ~_is_described(side) for side in (source, target))
     return pairs[ours[pairs[:, 0]] | theirs[pairs[:, 1]]]
 
@@ -38,12 +39,8 @@ def scope_of(source: Ontology, target: Ontology, imports: Ints) -> Scope:
     return Scope(source.kinds, target.kinds, has_source, has_target, compatible(source.kinds, target.kinds))
 
 
-def only_types(ontology: Ontology) -> Sequence[str]:
-    return (ontology.graph.read_as and ontology.graph.read_as.only_types) or ()
-
-
 def _is_wanted(ontology: Ontology) -> np.ndarray:
-    if wanted := only_types(ontology):
+    if wanted := only_types(ontology.graph):
         return entities_of_types(ontology.graph, wanted)
     return np.ones(len(ontology.kinds), bool)
 

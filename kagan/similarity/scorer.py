@@ -50,6 +50,17 @@ class Scorer:
             return self
         return replace(self, bonus=self.bonus + np.float32(BARRED) * pair_matrix(pairs, self.bonus.shape))
 
+    def with_leading(self, pairs: Ints, leads: Floats) -> "Scorer":
+        """With each of these distinct (n, 2) pairs ahead of all others, by its place in `leads`."""
+        sources, targets = np.ascontiguousarray(pairs.T, np.int32)
+        if not len(pairs):
+            return self
+        present = self.bias[targets] + self.bonus[sources, targets]
+        if self.source.shape[1]:
+            present += candidate_products(self.source, self.target, sources.astype(np.int64), targets[:, None])[:, 0]
+        gains = (self.ceiling + self.bonus.data.max(initial=0) + leads - present).astype(np.float32)
+        return replace(self, bonus=self.bonus + sparse.csr_array((gains, (sources, targets)), shape=self.bonus.shape))
+
     @cached_property
     def ceiling(self) -> float:
         """No pair without a bonus scores above this. NaN if any part is."""

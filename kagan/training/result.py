@@ -1,5 +1,6 @@
 """The result of a run: the one place where a model meets the test pairs."""
 
+import logging
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -12,7 +13,10 @@ from kagan.evaluation.ranking import Metrics, evaluate, rank_pairs
 from kagan.methods.history import Stage
 from kagan.methods.run import Run
 from kagan.model import Model, attributes_of, model_of, readings_of
+from kagan.ontologies.revising import revised
 from kagan.runtime.progress import working
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -35,19 +39,21 @@ class Result:
 @working("Finishing the model")
 def conclude(name: str, run: Run, dataset: Dataset) -> Result:
     """Finish a trained (or restored) run of the method `name` and score it on the test pairs."""
-    alignment, valid = run.finish(), run.history.best.valid
+    (alignment, notes, goes_by_names), valid = revised(run.finish(), dataset), run.history.best.valid
+    for note in notes:
+        _log.warning("%s", note)
     if alignment.decisions.is_estimated and (hit_rate := alignment.decisions.hit_rate):
         estimate: Estimate | None = estimate_from_matches(dataset.task, hit_rate)
     else:
         estimate = estimate_for_all(dataset.task, _validation_hits(run)) if valid else None
-    warnings = failure_warnings(dataset.task, alignment, valid) or doubt_warnings(estimate, valid)
+    warnings = failure_warnings(dataset.task, alignment, valid, goes_by_names) or doubt_warnings(estimate, valid)
     return Result(
         model_of(name, run.method.settings.flat(), dataset, alignment, warnings),
         run.history.stages,
         valid,
         evaluate(alignment.entities, dataset.test),
         evaluate(alignment.entities, dataset.test, among_own_targets=True),
-        dataset.notes,
+        dataset.notes + notes,
         estimate,
     )
 

@@ -26,8 +26,8 @@ def carried_over(model: Model, dataset: Dataset) -> Earlier:
     for side, found in zip(("source", "target"), ids, strict=True):
         if (found < 0).all():
             raise InputError(f"The model knows none of the {side}'s entities, so there is nothing to update.")
-    sources = np.flatnonzero(alignment.is_open & (ids[0] >= 0))
-    targets, chances = alignment.top(sources, _CANDIDATES, needed=1)
+    sources = np.flatnonzero(alignment.unscoped.is_open & (ids[0] >= 0))
+    targets, chances = alignment.unscoped.top(sources, _CANDIDATES, needed=1)
     rows, places = np.nonzero((chances > _LEAST_CHANCE) & (ids[1][targets] >= 0))
     pairs = np.stack([ids[0][sources[rows]], ids[1][targets[rows, places]]], axis=1).astype(np.int32)
     scorer = alignment.entities

@@ -1,6 +1,7 @@
 """Which relations correspond, judged by the matched entities that they join (as in PARIS)."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +10,9 @@ from kagan.data.adjacency import Adjacency, first_edge
 from kagan.runtime.arrays import Floats, Ints
 from kagan.runtime.compiled import kernel
 from kagan.runtime.threads import even_parts, together
+
+# Set by hand: a relation that fits both ways about as well is symmetric, and so is the same as its inverse.
+_CLEARLY_BACKWARD = 1.5
 
 
 def relation_overlap(source: Adjacency, target: Adjacency, partner: Ints, confidence: Floats) -> sparse.coo_array:
@@ -30,13 +34,21 @@ def relation_overlap(source: Adjacency, target: Adjacency, partner: Ints, confid
     return sparse.coo_array((overlap, (rows, columns)), shape=(source.n_relations, target.n_relations))
 
 
-def relation_matches(source: Adjacency, target: Adjacency, pairs: Ints, confidence: Floats) -> sparse.csr_array:
-    """(R, R') overlaps given (n, 2) entity pairs. A relation also matches one that states it backwards."""
+class RelationMatches(NamedTuple):
+    """Two (R, R') matrices. A relation also matches one that states it backwards, and is then its inverse."""
+
+    overlaps: sparse.csr_array
+    is_inverse: sparse.csr_array
+
+
+def relation_matches(source: Adjacency, target: Adjacency, pairs: Ints, confidence: Floats) -> RelationMatches:
+    """Given (n, 2) entity pairs."""
     partner, certainty = np.zeros(source.n_nodes, np.int32), np.zeros(source.n_nodes, np.float32)
     partner[pairs[:, 0]], certainty[pairs[:, 0]] = pairs[:, 1], confidence
     partner[-1], certainty[-1] = target.n_nodes - 1, 1
-    forward = relation_overlap(source, target, partner, certainty).tocsr()[: source.n_relations // 2]
-    return forward[:, : target.n_relations // 2].maximum(forward[:, target.n_relations // 2 :])
+    both = relation_overlap(source, target, partner, certainty).tocsr()[: source.n_relations // 2]
+    forward, backward = both[:, : target.n_relations // 2], both[:, target.n_relations // 2 :]
+    return RelationMatches(forward.maximum(backward), backward > _CLEARLY_BACKWARD * forward)
 
 
 def _scale(edges: Adjacency, confidence: Floats) -> Floats:

@@ -1,6 +1,5 @@
 """`kagan align`."""
 
-import logging
 import time
 from argparse import Namespace
 from collections import Counter
@@ -8,15 +7,13 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import pyarrow as pa
-
 from kagan.errors import InputError
 from kagan.files.excel import MOST_ROWS
 from kagan.files.write import (
-    LEAST_ASSERTED,
     asserts_its_rows,
     beside,
     check_destination,
+    holds_names,
     rows_written,
     table_beside,
     write_matches,
@@ -28,9 +25,9 @@ from kagan.runtime.progress import working
 from tune.cli.console import say
 from tune.cli.fitting import given_files, input_paths, shown_model_for, training_of
 from tune.cli.inputs import announce, check_folder, read_options
+from tune.cli.outputs import write_best
 
 _SCORES = ("evidence", "valid", "estimate", "stages", "columns", "attributes", "warnings", "suspects")
-_log = logging.getLogger(__name__)
 
 
 def align(flags: Namespace) -> dict[str, Any]:
@@ -45,16 +42,17 @@ def align(flags: Namespace) -> dict[str, Any]:
     check_showable(flags.show, dataset.source, dataset.target)
     model, summary = shown_model_for(training, dataset)
     with working("Writing the matches"):
-        limits = {name: getattr(flags, name) for name in ("top_k", "min_score", "one_to_one", "precision")}
-        matches = model.match(**limits, show=flags.show)
+        limits = {"top_k": flags.top_k, "min_score": flags.min_score or 0.0, "predicates": flags.predicates}
+        show = "names" if holds_names(flags.out) else flags.show
+        matches = model.match(**limits, one_to_one=flags.one_to_one, precision=flags.precision, show=show)
         if flags.save_model:
             model.save(flags.save_model)
-        written, notes = _write(matches, flags.out, relations=False)
+        written, notes = write_best(matches, flags.out, flags.min_score)
         sure = int((matches["score"].to_numpy() >= 0.9).sum())
         say(f"Wrote {written:,} entity matches to {flags.out} ({sure:,} score 0.9 or more).")
-        say((expected := model.expected(rows_written(matches, flags.out))).describe("that were written"))
-        relations = model.match_relations(top_k=flags.top_k, min_score=flags.min_score)
-        related = _write(relations, relations_out, relations=True)[0]
+        expected = model.expected(rows_written(matches, flags.out, flags.min_score))
+        say(expected.describe("that were written"))
+        related = write_best(model.match_relations(**limits), relations_out, flags.min_score)[0]
         say(f"Wrote {related:,} relation and attribute matches to {relations_out}.")
         outputs = {"matches": written, "out": str(flags.out), "relations_out": str(relations_out)}
         outputs["expected"] = asdict(expected)
@@ -62,19 +60,8 @@ def align(flags: Namespace) -> dict[str, Any]:
         if flags.update and training.model:
             outputs |= _write_changes(flags, model, training.model, changes_out)
     scores = {key: summary[key] for key in _SCORES}
-    ending = {"notes": [*dataset.notes, *notes], "seconds": time.monotonic() - began}
+    ending = {"notes": [*summary["notes"], *notes], "seconds": time.monotonic() - began}
     return {"method": training.method, **outputs, **scores, **ending}
-
-
-def _write(matches: pa.Table, path: Path, *, relations: bool) -> tuple[int, list[str]]:
-    """How many rows were written, and a note if any were left out."""
-    written = write_matches(matches, path, relations=relations)
-    left_out = int((matches["rank"].to_numpy() == 1).sum()) - written
-    if left_out <= 0:
-        return written, []
-    note = f"{path}: {left_out:,} matches have no evidence (they score under {LEAST_ASSERTED}), and are left out."
-    _log.warning("%s", note)
-    return written, [note]
 
 
 def _write_suspects(model: Model, path: Path, inputs: list[Path]) -> str | None:
@@ -88,7 +75,8 @@ def _write_suspects(model: Model, path: Path, inputs: list[Path]) -> str | None:
 
 
 def _write_changes(flags: Namespace, model: Model, earlier: Model, path: Path) -> dict[str, Any]:
-    write_matches(changes := model.changes_since(earlier, min_score=flags.min_score, one_to_one=flags.one_to_one), path)
+    changes = model.changes_since(earlier, min_score=flags.min_score or 0.0, one_to_one=flags.one_to_one)
+    write_matches(changes, path)
     counts = dict.fromkeys(KINDS, 0) | Counter(changes["change"].to_pylist())
     say(f"Wrote the changes to {path}: {', '.join(f'{count:,} {kind}' for kind, count in counts.items())}.")
     return {"changes": counts, "changes_out": str(path)}

@@ -8,7 +8,7 @@ from argparse import Namespace
 from typing import Any
 
 from kagan.errors import InputError
-from kagan.files.write import check_destination, write_matches
+from kagan.files.write import check_destination
 from kagan.lookup.reading import ROLES
 from kagan.lookup.tables import listed, report_of
 from tracking import serving
@@ -16,6 +16,7 @@ from tune.cli.console import say, wait_for_ctrl_c
 from tune.cli.explaining import chosen_model
 from tune.cli.fitting import open_model
 from tune.cli.inputs import read_options
+from tune.cli.outputs import write_best
 
 _log = logging.getLogger(__name__)
 
@@ -25,9 +26,10 @@ def lookup(flags: Namespace) -> dict[str, Any]:
     check_destination(flags.out)
     if flags.out.resolve() in {path.resolve() for path in (flags.records, flags.edges) if path}:
         raise InputError(f"Writing {flags.out} would overwrite another file of this command. Choose another name.")
-    model, limits = open_model(place := chosen_model(flags)), {"top_k": flags.top_k, "min_score": flags.min_score}
+    model = open_model(place := chosen_model(flags))
+    limits = {"top_k": flags.top_k, "min_score": flags.min_score or 0.0}
     matches = model.match_records(flags.records, edges=flags.edges, **limits, options=read_options(flags, ROLES))
-    written, report = write_matches(matches, flags.out), report_of(matches)
+    written, report = write_best(matches, flags.out, flags.min_score)[0], report_of(matches)
     best = matches["score"].to_numpy()[matches["rank"].to_numpy() == 1]
     say(f"Wrote {written:,} matches to {flags.out}.")
     say(f"Of {report['records']:,} records, {len(best):,} have a match; {(best >= 0.9).sum():,} score 0.9 or more.")

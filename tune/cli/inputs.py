@@ -16,6 +16,7 @@ from kagan.methods.recipe import overridden
 from tracking.recipes import StoredRecipe, read_recipe
 
 _log = logging.getLogger(__name__)
+_SIDES = ("source", "target")
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
@@ -49,6 +50,11 @@ def read_options(flags: Namespace, roles: tuple[str, ...] = ROLES) -> dict[str, 
     for text in getattr(flags, "value_type", ()):
         for role, column, kind in _stated_types(text, roles):
             chosen[role].setdefault("value_types", {})[column] = kind
+    for text in getattr(flags, "only_type", ()):
+        prefix, has_prefix, rest = text.partition("=")
+        sides, name = ([prefix], rest) if has_prefix and prefix in _SIDES else (_SIDES, text)
+        for side in sides:
+            chosen[side].setdefault("only_types", []).append(name)
     return {role: ReadOptions(**options) for role, options in chosen.items()}
 
 
@@ -60,12 +66,12 @@ def _stated_types(text: str, roles: tuple[str, ...]) -> list[tuple[str, str, str
     prefix, _, column = subject.partition("=")
     if column and (role := prefix.replace("-", "_")) in roles:
         return [(role, column, kind)]
-    return [(role, subject, kind) for role in ("source", "target")]
+    return [(role, subject, kind) for role in _SIDES]
 
 
 def _may_have(role: str, columns: int) -> bool:
     """Where `--columns` names no file, three columns can only mean the triples, and two the links."""
-    return not role.endswith("_values") and (columns == 2) != (role in ("source", "target"))
+    return not role.endswith("_values") and (columns == 2) != (role in _SIDES)
 
 
 def _option_value(option: str, text: str) -> Any:

@@ -188,6 +188,8 @@ def _reading(sub: argparse.ArgumentParser) -> None:
     )
     text = f"what a column holds, where the guess is wrong: {', '.join(VALUE_TYPES)}; repeatable"
     group.add_argument("--value-type", action="append", default=[], metavar="COLUMN=TYPE", help=text)
+    text = "match only the entities of this class, while the others still give evidence; repeatable"
+    group.add_argument("--only-type", action="append", default=[], metavar="CLASS", help=text)
 
 
 def _formats(sub: argparse.ArgumentParser, roles: str) -> argparse._ArgumentGroup:
@@ -288,8 +290,8 @@ def _matches_out(sub: argparse.ArgumentParser) -> None:
     text = ".tsv, .csv, .xlsx, .parquet, .nt, .ttl, .rdf or .sssom.tsv"
     sub.add_argument("--out", type=Path, required=True, metavar="FILE", help=text)
     sub.add_argument("--top-k", type=_count, default=1, metavar="K", help="candidates for each source (default 1)")
-    text = "leave out matches under this"
-    sub.add_argument("--min-score", type=_number(float, 0, 1), default=0.0, metavar="P", help=text)
+    text = "leave out matches under this (default 0 in a table, and 0.5 in RDF and SSSOM)"
+    sub.add_argument("--min-score", type=_number(float, 0, 1), metavar="P", help=text)
 
 
 def _align(sub: argparse.ArgumentParser) -> None:
@@ -306,6 +308,8 @@ def _align(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("--precision", type=_number(float, 0, 1), metavar="P", help=text)
     text = "add both names and the fields that conflict; or all fields of both sides too"
     sub.add_argument("--show", choices=("names", "all"), help=text)
+    text = "add a column that says what each match asserts, such as owl:equivalentClass or owl:inverseOf"
+    sub.add_argument("--predicates", action="store_true", help=text)
     sub.add_argument("--one-to-one", action="store_true", help="use no target twice")
 
 
