@@ -22,7 +22,9 @@ from kagan.runtime.arrays import Ints, indicator
 ANY_TYPE = "entity"
 _STATES_A_TYPE = re.compile("type|class|category|isa|instanceof|p31")
 _STATES_A_SUPERCLASS = re.compile("subclassof|p279")
-_NO_TYPES = "--only-type needs entities with types: an rdf:type, or a relation or column called type, class or category."
+_NO_TYPES = (
+    "--only-type needs entities with types: an rdf:type, or a relation or column called type, class or category."
+)
 
 
 class Types:

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kagan.files.labels import Texts, texts_of
-from kagan.runtime.arrays import Ints, distinct_rows, pack_texts
+from kagan.runtime.arrays import Ints, distinct_rows, pack_texts, pair_keys
 from kagan.store.digest import digest
 
 

@@ -63,7 +63,9 @@ def as_ntriples(mappings: Sequence[Mapping]) -> str:
 def as_turtle(mappings: Sequence[Mapping]) -> str:
     used = sorted({"owl", *(each.predicate.partition(":")[0] for each in mappings)})
     header = "".join(f"@prefix {name}: <{STANDARD_PREFIXES[name]}> .\n" for name in used)
-    return header + "\n" + "".join(f"<{source}> {predicate} <{target}> .\n" for source, predicate, target, _ in mappings)
+    return (
+        header + "\n" + "".join(f"<{source}> {predicate} <{target}> .\n" for source, predicate, target, _ in mappings)
+    )
 
 
 def as_alignment(mappings: Sequence[Mapping]) -> str:

@@ -30,7 +30,13 @@ def as_sssom(
     """`rows` have a source, a predicate, a target and a score. `names` and `prefixes` are of the two ends."""
     curies = _Curies(prefixes)
     stated = [
-        (curies.of(source, prefixes[0]), predicate, curies.of(target, prefixes[1]), "semapv:CompositeMatching", f"{score:.6f}")
+        (
+            curies.of(source, prefixes[0]),
+            predicate,
+            curies.of(target, prefixes[1]),
+            "semapv:CompositeMatching",
+            f"{score:.6f}",
+        )
         for source, predicate, target, score in rows
     ]
     header = {

@@ -138,7 +138,11 @@ class Alignment:
     def to_arrays(self) -> Arrays:
         optional = {name: matrix for name in _OPTIONAL_MATRICES if (matrix := getattr(self, name)) is not None}
         return {
-            **{key: array for name, each in optional.items() for key, array in nest(name, sparse_to_arrays(each)).items()},
+            **{
+                key: array
+                for name, each in optional.items()
+                for key, array in nest(name, sparse_to_arrays(each)).items()
+            },
             **nest("scope", pack(self.scope) if self.scope else {}),
             **nest("entities", self.entities.to_arrays()),
             **nest("relations", sparse_to_arrays(self.relations)),
@@ -179,7 +183,9 @@ def _answers(
     """A candidate outside the `scope` takes its chance with it: the next one is no likelier for that."""
     targets, scores = scorer.top(sources, max(k, CANDIDATES), needed)
     width = targets.shape[1] if scope else k
-    parts = in_threads(lambda rows: decisions.chances(sources[rows], scores[rows])[:, :width], bounded_slices(len(sources)))
+    parts = in_threads(
+        lambda rows: decisions.chances(sources[rows], scores[rows])[:, :width], bounded_slices(len(sources))
+    )
     targets, chances = np.where(scores[:, :width] < BARRED / 2, -1, targets[:, :width]), np.concatenate(parts)
     if not scope:
         return targets, chances

@@ -59,7 +59,9 @@ def names_of(graph: Graph, ids: Ints, alignment: Alignment, side: int) -> pa.Arr
         ranks[[attribute for attribute in wordy if attribute < len(ranks)]] = PART_OF_A_NAME
     rows = graph.values.rows[ranks[graph.values.rows[:, 1]] < UNNAMED]
     by_label = np.argsort(np.argsort(graph.attributes))
-    rows = rows[np.lexsort((by_label[rows[:, 1]], graph.languages.are_not_english(rows), ranks[rows[:, 1]], rows[:, 0]))]
+    rows = rows[
+        np.lexsort((by_label[rows[:, 1]], graph.languages.are_not_english(rows), ranks[rows[:, 1]], rows[:, 0]))
+    ]
     rank, first = ranks[rows[:, 1]], np.searchsorted(rows[:, 0], rows[:, 0])
     is_kept = (first == np.arange(len(rows))) | (rank[first] == PART_OF_A_NAME)
     names = _joined(graph, rows[is_kept], " ").take(ids).to_pylist()

@@ -37,15 +37,21 @@ class Claimant:
         predicates, others = _BY_KINDS[source.kinds[pairs[:, 0]], target.kinds[pairs[:, 1]]], {}
         for number in set(predicates.tolist()) - {PREDICATES.index(self._usual)}:
             own = pairs[predicates == number]
-            labels = (side.graph.entities.texts.take(ids).to_pylist() for side, ids in zip(self._sides, own.T, strict=True))
+            labels = (
+                side.graph.entities.texts.take(ids).to_pylist() for side, ids in zip(self._sides, own.T, strict=True)
+            )
             others[PREDICATES[number]] = list(zip(*labels, strict=True))
-        return Claims(self._usual, dict(sorted(others.items())), (self._names(0, pairs[:, 0]), self._names(1, pairs[:, 1])))
+        return Claims(
+            self._usual, dict(sorted(others.items())), (self._names(0, pairs[:, 0]), self._names(1, pairs[:, 1]))
+        )
 
     def of_new_records(self, targets: Ints) -> Claims:
         """A new record's kind is not known, so it is said to be the same only as an individual."""
         if not self._is_rdf:
             return Claims()
-        return Claims(EXACT_MATCH if self._sides[1].is_term[targets].any() else SAME_AS, names=({}, self._names(1, targets)))
+        return Claims(
+            EXACT_MATCH if self._sides[1].is_term[targets].any() else SAME_AS, names=({}, self._names(1, targets))
+        )
 
     def of_related(self, rows: Sequence[Related]) -> Claims:
         others = defaultdict(list)
@@ -60,7 +66,11 @@ class Claimant:
     @unlocked_property
     def _usual(self) -> str:
         """It is also what a row gets that is added to the table later, so among terms it is the weakest."""
-        return EXACT_MATCH if any(2 * side.is_term.sum() > len(side.graph.structure.named) for side in self._sides) else SAME_AS
+        return (
+            EXACT_MATCH
+            if any(2 * side.is_term.sum() > len(side.graph.structure.named) for side in self._sides)
+            else SAME_AS
+        )
 
     def _names(self, side: int, entities: Ints) -> dict[str, str]:
         known, labels = self._term_names[side], self._sides[side].graph.entities
@@ -70,6 +80,8 @@ class Claimant:
     def _term_names(self) -> list[dict[int, str]]:
         terms = [np.flatnonzero(side.is_term) for side in self._sides]
         return [
-            dict(zip(own.tolist(), names_of(side.graph, own, self._alignment, place).to_pylist(), strict=True)) if len(own) else {}
+            dict(zip(own.tolist(), names_of(side.graph, own, self._alignment, place).to_pylist(), strict=True))
+            if len(own)
+            else {}
             for place, (side, own) in enumerate(zip(self._sides, terms, strict=True))
         ]

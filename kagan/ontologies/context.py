@@ -46,7 +46,9 @@ def context_signals(
     def agree(left: sparse.csr_array, right: sparse.csr_array) -> Floats:
         return ((left[sources] @ matches) * right[targets]).sum(axis=1).clip(max=1)
 
-    placed = np.minimum((ours.ancestors @ matches.sum(axis=1))[sources], (theirs.ancestors @ matches.sum(axis=0))[targets])
+    placed = np.minimum(
+        (ours.ancestors @ matches.sum(axis=1))[sources], (theirs.ancestors @ matches.sum(axis=0))[targets]
+    )
     ancestors_differ = placed.clip(max=1) * (1 - agree(ours.ancestors, theirs.ancestors))
     ends_agree, ends_differ = np.zeros((2, len(pairs)))
     for left, right in zip(ours.ends, theirs.ends[::-1] if backwards else theirs.ends, strict=True):
@@ -62,7 +64,11 @@ def definition_likeness(ours: Lexicon, theirs: Lexicon, pairs: Ints) -> Floats:
     """The TF-IDF cosine of each pair's definitions; 0 if one has none."""
     numbers: dict[str, int] = {}
     cells = [
-        [(term, numbers.setdefault(word, len(numbers))) for term, words in side.definitions.items() for word in sorted(words)]
+        [
+            (term, numbers.setdefault(word, len(numbers)))
+            for term, words in side.definitions.items()
+            for word in sorted(words)
+        ]
         for side in (ours, theirs)
     ]
     if not all(cells):

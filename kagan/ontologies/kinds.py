@@ -29,7 +29,15 @@ class Kind(IntEnum):
 PROPERTIES = (Kind.PROPERTY, Kind.ANNOTATION_PROPERTY, Kind.DATA_PROPERTY, Kind.OBJECT_PROPERTY)
 TERMS = (Kind.CONCEPT, Kind.CLASS, *PROPERTIES)
 _THINGS = (Kind.INDIVIDUAL, Kind.CONCEPT, Kind.CLASS)
-_OBJECT_PROPERTIES = ("Object", "Transitive", "Symmetric", "Asymmetric", "Reflexive", "Irreflexive", "InverseFunctional")
+_OBJECT_PROPERTIES = (
+    "Object",
+    "Transitive",
+    "Symmetric",
+    "Asymmetric",
+    "Reflexive",
+    "Irreflexive",
+    "InverseFunctional",
+)
 
 
 def kinds_of(axioms: Axioms) -> Ints:

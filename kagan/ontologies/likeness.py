@@ -52,7 +52,9 @@ def alike_names(ours: list[Name], theirs: list[Name]) -> list[Alike]:
         Likeness.SAME_STEMS: lambda name: [_bag(name.wording.stems)],
         Likeness.RESPELT: _respelt,
     }
-    found = [Alike(a, b, likeness) for likeness, keys in symmetric.items() for a, b in _joined(ours, keys, theirs, keys)]
+    found = [
+        Alike(a, b, likeness) for likeness, keys in symmetric.items() for a, b in _joined(ours, keys, theirs, keys)
+    ]
     our_terms, their_terms = {each.ours.term for each in found}, {each.theirs.term for each in found}
     for likeness, shortened in ((Likeness.ABBREVIATED, _abbreviated), (Likeness.ONE_WORD_MORE, _one_word_fewer)):
         found += [Alike(a, b, likeness) for a, b in _joined(ours, shortened, theirs, _words)]
@@ -68,7 +70,10 @@ def _swaps(ours: list[Name], theirs: list[Name]) -> Iterator[Alike]:
         swapped = *set(a.wording.words) - set(b.wording.words), *set(b.wording.words) - set(a.wording.words)
         if len(swapped) == 2 and all(word.isalpha() and len(word) > 2 for word in swapped):
             by_words[swapped].append((a, b))
-    uses = [Counter(word for _, word in {(name.term, word) for name in side for word in name.wording.words}) for side in (ours, theirs)]
+    uses = [
+        Counter(word for _, word in {(name.term, word) for name in side for word in name.wording.words})
+        for side in (ours, theirs)
+    ]
     for (our_word, their_word), pairs in by_words.items():
         count = min(len({pair[side].term for pair in pairs}) for side in range(2))
         if count >= _LEAST_SWAPS:

@@ -60,7 +60,9 @@ class _Side:
         return {name.language for name in self._names[term] if name.role == Role.PREFERRED} - {""}
 
 
-def name_evidence(ontologies: tuple[Ontology, Ontology], lexicons: tuple[Lexicon, Lexicon], scope: Scope) -> NameEvidence:
+def name_evidence(
+    ontologies: tuple[Ontology, Ontology], lexicons: tuple[Lexicon, Lexicon], scope: Scope
+) -> NameEvidence:
     ours, theirs = map(_Side, ontologies, lexicons)
     found = alike_names(lexicons[0].names, lexicons[1].names)
     found = [alike for alike, is_allowed in zip(found, scope.allows(*_pairs(found).T), strict=True) if is_allowed]
@@ -87,7 +89,9 @@ def name_evidence(ontologies: tuple[Ontology, Ontology], lexicons: tuple[Lexicon
 
 
 def _added_word(a: Name, b: Name, ours: _Side, theirs: _Side) -> dict[str, float]:
-    (shorter, short_side), (longer, long_side) = sorted([(a, ours), (b, theirs)], key=lambda each: len(each[0].wording.words))
+    (shorter, short_side), (longer, long_side) = sorted(
+        [(a, ours), (b, theirs)], key=lambda each: len(each[0].wording.words)
+    )
     (word,) = Counter(longer.wording.words) - Counter(shorter.wording.words)
     is_head = longer.wording.words[-1] != shorter.wording.words[-1]
     return {

@@ -58,7 +58,11 @@ class Lexicon:
         is_property, names = np.isin(ontology.kinds, PROPERTIES), set()
         self.definitions: dict[int, set[str]] = defaultdict(set)
         # What stands in brackets only tells homonyms apart, as in `Iron Age (Central Europe)`.
-        texts += [(*row[:1], Role.RELATED, row[2], bare) for row in texts if row[1] <= Role.RELATED and (bare := _QUALIFIER.sub("", row[3])) != row[3]]
+        texts += [
+            (*row[:1], Role.RELATED, row[2], bare)
+            for row in texts
+            if row[1] <= Role.RELATED and (bare := _QUALIFIER.sub("", row[3])) != row[3]
+        ]
         for term, role, language, text in texts:
             if role == Role.DEFINITION:
                 self.definitions[term].update(wording(text, language, is_property=False).stems)
@@ -83,7 +87,9 @@ def _texts(ontology: Ontology) -> list[tuple[int, Role, str, str]]:
     held = [(term, of_attribute[attribute], term, text) for term, attribute, text in rows[is_term[rows[:, 0]]].tolist()]
     carries = [plain_name(attribute) in _CARRIES_TEXT for attribute in graph.attributes]
     has_role = np.array([role is not None for role in of_relation], bool)
-    for term, relation, node in triples[is_term[triples[:, 0]] & ~is_term[triples[:, 2]] & has_role[triples[:, 1]]].tolist():
+    for term, relation, node in triples[
+        is_term[triples[:, 0]] & ~is_term[triples[:, 2]] & has_role[triples[:, 1]]
+    ].tolist():
         own = rows[slice(*graph.value_starts[node : node + 2])].tolist()
         held += [(term, of_relation[relation], node, text) for _, attribute, text in own if carries[attribute]]
     tagged, languages = graph.languages.rows, defaultdict(list)

@@ -36,7 +36,9 @@ class Ontology:
         """(n, 2) each class and one that it lies within. Unions and intersections are classes too."""
         axioms, equal = self.axioms, self.axioms.edges("owl:equivalentClass")
         implied = [(whole, part) for whole, parts in axioms.lists("owl:intersectionOf") for part in parts]
-        implied += [(part, whole) for whole, parts in axioms.lists("owl:unionOf", "owl:disjointUnionOf") for part in parts]
+        implied += [
+            (part, whole) for whole, parts in axioms.lists("owl:unionOf", "owl:disjointUnionOf") for part in parts
+        ]
         return np.concatenate([axioms.edges("rdfs:subClassOf"), equal, equal[:, ::-1], _pairs(implied)])
 
     @cached_property
@@ -65,7 +67,9 @@ class Ontology:
         unions, inverses = dict(self.axioms.lists("owl:unionOf")), self.axioms.edges("owl:inverseOf")
 
         def stated(predicate: str) -> dict[int, list[int]]:
-            pairs = [(own, part) for own, end in self.axioms.edges(predicate).tolist() for part in unions.get(end, [end])]
+            pairs = [
+                (own, part) for own, end in self.axioms.edges(predicate).tolist() for part in unions.get(end, [end])
+            ]
             return grouped(_pairs([pair for pair in pairs if self.is_term[pair[1]]]))
 
         def with_inverses(own: dict[int, list[int]], other: dict[int, list[int]]) -> dict[int, list[int]]:
@@ -102,7 +106,9 @@ class Ontology:
             found = self.axioms.entities([iri(text) for _, text in spelt]).tolist()
             pairs += [(old, new) for (old, _), new in zip(spelt, found, strict=True) if new >= 0]
         # A term that was split has several replacements, and is the same as none of them.
-        return {old: new[0] for old, new in grouped(_pairs(pairs)).items() if len(set(new)) == 1 and self.is_term[new[0]]}
+        return {
+            old: new[0] for old, new in grouped(_pairs(pairs)).items() if len(set(new)) == 1 and self.is_term[new[0]]
+        }
 
 
 def _pairs(pairs: list[tuple[int, int]]) -> Ints:

@@ -63,7 +63,10 @@ class TermRater:
         self, ontologies: tuple[Ontology, Ontology], lexicons: tuple[Lexicon, Lexicon], scope: Scope, opinions: Opinions
     ) -> None:
         self._ontologies, self._lexicons, self._opinions = ontologies, lexicons, opinions
-        self._names, self._surroundings = name_evidence(ontologies, lexicons, scope), tuple(map(Surroundings, ontologies))
+        self._names, self._surroundings = (
+            name_evidence(ontologies, lexicons, scope),
+            tuple(map(Surroundings, ontologies)),
+        )
         offered = (np.column_stack(each.nonzero()) for each in (opinions.chances, opinions.used))
         pairs = distinct_rows(np.concatenate([self._names.pairs, *offered]).astype(np.int32))
         self.pairs = pairs[scope.allows(*pairs.T)]
@@ -112,7 +115,9 @@ class TermRater:
         np.maximum.at(log_odds, self._named, signals @ [weights[name] for name in NAME_SIGNALS])
         return log_odds
 
-    def _context(self, chances: Floats, pairs: Ints, weights: Mapping[str, float], *, backwards: bool = False) -> Floats:
+    def _context(
+        self, chances: Floats, pairs: Ints, weights: Mapping[str, float], *, backwards: bool = False
+    ) -> Floats:
         settled = self._opinions.settled
         cells = np.append(chances, np.ones(len(settled))), tuple(np.concatenate([self.pairs, settled]).T)
         matches = sparse.csr_array(cells, shape=self._opinions.chances.shape)
@@ -121,7 +126,9 @@ class TermRater:
 
     @cached_property
     def _have_names(self) -> np.ndarray:
-        ours, theirs = (np.isin(ends, list(side.by_term)) for side, ends in zip(self._lexicons, self.pairs.T, strict=True))
+        ours, theirs = (
+            np.isin(ends, list(side.by_term)) for side, ends in zip(self._lexicons, self.pairs.T, strict=True)
+        )
         return ours & theirs
 
     @cached_property

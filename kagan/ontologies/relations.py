@@ -39,7 +39,10 @@ def matches_by_use(source: Graph, target: Graph, alignment: Alignment) -> list[R
     if is_inverse is None:
         is_inverse = alignment.with_relations_matched(source.structure, target.structure).is_inverse
     assert is_inverse is not None
-    found, inverses = alignment.relations.tocoo(), set(zip(*(ends.tolist() for ends in is_inverse.nonzero()), strict=True))
+    found, inverses = (
+        alignment.relations.tocoo(),
+        set(zip(*(ends.tolist() for ends in is_inverse.nonzero()), strict=True)),
+    )
     cells = zip(found.row.tolist(), found.col.tolist(), found.data.tolist(), strict=True)
     ours, theirs = set(source.attributes), set(target.attributes)
     return [Related(source.relations[a], target.relations[b], score, (a, b) in inverses) for a, b, score in cells] + [

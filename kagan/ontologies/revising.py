@@ -53,11 +53,15 @@ def revised(alignment: Alignment, dataset: Dataset) -> Revision:
     opinions = opinions_of(source, target, alignment, imports)
     rater = TermRater(ontologies, lexicons, scope, opinions)
     pairs = rater.pairs
-    is_open = alignment.is_open[pairs[:, 0]] & ~np.isin(pair_keys(*(pairs + 1).T), pair_keys(*(alignment.ruled_out + 1).T))
+    is_open = alignment.is_open[pairs[:, 0]] & ~np.isin(
+        pair_keys(*(pairs + 1).T), pair_keys(*(alignment.ruled_out + 1).T)
+    )
     chances = rater.chances(is_open)
     is_dropped = _incoherent(source, target, opinions.settled, pairs, chances)
     if count := (chances[is_dropped] >= 0.5).sum():
-        notes.append(f"{count:,} matches are dropped: each would put a class within two that are stated to be disjoint.")
+        notes.append(
+            f"{count:,} matches are dropped: each would put a class within two that are stated to be disjoint."
+        )
     chances[is_dropped] = 0
     inverses = sparse.csr_array((rater.inverse_chances(chances) * is_open, tuple(pairs.T)), shape=opinions.used.shape)
     inverses.eliminate_zeros()

@@ -10,15 +10,19 @@ from anyascii import anyascii
 _CAMEL_CASE = re.compile(r"(?<=[a-z])(?=[A-Z][a-z]|[A-Z]{2})|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=[a-z]{2})(?=[A-Z\d])")
 _WORD = re.compile(r"[^\W_]+[+#]*")
 _POSSESSIVE = re.compile(r"['\u2019]s\b")
-_PLURALS = ((re.compile(r"(?<=..)ies$"), "y"), (re.compile(r"(?<=ss|sh|ch|.x)es$"), ""), (re.compile(r"(?<=..[^siu])s$"), ""))
+_PLURALS = (
+    (re.compile(r"(?<=..)ies$"), "y"),
+    (re.compile(r"(?<=ss|sh|ch|.x)es$"), ""),
+    (re.compile(r"(?<=..[^siu])s$"), ""),
+)
 _FILLERS = frozenset(("the", "of", "and", "an"))
 # They only make a noun into the name of a property, as in `hasAuthor` and `isWrittenBy`.
 _AUXILIARIES = frozenset(("has", "have", "had", "is", "are", "was", "been", "a"))
 _TURNING = frozenset(("of", "by"))
 _STEMMERS = {
-    **{"ar": "arabic", "ca": "catalan", "da": "danish", "de": "german", "el": "greek", "en": "english"},
-    **{"es": "spanish", "fi": "finnish", "fr": "french", "hu": "hungarian", "it": "italian", "nb": "norwegian"},
-    **{"nl": "dutch", "no": "norwegian", "pt": "portuguese", "ro": "romanian", "ru": "russian", "sv": "swedish"},
+    "ar": "arabic", "ca": "catalan", "da": "danish", "de": "german", "el": "greek", "en": "english",
+    "es": "spanish", "fi": "finnish", "fr": "french", "hu": "hungarian", "it": "italian", "nb": "norwegian",
+    "nl": "dutch", "no": "norwegian", "pt": "portuguese", "ro": "romanian", "ru": "russian", "sv": "swedish",
     "tr": "turkish",
 }
 
@@ -61,4 +65,6 @@ def _singular(word: str) -> str:
 @lru_cache(1 << 16)
 def _stem(word: str, language: str) -> str:
     # A stemmer holds the word that it works on, so threads cannot share one.
-    return _plain(snowballstemmer.stemmer(_STEMMERS[language]).stemWord(word) or word if language in _STEMMERS else word)
+    return _plain(
+        snowballstemmer.stemmer(_STEMMERS[language]).stemWord(word) or word if language in _STEMMERS else word
+    )

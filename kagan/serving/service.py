@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from kagan.data.directory import Directory, clipped
+from kagan.data.entity_types import Types
 from kagan.data.names import short
 from kagan.errors import InputError
 from kagan.files.labels import as_text, clean_label
@@ -14,7 +15,6 @@ from kagan.matching.showing import names_of
 from kagan.model import Model, gazetteer_of, parts_of
 from kagan.runtime.arrays import Ints
 from kagan.serving.requests import MOST_CANDIDATES, MOST_QUERIES, Extension, Query, Reference
-from kagan.data.entity_types import Types
 
 Json = dict[str, Any]
 _USUAL_CANDIDATES, _SUGGESTIONS, _DEFAULT_TYPES = 5, 10, 20

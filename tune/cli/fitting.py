@@ -53,6 +53,6 @@ def shown_model_for(training: Training, dataset: Dataset) -> tuple[Model, dict[s
     if result is None:
         for warning in model.warnings:
             _log.warning("%s", warning)
-        return model, {"valid": None, "estimate": None, "stages": [], **describe_model(model)}
+        return model, {"valid": None, "estimate": None, "stages": [], "notes": dataset.notes, **describe_model(model)}
     show_scores(summary := summarise(result))
-    return model, summary
+    return model, summary | {"notes": result.notes}
