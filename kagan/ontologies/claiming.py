@@ -66,11 +66,7 @@ class Claimant:
     @unlocked_property
     def _usual(self) -> str:
         """It is also what a row gets that is added to the table later, so among terms it is the weakest."""
-        return (
-            EXACT_MATCH
-            if any(2 * side.is_term.sum() > len(side.graph.structure.named) for side in self._sides)
-            else SAME_AS
-        )
+        return EXACT_MATCH if any(side.is_mostly_terms for side in self._sides) else SAME_AS
 
     def _names(self, side: int, entities: Ints) -> dict[str, str]:
         known, labels = self._term_names[side], self._sides[side].graph.entities

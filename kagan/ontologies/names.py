@@ -80,7 +80,7 @@ def _role(predicate: str) -> Role | None:
 
 
 def _texts(ontology: Ontology) -> list[tuple[int, Role, str, str]]:
-    """Terms, roles, languages and texts. A text may also sit on a node of its own, as in SKOS-XL and older OBO files."""
+    """Terms, roles, languages and texts. A text may sit on a node of its own, as in SKOS-XL and older OBO files."""
     graph, is_term = ontology.graph, ontology.is_term
     of_attribute, of_relation = (_roles(ontology, labels) for labels in (graph.attributes, graph.relations))
     rows, triples = graph.values.rows, graph.structure.triples

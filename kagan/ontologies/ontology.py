@@ -7,7 +7,7 @@ import numpy as np
 from kagan.data.graph import Graph
 from kagan.files.namespaces import OBO
 from kagan.ontologies.axioms import Axioms, grouped
-from kagan.ontologies.kinds import TERMS, kinds_of
+from kagan.ontologies.kinds import TERMS, Kind, kinds_of
 from kagan.runtime.arrays import Ints
 
 _REPLACED_BY = ("obo:IAO_0100001", "dcterms:isReplacedBy")
@@ -26,6 +26,10 @@ class Ontology:
     @cached_property
     def is_term(self) -> np.ndarray:
         return np.isin(self.kinds, TERMS)
+
+    @property
+    def is_mostly_terms(self) -> bool:
+        return bool(2 * self.is_term.sum() > (self.kinds != Kind.APPARATUS).sum())
 
     def entities_called(self, labels: list[str]) -> Ints:
         """The entity that each relation or attribute also is, if the graph says anything of it; or -1."""

@@ -22,6 +22,8 @@ from kagan.runtime.arrays import Floats, Ints, pair_keys
 
 # Set by hand: a match that is less likely than this is not checked against the disjoint classes.
 _LEAST_CHECKED = 0.1
+# Set by hand: embeddings learn nothing of use from fewer terms than this.
+_FEW_TERMS = 500
 # Rated pairs keep their order down to this chance, and the others then follow far behind.
 _LEAST_CHANCE = 1e-9
 _MARGIN = 1e-4
@@ -38,9 +40,7 @@ class Revision(NamedTuple):
 def revised(alignment: Alignment, dataset: Dataset) -> Revision:
     """The alignment stays as it is if neither graph uses those vocabularies, and all entities are wanted."""
     source, target = ontologies = Ontology(dataset.source), Ontology(dataset.target)
-    is_rdf = source.axioms.uses_vocabulary or target.axioms.uses_vocabulary
-    is_read_so = dataset.source.reading_rules > ReadingRules.WITHOUT_ONTOLOGIES
-    if not ((is_rdf and is_read_so) or only_types(dataset.source) or only_types(dataset.target)):
+    if not (_apply(source, target) or only_types(dataset.source) or only_types(dataset.target)):
         return Revision(alignment)
     imports = shared_imports(source, target)
     scope = scope_of(source, target, imports)
@@ -74,6 +74,19 @@ def revised(alignment: Alignment, dataset: Dataset) -> Revision:
     return Revision(alignment, tuple(notes), bool(goes_by_names))
 
 
+def are_small_ontologies(dataset: Dataset) -> bool:
+    """Whether names and axioms will decide nearly all: both graphs are mostly terms, and one has few."""
+    sides = Ontology(dataset.source), Ontology(dataset.target)
+    if dataset.visible is None or not _apply(*sides):
+        return False
+    return all(side.is_mostly_terms for side in sides) and min(side.is_term.sum() for side in sides) < _FEW_TERMS
+
+
+def _apply(source: Ontology, target: Ontology) -> bool:
+    is_read_so = source.graph.reading_rules > ReadingRules.WITHOUT_ONTOLOGIES
+    return is_read_so and (source.axioms.uses_vocabulary or target.axioms.uses_vocabulary)
+
+
 def _incoherent(source: Ontology, target: Ontology, settled: Ints, pairs: Ints, chances: Floats) -> np.ndarray:
     def are_classes(some: Ints) -> np.ndarray:
         return (source.kinds[some[:, 0]] == Kind.CLASS) & (target.kinds[some[:, 1]] == Kind.CLASS)
@@ -86,7 +99,7 @@ def _incoherent(source: Ontology, target: Ontology, settled: Ints, pairs: Ints, 
 
 
 def _with_chances(alignment: Alignment, terms: Ints, pairs: Ints, chances: Floats) -> Alignment:
-    """The `terms` have these `pairs` as their candidates, with scores from which `Decisions` gets the `chances` back."""
+    """The `terms` get these `pairs` as candidates, with scores from which `Decisions` gets the `chances` back."""
     scorer, decisions = alignment.entities, alignment.decisions
     if decisions.best is None:
         sources = np.arange(len(scorer.source))

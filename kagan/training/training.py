@@ -17,6 +17,7 @@ from kagan.methods.recipe import runs_of, shared_settings
 from kagan.methods.run import Run
 from kagan.methods.starting import new_run
 from kagan.model import Model, answers_for, parts_of, with_graphs_of
+from kagan.ontologies.revising import are_small_ontologies
 from kagan.runtime.progress import working
 from kagan.settings import Settings, flatten
 from kagan.store.cache import Cache, DiskCache
@@ -27,6 +28,7 @@ from kagan.training.resuming import resumed
 from kagan.training.updating import carried_over, for_update, is_up_to_date
 
 MAX_SEED = 2**32 - 1
+_QUICK = "fast"
 StepListener = Callable[[Run], None]
 """It is called before a run's first step, and after each step."""
 
@@ -101,6 +103,10 @@ class Training:
         dataset = as_seen_by(self.method, dataset.with_labels(self.labels), self.settings)
         if self.fixed is None:
             return self, dataset
+        method = method_class(self.method)
+        if not self.fixed and self.settings == method.defaults and _QUICK in method.presets and are_small_ontologies(dataset):
+            _log.info("Names and axioms decide between small ontologies, so the preset %s is enough.", _QUICK)
+            return replace(self, settings=method.configure({}, _QUICK)), dataset
         changes, notes = plan_memory(self.method, self.settings, dataset.task, self.fixed)
         if not changes:
             return self, dataset
