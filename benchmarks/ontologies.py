@@ -42,7 +42,7 @@ def _by_name(graph: Graph, types: tuple[str, ...]) -> dict[tuple[int, str], set[
     ontology, named = Ontology(graph), defaultdict(set)
     is_wanted = entities_of_types(graph, types) if types else ontology.is_term
     names = [(entity, short(graph.entities[entity])) for entity in np.flatnonzero(is_wanted)]
-    titles = [label for label in graph.attributes if short(label) in ("label", "prefLabel", "title")]
+    titles = [label for label in graph.attributes if short(label) in ("label", "prefLabel", "altLabel", "title")]
     for entity, name in names + ontology.axioms.literals(*titles):
         if is_wanted[entity] and (letters := re.sub(r"[\W_]", "", name.casefold())):
             named[Kind(ontology.kinds[entity]), letters].add(graph.entities[entity])

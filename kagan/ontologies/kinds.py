@@ -23,7 +23,7 @@ class Kind(IntEnum):
     DATA_PROPERTY = 6
     OBJECT_PROPERTY = 7
     APPARATUS = 8
-    """The vocabulary, blank nodes, an ontology's header, datatypes and SKOS-XL's labels. They are never matched."""
+    """The vocabulary, blank nodes, the ontology or scheme itself, datatypes and SKOS-XL's labels: never matched."""
 
 
 PROPERTIES = (Kind.PROPERTY, Kind.ANNOTATION_PROPERTY, Kind.DATA_PROPERTY, Kind.OBJECT_PROPERTY)
@@ -53,14 +53,14 @@ def kinds_of(axioms: Axioms) -> Ints:
         (Kind.PROPERTY, edges("rdfs:domain", "rdfs:range")[:, 0]),
         (Kind.PROPERTY, edges("rdfs:subPropertyOf", "owl:equivalentProperty")),
         (Kind.OBJECT_PROPERTY, edges("owl:inverseOf")),
-        (Kind.INDIVIDUAL, instances("skos:ConceptScheme", "skos:Collection", "skos:OrderedCollection")),
+        (Kind.INDIVIDUAL, instances("skos:Collection", "skos:OrderedCollection")),
         (Kind.CONCEPT, instances("skos:Concept")),
         (Kind.CLASS, instances("owl:Class", "rdfs:Class", "owl:DeprecatedClass")),
         (Kind.PROPERTY, instances("rdf:Property", "owl:FunctionalProperty", "owl:DeprecatedProperty")),
         (Kind.ANNOTATION_PROPERTY, instances("owl:AnnotationProperty")),
         (Kind.DATA_PROPERTY, instances("owl:DatatypeProperty")),
         (Kind.OBJECT_PROPERTY, instances(*(f"owl:{name}Property" for name in _OBJECT_PROPERTIES))),
-        (Kind.APPARATUS, instances("owl:Ontology", "rdfs:Datatype", "skosxl:Label", "owl:Axiom")),
+        (Kind.APPARATUS, instances("owl:Ontology", "skos:ConceptScheme", "rdfs:Datatype", "skosxl:Label", "owl:Axiom")),
         (Kind.APPARATUS, edges("owl:imports", "owl:versionIRI", "owl:priorVersion")),
         (Kind.APPARATUS, edges("skosxl:prefLabel", "skosxl:altLabel", "skosxl:hiddenLabel")[:, 1]),
         (Kind.APPARATUS, np.append(np.flatnonzero(axioms.is_vocabulary), axioms.graph.structure.blank)),

@@ -52,6 +52,8 @@ WEIGHTS: Mapping[str, float] = {
 # Set by hand: the method fits its chances to the data, and gets half its say once it has this many likely matches of
 # terms. A known pair counts for many of those.
 _MATCHES_TO_TRUST, _KNOWN_PAIR_COUNTS = 100, 20
+# An ontology may have two terms for one thing. A term's second match has these odds against its first.
+_SECOND_MATCH = 0.1
 _SURE = 1 - 1e-4
 _CONTEXT_ROUNDS, _COMPETITION_ROUNDS = 2, 20
 
@@ -153,16 +155,17 @@ def _at(matrix: sparse.csr_array, pairs: Ints) -> Floats:
 
 
 def _competed(pairs: Ints, log_odds: Floats, settled: Ints) -> Floats:
-    """Each pair's chance if a term has one match at most, by belief propagation. A settled term is hard to win."""
+    """Each pair's chance if a term seldom has two matches, by belief propagation. A settled term is hard to win."""
     odds, (sources, targets) = np.exp(log_odds.clip(max=20)), pairs.T
-    taken = np.isin(targets, settled[:, 1]) / (1 - _SURE)
+    odds = odds * np.where(np.isin(targets, settled[:, 1]), 1 - _SURE, 1)
 
-    def rivals(ends: Ints, claims: Floats) -> Floats:
-        return (np.bincount(ends, claims)[ends] - claims).clip(min=0)
+    def room(ends: Ints, claims: Floats) -> Floats:
+        rivals = (np.bincount(ends, claims)[ends] - claims).clip(min=0)
+        return (1 + _SECOND_MATCH * rivals) / (1 + rivals)
 
-    target_is_free = 1 / (1 + taken)
+    at_target = np.ones(len(pairs))
     for _ in range(_COMPETITION_ROUNDS):
-        source_is_free = 1 / (1 + rivals(sources, odds * target_is_free))
-        target_is_free = 1 / (1 + taken + rivals(targets, odds * source_is_free))
-    claims = odds * target_is_free
-    return claims / (1 + claims + rivals(sources, claims))
+        at_source = room(sources, odds * at_target)
+        at_target = room(targets, odds * at_source)
+    claims = odds * at_target * at_source
+    return claims / (1 + claims)

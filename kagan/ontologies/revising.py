@@ -92,9 +92,8 @@ def _incoherent(source: Ontology, target: Ontology, settled: Ints, pairs: Ints, 
         return (source.kinds[some[:, 0]] == Kind.CLASS) & (target.kinds[some[:, 1]] == Kind.CLASS)
 
     checked = np.flatnonzero(are_classes(pairs) & (chances >= _LEAST_CHECKED))
-    checked = checked[np.argsort(-chances[checked], kind="stable")]
     is_dropped = np.zeros(len(pairs), bool)
-    is_dropped[checked] = incoherent(source, target, settled[are_classes(settled)], pairs[checked])
+    is_dropped[checked] = incoherent(source, target, settled[are_classes(settled)], pairs[checked], chances[checked])
     return is_dropped
 
 
