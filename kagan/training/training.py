@@ -104,7 +104,12 @@ class Training:
         if self.fixed is None:
             return self, dataset
         method = method_class(self.method)
-        if not self.fixed and self.settings == method.defaults and _QUICK in method.presets and are_small_ontologies(dataset):
+        if (
+            not self.fixed
+            and self.settings == method.defaults
+            and _QUICK in method.presets
+            and are_small_ontologies(dataset)
+        ):
             _log.info("Names and axioms decide between small ontologies, so the preset %s is enough.", _QUICK)
             return replace(self, settings=method.configure({}, _QUICK)), dataset
         changes, notes = plan_memory(self.method, self.settings, dataset.task, self.fixed)
