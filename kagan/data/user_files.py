@@ -140,6 +140,8 @@ class _Reader:
                     return read_records(grid, options.id, self.notes)
         triples = triples or read_triples(file, options, side)
         self.notes += triples.notes
+        if self._rules > ReadingRules.WITHOUT_ONTOLOGIES:
+            triples = triples.with_iris_as_written()
         if triples.is_rdf:
             self._in_rdf.add(side)
         if repeats := len(triples.ids) - count_distinct(triples.ids):

@@ -36,6 +36,10 @@ def clean_labels(labels: Texts) -> Texts:
     ends = (content.view(np.int8).take(at, mode="clip") for at in (bounds[:-1], bounds[1:] - 1))
     if len(content) and any((end <= ord(" ")).any() for end in ends):
         labels = pc.utf8_trim(labels, BLANK_SPACE)
+    return composed(labels)
+
+
+def composed(labels: Texts) -> Texts:
     return changed(labels, pc.invert(pc.string_is_ascii(labels)), clean_label)
 
 

@@ -12,7 +12,7 @@ import pyoxigraph as rdf
 
 from kagan.errors import InputError
 from kagan.files.delimited import lines_of
-from kagan.files.labels import Texts, changed, clean_labels, flags, texts_of
+from kagan.files.labels import BLANK_SPACE, Texts, changed, clean_labels, flags, texts_of
 from kagan.files.plain_statements import cut_statements
 from kagan.files.sheets import BATCH_ROWS, Sheet, batches_of, header_batch
 from kagan.files.skipped import Skipped
@@ -171,7 +171,11 @@ def _triples(text: Text, tokens: Texts, ids: Ints, numbers: Ints, unit: str) -> 
     bare = _trimmed(tokens, flags(is_iri))
     labels = changed(bare, pc.starts_with(bare, _NO_BASE), lambda iri: iri.removeprefix(_NO_BASE))
     labels = changed(labels, pc.ends_with(labels, _STRING_TYPE), lambda literal: literal.removesuffix(_STRING_TYPE))
-    labels = clean_labels(changed(labels, pc.starts_with(labels, WRAPPER), unwrapped))
+    written = changed(labels, pc.starts_with(labels, WRAPPER), unwrapped)
+    labels = clean_labels(written)
+    differs = pc.and_(is_iri, pc.not_equal(labels, written))
+    spellings = zip(labels.filter(differs).to_pylist(), written.filter(differs).to_pylist(), strict=True)
+    decomposed = {label: own for label, own in sorted(spellings) if own == own.strip(BLANK_SPACE)}
     terms, ids, places = merged(bare, labels, ids)
     kinds = np.zeros(len(terms), np.int8)
     kinds[places[~flags(is_iri)]] = BLANK
@@ -183,4 +187,4 @@ def _triples(text: Text, tokens: Texts, ids: Ints, numbers: Ints, unit: str) -> 
         is_kept = ~is_unfit[ids].any(axis=1)
         notes.append(f"{text.origin}: {(~is_kept).sum()} statements about `<>` or about a statement are left out.")
         ids, numbers = ids[is_kept], numbers[is_kept]
-    return Triples(text.origin, terms, kinds, ids, numbers, unit, notes, is_rdf=True)
+    return Triples(text.origin, terms, kinds, ids, numbers, unit, notes, is_rdf=True, decomposed=decomposed)

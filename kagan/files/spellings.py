@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kagan.files.labels import Texts, changed, clean_label, places_in
+from kagan.files.labels import Texts, changed, clean_label, composed, places_in
 from kagan.runtime.arrays import Ints, bytes_of
 
 Prefixes = Mapping[str, str]
@@ -51,9 +51,8 @@ def keys_of(labels: Texts, prefixes: Prefixes) -> Texts:
     is_odd = pc.or_(pc.starts_with(bare, WRAPPER), _have_percent(bare))
     for prefix in prefixes:
         is_odd = pc.or_(is_odd, pc.starts_with(bare, f"{prefix}:"))
-    return changed(
-        bare if bare is labels else pc.if_else(is_odd, labels, bare), is_odd, lambda label: key_of(label, prefixes)
-    )
+    plain = composed(bare if bare is labels else pc.if_else(is_odd, labels, bare))
+    return changed(plain, is_odd, lambda label: key_of(label, prefixes))
 
 
 def find(known: Texts, known_prefixes: Prefixes, wanted: Texts, prefixes: Prefixes) -> Ints:

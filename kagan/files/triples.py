@@ -2,7 +2,7 @@
 
 import json
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -22,6 +22,7 @@ class Triples:
     """`ids` is (n, 3), into the clean, distinct `terms`. Literals and blank nodes are spelt as in N-Triples.
 
     `kinds` says which terms those are. `properties` are (entity, attribute, text) values that came beside the edges.
+    `decomposed` has the file's own spelling of each IRI whose accents were composed in cleaning.
     """
 
     origin: str
@@ -34,6 +35,14 @@ class Triples:
     is_rdf: bool = False
     prefixes: Prefixes = field(default_factory=dict)
     properties: list[tuple[str, str, str]] = field(default_factory=list)
+    decomposed: dict[str, str] = field(default_factory=dict)
+
+    def with_iris_as_written(self) -> "Triples":
+        """To RDF, an IRI with composed accents names another thing than the one without."""
+        if not self.decomposed:
+            return self
+        were_changed = pc.is_in(self.terms, texts_of(list(self.decomposed)))
+        return replace(self, terms=changed(self.terms, were_changed, self.decomposed.__getitem__))
 
     def rows(self) -> list[tuple[str, ...]]:
         return list(zip(*(self.terms.take(column).to_pylist() for column in self.ids.T.copy()), strict=True))

@@ -52,8 +52,8 @@ WEIGHTS: Mapping[str, float] = {
 # Set by hand: the method fits its chances to the data, and gets half its say once it has this many likely matches of
 # terms. A known pair counts for many of those.
 _MATCHES_TO_TRUST, _KNOWN_PAIR_COUNTS = 100, 20
-# An ontology may have two terms for one thing. A term's second match has these odds against its first.
-_SECOND_MATCH = 0.1
+# Chosen on the same pairs: an ontology may have two terms for one thing, so a second match keeps this much of its odds.
+_SECOND_MATCH = 0.4
 _SURE = 1 - 1e-4
 _CONTEXT_ROUNDS, _COMPETITION_ROUNDS = 2, 20
 

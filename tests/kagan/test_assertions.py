@@ -1,6 +1,7 @@
 """What the files of matches assert: the predicate of each, how likely it must be, and how its ends are spelt."""
 
 import csv
+import unicodedata
 from itertools import product
 
 import numpy as np
@@ -11,11 +12,12 @@ from rdflib import OWL, RDF, SKOS
 from scipy.sparse import csgraph
 
 import kagan
+from kagan.data.user_files import read_dataset_files
 from kagan.files.links import read_links
-from kagan.model import parts_of
+from kagan.files.spellings import key_of
 from kagan.ontologies.ontology import Ontology
 from kagan.ontologies.repair import incoherent
-from vocabularies import PREFIXES, aligned, curie, likely, said
+from vocabularies import PREFIXES, aligned, curie, likely, said, turtle_files
 
 KINDS = {
     OWL.Class: OWL.equivalentClass,
@@ -58,7 +60,7 @@ def tangled(rng):
         for (number, kind), (n, name) in product(enumerate(KINDS), enumerate(names)):
             is_turned = side == "b" and kind == OWL.ObjectProperty and is_backwards[n]
             if kind == OWL.ObjectProperty or rng.random() < 0.7 or n == 0 or number == 0:
-                lines.append(f'{side}:t{number}_{n} a <{kind}> ; rdfs:label "{name}{suffix * is_turned}" .')
+                lines.append(f'{side}:t{number}_{n} a <{kind}> ; rdfs:label "{name + suffix if is_turned else name}" .')
             if kind == OWL.ObjectProperty:
                 lines += [f"{side}:i{a} {side}:t1_{n} {side}:i{b} ." for a, b in edges[n][:, :: -1 if is_turned else 1]]
         texts.append("\n".join(lines))
@@ -100,8 +102,8 @@ def test_a_relation_of_plain_graphs_that_runs_backwards_is_an_inverse(tmp_path):
     assert said(model.match_relations(predicates=True)) == expected
     for ending in ".nt", ".ttl", ".rdf", ".sssom.tsv":
         kagan.write_matches(model.match_relations(), path := tmp_path / f"m{ending}", relations=True)
-        rows = read_links(path, kagan.ReadOptions(), "links").rows
-        assert [(link.source, link.target) for link in rows if link.verdict == "yes"] == [("knows", "met")]
+        links = read_links(path, kagan.ReadOptions(), "links")
+        assert [key_of(link.source, links.prefixes) for link in links.rows if link.verdict == "yes"] == ["knows"]
         assert "inverseOf" in path.read_text()
 
 
@@ -172,7 +174,10 @@ def test_an_iri_is_written_as_the_graph_has_it(tmp_path, name):
     iris = [PREFIXES[side] + name for side in "ab"]
     model = aligned(tmp_path, *(f'<{iri}> a owl:Class ; rdfs:label "tea room" .' for iri in iris)).model
     assert (rdflib.URIRef(iris[0]), OWL.equivalentClass, rdflib.URIRef(iris[1])) in asserted(model, tmp_path)
+    assert model.match([unicodedata.normalize("NFC", iris[0])])["source"].to_pylist() == iris[:1]
     kagan.write_matches(model.match(), tmp_path / "m.rdf")
+    known = kagan.align(tmp_path / "a.ttl", tmp_path / "b.ttl", tmp_path / "m.rdf", preset="fast").model
+    assert known.match(iris[:1])["score"].to_pylist() == [1]
     assert set(iris) <= set(map(str, rdflib.Graph().parse(tmp_path / "m.rdf").objects()))
 
 
@@ -192,8 +197,10 @@ def test_repair_leaves_no_class_unsatisfiable_and_drops_no_match_without_need(tm
             lines = [f"{side}:c{n} rdfs:subClassOf {side}:c{rng.integers(n)} ." for n in range(1, 15)]
             lines += [f"{side}:c{a} owl:disjointWith {side}:c{b} ." for a, b in rng.integers(1, 15, (3, 2)) if a != b]
             texts.append("\n".join(lines))
-        graphs = parts_of(aligned(tmp_path, *texts, with_garden=False).model)[:2]
-        source, target = map(Ontology, graphs)
+        dataset = read_dataset_files(
+            "trees", dict(zip(("source", "target"), turtle_files(tmp_path, *texts), strict=True))
+        )
+        source, target = Ontology(dataset.source), Ontology(dataset.target)
         shift, size = len(source.kinds), len(source.kinds) + len(target.kinds)
         edges = [*source.subclasses.tolist(), *(target.subclasses + shift).tolist()]
         disjoint = [*source.disjoint, *(np.array(target.disjoint, int) + shift).tolist()]

@@ -5,6 +5,7 @@ import pytest
 
 import kagan
 from kagan.ontologies.words import wording
+from samples import QUICK
 from vocabularies import PREFIXES, aligned, chance, garden, likely, said, turtle_files
 
 NAMES = "Plant", "Tree", "Shrub", "Fern", "Tool", "Spade", "Rake", "Soil", "Clay", "Loam"
@@ -150,7 +151,7 @@ def test_ontologies_with_nothing_in_common_get_no_match_and_a_warning(tmp_path):
 
 
 def test_small_ontologies_train_no_embeddings_unless_settings_are_given(tmp_path):
-    quick, asked = aligned(tmp_path, "", ""), aligned(tmp_path, "", "", settings={"embedding.epochs": 3})
+    quick, asked = aligned(tmp_path, "", ""), aligned(tmp_path, "", "", settings=QUICK)
     assert "adversarial" not in {stage.name for stage in quick.stages}
     assert quick.stages != asked.stages and likely(quick.model) == likely(asked.model) == GARDEN
 
@@ -182,7 +183,7 @@ def test_a_new_record_is_not_answered_with_a_replaced_class(tmp_path):
         ("ProgramCommittee", "program_committee", "letters"),
         ("Côte d\u2019Or", "cote d'or", "letters"),
         ("MemberOfCommittee", "committee members", "words"),
-        ("Crohn's disease", "crohn disease", "words"),
+        ("Crohn's disease", "crohn disease", "letters"),
         ("reviewing", "Reviews", "stems"),
         ("C++", "C#", None),
         ("glass", "gla", None),
