@@ -3,7 +3,6 @@
 import logging
 import re
 import tempfile
-import time
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
@@ -92,13 +91,13 @@ def types() -> None:
 
 
 def speed() -> None:
-    """Each Conference pair from Python and by the command, with an empty cache of stages."""
+    """Each Conference pair by the command, with an empty cache of stages."""
     print_header("Conference", "Median (s)", "Slowest (s)")
     inside, whole = [], []
     for pair in TRACKS["Conference"]:
         source, target, _ = pair.files()
         with tempfile.TemporaryDirectory() as folder:
-            summary = command(Path(folder), "align", source, target, "--out", "m.ttl", "--seed", time.time_ns() % 2**32)
+            summary = command(Path(folder), "align", source, target, "--out", "m.ttl", cache=Path(folder, "cache"))
         inside.append(summary["seconds"])
         whole.append(summary["wall"])
     for name, seconds in (("Reading, training and writing", inside), ("The whole command", whole)):

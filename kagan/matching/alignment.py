@@ -76,7 +76,7 @@ class Alignment:
 
     def with_relations_matched(self, source: Structure, target: Structure) -> "Alignment":
         """With its relations matched anew, by its matches as they now are."""
-        targets, chances = (column[:, 0] for column in self.unscoped.top(np.arange(source.n_entities), 1))
+        targets, chances = self.unscoped.top(np.arange(source.n_entities), 1)
         pairs = np.column_stack([np.flatnonzero(targets >= 0), targets[targets >= 0]])
         relations = relation_matches(source.adjacency, target.adjacency, pairs, chances[targets >= 0])
         return replace(self, relations=relations.overlaps, is_inverse=relations.is_inverse)

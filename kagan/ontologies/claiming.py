@@ -10,7 +10,7 @@ from kagan.matching.alignment import Alignment
 from kagan.matching.showing import names_of
 from kagan.ontologies.kinds import PROPERTIES, Kind
 from kagan.ontologies.ontology import Ontology
-from kagan.ontologies.relations import Related
+from kagan.ontologies.relations import Related, labels_of
 from kagan.runtime.arrays import Ints
 from kagan.runtime.threads import unlocked_property
 
@@ -60,7 +60,7 @@ class Claimant:
                 others[row.predicate].append((row.source, row.target))
         if not self._is_rdf:
             return Claims(EQUIVALENT_PROPERTY, others)
-        ours, theirs = (side.entities_called([row[place] for row in rows]) for place, side in enumerate(self._sides))
+        ours, theirs = map(Ontology.entities_called, self._sides, labels_of(rows))
         return Claims(EQUIVALENT_PROPERTY, others, (self._names(0, ours), self._names(1, theirs)))
 
     @unlocked_property

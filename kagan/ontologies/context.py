@@ -18,11 +18,11 @@ class Surroundings:
     """One ontology's links as (entities, entities) matrices of ones."""
 
     def __init__(self, ontology: Ontology) -> None:
-        shape = (len(ontology.kinds),) * 2
-        self.parents = indicator(*ontology.parents.T, shape).astype(np.float64)
+        size = len(ontology.kinds)
+        self.parents = _ones(ontology.parents, size, size)
         self.children = self.parents.T.tocsr()
         pairs = ([(own, end) for own, ends in each.items() for end in ends] for each in ontology.ends)
-        self.ends = [indicator(*np.array(each, int).reshape(-1, 2).T, shape).astype(np.float64) for each in pairs]
+        self.ends = [_ones(np.array(each, int).reshape(-1, 2), size, size) for each in pairs]
 
     @cached_property
     def ancestors(self) -> sparse.csr_array:
@@ -77,8 +77,12 @@ def definition_likeness(ours: Lexicon, theirs: Lexicon, pairs: Ints) -> Floats:
     uses = np.bincount(np.concatenate(held)[:, 1])
     rarity = sparse.diags_array(np.log((1 + len(ours.definitions) + len(theirs.definitions)) / uses))
     left, right = (
-        (indicator(*own.T, (max(own[:, 0].max(), terms.max(initial=0)) + 1, len(uses))) @ rarity).tocsr()[terms]
+        (_ones(own, max(own[:, 0].max(), terms.max(initial=0)) + 1, len(uses)) @ rarity).tocsr()[terms]
         for own, terms in zip(held, pairs.T, strict=True)
     )
     lengths = np.sqrt((left * left).sum(axis=1) * (right * right).sum(axis=1))
     return (left * right).sum(axis=1) / np.maximum(lengths, 1e-9)
+
+
+def _ones(cells: Ints, height: int, width: int) -> sparse.csr_array:
+    return indicator(cells[:, 0], cells[:, 1], (height, width)).astype(np.float64)

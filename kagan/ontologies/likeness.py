@@ -1,5 +1,6 @@
 """The pairs of names that are alike, and how. They are found by joining on keys, so the cost is linear."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from enum import IntEnum
@@ -14,6 +15,12 @@ _SHORTEST_RESPELT = 7
 _LONGEST_ACRONYM = 5
 # Set by hand: two words that take each other's place less often than this do so by chance.
 _LEAST_SWAPS = 3
+# Set by hand: two words with a shorter start in common, or with more after it, are seldom one word.
+_SHORTEST_ROOT, _LONGEST_ENDING = 6, 3
+_SOUNDS = [
+    (re.compile(spelling), sound)
+    for spelling, sound in (("qu|[kz]", "c"), ("ph", "f"), ("th", "t"), ("y", "i"), ("ae", "a"), (r"(.)\1", r"\1"))
+]
 
 
 class Likeness(IntEnum):
@@ -30,6 +37,8 @@ class Likeness(IntEnum):
     ONE_WORD_MORE = 5
     ONE_WORD_SWAPPED = 6
     """One ontology says `contribution` in several names where the other says `paper`."""
+    COGNATE = 7
+    """Two languages spell one word with their own letters and endings, as `Paläolithikum` and `palaeolithic`."""
 
 
 class Alike(NamedTuple):
@@ -59,7 +68,8 @@ def alike_names(ours: list[Name], theirs: list[Name]) -> list[Alike]:
     for likeness, shortened in ((Likeness.ABBREVIATED, _abbreviated), (Likeness.ONE_WORD_MORE, _one_word_fewer)):
         found += [Alike(a, b, likeness) for a, b in _joined(ours, shortened, theirs, _words)]
         found += [Alike(a, b, likeness) for a, b in _joined(ours, _words, theirs, shortened)]
-    found += _swaps([a for a in ours if a.term not in our_terms], [b for b in theirs if b.term not in their_terms])
+    unmatched = [a for a in ours if a.term not in our_terms], [b for b in theirs if b.term not in their_terms]
+    found += [*_swaps(*unmatched), *_cognates(*unmatched)]
     return list({each[:2]: each for each in reversed(found)}.values())
 
 
@@ -79,6 +89,20 @@ def _swaps(ours: list[Name], theirs: list[Name]) -> Iterator[Alike]:
         if count >= _LEAST_SWAPS:
             regularity = 2 * count / (uses[0][our_word] + uses[1][their_word])
             yield from (Alike(a, b, Likeness.ONE_WORD_SWAPPED, regularity) for a, b in pairs)
+
+
+def _cognates(ours: list[Name], theirs: list[Name]) -> Iterator[Alike]:
+    for a, b in _joined(ours, _roots, theirs, _roots):
+        if a.language != b.language:
+            yield Alike(a, b, Likeness.COGNATE)
+
+
+def _roots(name: Name) -> set[str]:
+    """The letters of a name in a stated language, as they sound, and without each ending that it may have."""
+    letters = name.wording.letters if name.language and name.wording.letters.isalpha() else ""
+    for spelling, sound in _SOUNDS:
+        letters = spelling.sub(sound, letters)
+    return {letters[:cut] for cut in range(max(len(letters) - _LONGEST_ENDING, _SHORTEST_ROOT), len(letters) + 1)}
 
 
 def _joined(ours: list[Name], our_keys: Keys, theirs: list[Name], their_keys: Keys) -> Iterator[tuple[Name, Name]]:

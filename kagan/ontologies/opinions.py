@@ -8,7 +8,7 @@ from scipy import sparse
 from kagan.deciding.calibration import CANDIDATES
 from kagan.matching.alignment import Alignment
 from kagan.ontologies.ontology import Ontology
-from kagan.ontologies.relations import matches_by_use
+from kagan.ontologies.relations import labels_of, matches_by_use
 from kagan.runtime.arrays import Ints
 
 # Set by hand: a smaller overlap of two properties is chance.
@@ -36,7 +36,7 @@ def opinions_of(source: Ontology, target: Ontology, alignment: Alignment, import
     rows, places = np.nonzero((targets >= 0) & (chances > 0))
     offered = sparse.csr_array((chances[rows, places], (terms[rows], targets[rows, places])), shape=shape)
     found = sorted(matches_by_use(source.graph, target.graph, alignment), key=lambda each: each.score)
-    ends = (side.entities_called([each[place] for each in found]) for place, side in enumerate((source, target)))
+    ends = map(Ontology.entities_called, (source, target), labels_of(found))
     # Squared, an overlap of one shared edge is a quarter, and it takes three to pass a half.
     uses = {
         (ours, theirs): each.score**2 * (-1 if each.is_inverse else 1)

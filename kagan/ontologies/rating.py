@@ -25,6 +25,7 @@ WEIGHTS: Mapping[str, float] = {
     "same words": 1.9,
     "same stems": 1.1,
     "respelt": 1.1,
+    "cognate": 1.1,
     "abbreviated": -0.3,
     "one word swapped": -1.5,
     "swap is regular": 3.3,
@@ -65,10 +66,8 @@ class TermRater:
         self, ontologies: tuple[Ontology, Ontology], lexicons: tuple[Lexicon, Lexicon], scope: Scope, opinions: Opinions
     ) -> None:
         self._ontologies, self._lexicons, self._opinions = ontologies, lexicons, opinions
-        self._names, self._surroundings = (
-            name_evidence(ontologies, lexicons, scope),
-            tuple(map(Surroundings, ontologies)),
-        )
+        self._names = name_evidence(ontologies, lexicons, scope)
+        self._surroundings = Surroundings(ontologies[0]), Surroundings(ontologies[1])
         offered = (np.column_stack(each.nonzero()) for each in (opinions.chances, opinions.used))
         pairs = distinct_rows(np.concatenate([self._names.pairs, *offered]).astype(np.int32))
         self.pairs = pairs[scope.allows(*pairs.T)]
@@ -163,7 +162,7 @@ def _competed(pairs: Ints, log_odds: Floats, settled: Ints) -> Floats:
         rivals = (np.bincount(ends, claims)[ends] - claims).clip(min=0)
         return (1 + _SECOND_MATCH * rivals) / (1 + rivals)
 
-    at_target = np.ones(len(pairs))
+    at_target: Floats = np.ones(len(pairs))
     for _ in range(_COMPETITION_ROUNDS):
         at_source = room(sources, odds * at_target)
         at_target = room(targets, odds * at_source)

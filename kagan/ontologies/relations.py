@@ -1,6 +1,6 @@
 """The matches of relations and attributes: by their use, and as properties where the graphs declare them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +33,10 @@ class Related(NamedTuple):
         return NO_PREDICATE if self.is_path else INVERSE_OF if self.is_inverse else EQUIVALENT_PROPERTY
 
 
+def labels_of(rows: Sequence[Related]) -> tuple[list[str], list[str]]:
+    return [row.source for row in rows], [row.target for row in rows]
+
+
 def matches_by_use(source: Graph, target: Graph, alignment: Alignment) -> list[Related]:
     """Relations by the matched entities that they join, and attributes by their values."""
     is_inverse = alignment.is_inverse
@@ -58,11 +62,11 @@ def related(source: Ontology, target: Ontology, alignment: Alignment) -> list[Re
     if not (source.axioms.uses_vocabulary or target.axioms.uses_vocabulary):
         return rows
     kinds, iris = [], []
-    for place, side in enumerate((source, target)):
-        labels = [row[place] for row in rows]
+    for side, labels in zip((source, target), labels_of(rows), strict=True):
         kinds.append(np.append(side.kinds, Kind.UNSTATED)[side.entities_called(labels)])
         iris.append(map(side.axioms.iri, labels))
-    are_declared, were_rated = np.isin(kinds, PROPERTIES).all(axis=0), alignment.inverse_properties is not None
+    are_declared = np.isin(kinds[0], PROPERTIES) & np.isin(kinds[1], PROPERTIES)
+    were_rated = alignment.inverse_properties is not None
     is_fit = ~are_declared | (not were_rated and compatible(source.kinds, target.kinds)[*kinds])
     imported = _imported(source, target) if alignment.scope else set()
     rows = [

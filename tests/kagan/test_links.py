@@ -193,9 +193,9 @@ def test_every_format_reads_back_as_links_with_the_same_pairs(ending, sources, t
 
 
 @pytest.mark.parametrize("ending", [".nt", ".ttl"])
-def test_rdf_has_real_iris_and_no_match_without_evidence(ending, tmp_path):
+def test_rdf_has_real_iris_and_no_unlikely_match(ending, tmp_path):
     pairs = [(f"<{PAIRS[0][0]}>", PAIRS[0][1]), (f'{OURS}a "b"', "plain label"), PAIRS[1]]
-    assert kagan.write_matches(matches_table(pairs, [0.9, 0.2, 0.0]), file := tmp_path / f"m{ending}") == 2
+    assert kagan.write_matches(matches_table(pairs, [0.9, 0.5, 0.49]), file := tmp_path / f"m{ending}") == 2
     assert {tuple(map(str, triple)) for triple in rdflib.Graph().parse(file)} == {
         (PAIRS[0][0], f"{OWL}sameAs", PAIRS[0][1]),
         (f"{OURS}a%20%22b%22", f"{OWL}sameAs", "urn:kagan:label:plain%20label"),

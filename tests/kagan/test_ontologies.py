@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 import kagan
+from kagan.data.reading_rules import ReadingRules
+from kagan.data.user_files import read_dataset_files
 from kagan.ontologies.words import wording
+from kagan.training.training import Training
 from samples import QUICK
 from vocabularies import PREFIXES, aligned, chance, garden, likely, said, turtle_files
 
@@ -96,6 +99,13 @@ def test_a_word_of_another_language_gives_way_to_one_of_the_same(tmp_path):
     assert beyond_the_garden(aligned(tmp_path, source, target).model) == {"a:T_1": "b:U_2"}
 
 
+def test_cognates_match_across_languages_and_not_within_one(tmp_path):
+    target = 'b:U_1 a owl:Class ; rdfs:label "hyacinths"@en .'
+    for language, expected in (("de", {"a:T_1": "b:U_1"}), ("en", {})):
+        source = f'a:T_1 a owl:Class ; rdfs:label "Hyazinthen"@{language} .'
+        assert beyond_the_garden(aligned(tmp_path, source, target).model) == expected
+
+
 def test_labels_may_sit_on_nodes_of_their_own(tmp_path):
     source = 'a:T_1 a skos:Concept ; skosxl:prefLabel a:L_1 . a:L_1 skosxl:literalForm "hedge"@en .'
     target = 'b:U_5 a skos:Concept ; skos:prefLabel "hedges"@en .'
@@ -154,6 +164,13 @@ def test_small_ontologies_train_no_embeddings_unless_settings_are_given(tmp_path
     quick, asked = aligned(tmp_path, "", ""), aligned(tmp_path, "", "", settings=QUICK)
     assert "adversarial" not in {stage.name for stage in quick.stages}
     assert quick.stages != asked.stages and likely(quick.model) == likely(asked.model) == GARDEN
+
+
+def test_files_that_are_read_as_release_0_2_0_did_keep_every_entity(tmp_path):
+    paths = turtle_files(tmp_path, *(garden(side) + f"{side}:Cafe\u0301 a owl:Class ." for side in "ab"))
+    dataset = read_dataset_files("old", dict(zip(("source", "target"), paths, strict=True)), rules=ReadingRules(2))
+    sources = Training.requested(None, "fast", None).run(dataset).model.match()["source"].to_pylist()
+    assert {PREFIXES["owl"] + "Class", PREFIXES["a"] + "Caf\u00e9"} <= set(sources)
 
 
 def test_a_saved_model_answers_and_explains_as_before(tmp_path):

@@ -162,15 +162,16 @@ def test_relation_overlap_is_that_of_the_sets_of_edges(rng):
     shared = [[max(len(a & b), len(a & {(t, h) for h, t in b})) for b in theirs] for a in ours]
     expected = shared / np.sqrt(np.outer(*([len(edges) + 1 for edges in side] for side in (ours, theirs))))
     found = relation_matches(*(graph.adjacency for graph in graphs), np.stack([np.arange(6)] * 2, axis=1), np.ones(6))
-    np.testing.assert_allclose(found.toarray(), expected, rtol=1e-5)
+    np.testing.assert_allclose(found.overlaps.toarray(), expected, rtol=1e-5)
 
 
 def test_relations_match_even_when_stated_backwards():
     source = Structure(4, 2, np.array([[0, 0, 1], [2, 0, 3], [1, 1, 2]], np.int32))
     target = Structure(4, 2, np.array([[1, 1, 0], [3, 1, 2], [1, 0, 2]], np.int32))
     same = np.stack([np.arange(4)] * 2, axis=1)
-    overlap = relation_matches(source.adjacency, target.adjacency, same, np.ones(4))
-    np.testing.assert_allclose(overlap.toarray(), [[0, 2 / 3], [1 / 2, 0]], rtol=1e-6)
+    found = relation_matches(source.adjacency, target.adjacency, same, np.ones(4))
+    np.testing.assert_allclose(found.overlaps.toarray(), [[0, 2 / 3], [1 / 2, 0]], rtol=1e-6)
+    assert found.is_inverse.toarray().tolist() == [[False, True], [False, False]]
 
 
 def test_votes_with_other_seeds_can_be_taken_at_once_and_in_any_order():

@@ -26,6 +26,7 @@ from kagan.training.training import as_seen_by
 from samples import pair_rows, quick_settings, start, trained, write_folder, write_rows
 from tracking.recipes import StoredRecipe
 from tune.state.plan import TrialSpec
+from vocabularies import aligned
 
 TINY = {"dim": 16, "embedding.dim": 16, "embedding.epochs": 100, "adversarial.hidden": 8}
 TINY |= {"values.kind_directions": 2, "values.translations": 2, "values.candidates": 8}
@@ -87,6 +88,20 @@ def write_reviewed(sample):
     write_matches(model.suspects(), folder / "suspects.parquet")
 
 
+def write_ontologies(sample):
+    """A model with each kind of term, an inverse, a replaced class and names in two languages."""
+    text = """{0}:Hedge a owl:Class ; rdfs:label "hedge"@en , "Hecke"@de . {0}:Pruning a skos:Concept .
+        {0}:Kew a owl:NamedIndividual ; rdfs:label "Kew" . {0}:height a owl:DatatypeProperty ; rdfs:domain {0}:Tree ."""
+    source = "a:hasHost a owl:ObjectProperty ; rdfs:domain a:Fern ; rdfs:range a:Tree . a:Hothouse a owl:Class ."
+    target = """b:hostOf a owl:ObjectProperty ; rdfs:domain b:Tree ; rdfs:range b:Fern .
+        b:Hothouse a owl:Class ; dcterms:isReplacedBy b:Conservatory . b:Conservatory a owl:Class ."""
+    (folder := sample / "ontologies").mkdir()
+    model = aligned(folder, text.format("a") + source, text.format("b") + target).model
+    model.save(folder)
+    write_matches(model.match(top_k=2, predicates=True), folder / "matches.parquet")
+    write_matches(model.match_relations(predicates=True), folder / "relations.parquet")
+
+
 def write_folds_and_recipe(sample):
     """A cross-validated trial's checkpoint, and the recipe that goes into MLflow with a model."""
     settings = method_class("procrustes").configure({"embedding.dim": 16, "embedding.epochs": 100}).flat()
@@ -118,5 +133,6 @@ if __name__ == "__main__":
     write_names(write_folder(folder / "small", generate("small", 380, 2000, coverage=0.8)))
     write_checkpoints_and_model(folder)
     write_reviewed(folder)
+    write_ontologies(folder)
     write_folds_and_recipe(folder)
     write_search(folder)

@@ -3,6 +3,7 @@
 import json
 import shutil
 import sys
+from functools import partial
 from pathlib import Path
 
 import mlflow
@@ -15,6 +16,7 @@ from kagan import Model
 from kagan.data.load import load_dataset
 from kagan.data.place import DataPlace
 from kagan.evaluation.label_free import agreement
+from kagan.files.claims import PREDICATES
 from kagan.methods import METHODS, method_class
 from kagan.methods.checkpoint import Checkpoint
 from kagan.methods.starting import new_run
@@ -50,6 +52,17 @@ def test_a_model_gives_the_answers_that_it_gave_also_when_it_is_saved_again(fold
             assert table["score"].to_pylist() == pytest.approx(saved["score"].to_pylist(), abs=1e-4)
     asked = opened.match()["source"][7].as_py()
     assert Model.load(tmp_path).explain(asked) == opened.explain(asked)
+
+
+@pytest.mark.parametrize("folder", [sample / "ontologies" for sample in SAMPLES[2:]])
+def test_a_model_of_ontologies_asserts_what_it_did(folder):
+    model, predicates = Model.load(folder), set()
+    for ask, name in ((partial(model.match, top_k=2), "matches"), (model.match_relations, "relations")):
+        table, saved = ask(predicates=True), pq.read_table(folder / f"{name}.parquet")
+        assert table.drop_columns("score") == saved.drop_columns("score")
+        assert table["score"].to_pylist() == pytest.approx(saved["score"].to_pylist(), abs=1e-4)
+        predicates.update(saved["predicate"].to_pylist())
+    assert predicates == set(PREDICATES)
 
 
 @pytest.mark.parametrize(

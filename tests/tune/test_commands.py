@@ -9,6 +9,7 @@ import yaml
 
 from harness import ROOT, wait_until
 from samples import QUICK, pair_rows, set_flags, small, triple_rows, write_rows
+from vocabularies import garden, turtle_files
 
 ALIGN = ["align", "small/source.tsv", "small/target.tsv"]
 
@@ -87,16 +88,28 @@ def test_align_writes_the_users_labels_and_explain_prints_them_as_text(workspace
     assert "[bold]=\\xe9" in workspace.run("explain", odd, "--model", "model").stdout
 
 
-def test_align_skips_a_bad_line_unless_strict_and_asserts_no_match_without_evidence(workspace):
+def test_align_skips_a_bad_line_unless_strict_and_asserts_no_unlikely_match(workspace):
     with (workspace.path / "small/source.tsv").open("a") as triples:
         triples.write("Far\tferry\tAway\nhalf a\tline\n")
     command = *ALIGN, "--links", "small/links.tsv", "--preset", "fast", "--out", "m.sssom.tsv"
     assert "expected 3 fields" in workspace.refusal(*command, "--strict")
     summary, written = workspace.json(*command), (workspace.path / "m.sssom.tsv").read_text()
-    assert "1 bad line is skipped" in summary["notes"][0] and "matches have no evidence" in summary["notes"][-1]
+    assert "1 bad line is skipped" in summary["notes"][0] and "matches score under 0.5" in summary["notes"][-1]
     assert "Far" not in written and written.count("skos:exactMatch") == summary["matches"]
     assert summary["relations_out"] == "m.relations.sssom.tsv"
     assert workspace.json("evaluate", "m.sssom.tsv", "--reference", "small/test.tsv")["hits_at_1"] > 0.9
+
+
+def test_align_keeps_to_a_type_and_says_what_each_match_asserts(workspace):
+    texts = (
+        garden(side) + "".join(f'{side}:t{n} a {side}:Tree ; rdfs:label "{name}" .' for n, name in enumerate(trees))
+        for side, trees in (("a", ["Major Oak", "Fortingall Yew"]), ("b", ["Fortingall Yew", "Major Oak"]))
+    )
+    command = "align", *turtle_files(workspace.path, *texts), "--predicates", "--out", "m.tsv"
+    for flags, classes in (([], 10), (["--only-type", "Plant"], 0)):
+        workspace.run(*command, *flags)
+        predicates = [line.split("\t")[4] for line in (workspace.path / "m.tsv").read_text().splitlines()[1:]]
+        assert sorted(predicates) == ["owl:equivalentClass"] * classes + ["owl:sameAs"] * 2
 
 
 @pytest.mark.parametrize(
