@@ -23,7 +23,8 @@ from kagan.model import parts_of
 from kagan.ontologies.kinds import Kind
 from kagan.ontologies.ontology import Ontology
 
-_WORKS = ("NewsItem", "BlogPost", "Programme")
+# The last is the others' superclass, but only the track's schema says so. The target has 69 works of that class alone.
+_WORKS = ("NewsItem", "BlogPost", "Programme", "CreativeWork")
 Pairs = set[tuple[str, str]]
 
 
@@ -86,7 +87,7 @@ def swapped() -> None:
 
 def types() -> None:
     print_header("SPIMBENCH", "Precision", "Recall", "F1", "Equal names")
-    for name, wanted in (("All entities", ()), ("Only the works", _WORKS)):
+    for name, wanted in (("All entities", ()), ("Only the works", _WORKS), ("Without CreativeWork", _WORKS[:-1])):
         print_row([name, *_figures([_counts(SPIMBENCH, wanted)])])
 
 

@@ -17,7 +17,7 @@ from kagan.ontologies.ontology import Ontology
 from kagan.ontologies.opinions import opinions_of
 from kagan.ontologies.rating import TermRater
 from kagan.ontologies.repair import incoherent
-from kagan.ontologies.scoping import scope_of, shared_imports
+from kagan.ontologies.scoping import notes_on_lost_matches, scope_of, shared_imports
 from kagan.runtime.arrays import Floats, Ints, pair_keys
 
 # Set by hand: a match that is less likely than this is not checked against the disjoint classes.
@@ -46,6 +46,7 @@ def revised(alignment: Alignment, dataset: Dataset) -> Revision:
     scope = scope_of(source, target, imports)
     alignment = replace(alignment, scope=scope)
     notes = [f"{len(imports):,} IRIs are in both graphs, as imports are, and are not reported."] * bool(len(imports))
+    notes += notes_on_lost_matches(source, target, alignment)
     terms = np.flatnonzero(source.is_term & alignment.is_open)
     if not len(terms):
         return Revision(alignment, tuple(notes))

@@ -1,10 +1,13 @@
 """The scope of an alignment: all but the vocabulary, shared imports, deprecated terms and classes not asked for."""
 
+from collections import Counter
+
 import numpy as np
 
 from kagan.data.dataset import NO_PAIRS
-from kagan.data.entity_types import entities_of_types, only_types
+from kagan.data.entity_types import ANY_TYPE, Types, entities_of_types, only_types
 from kagan.files.labels import places_in
+from kagan.matching.alignment import Alignment
 from kagan.matching.scope import Scope
 from kagan.ontologies.kinds import Kind, compatible
 from kagan.ontologies.ontology import Ontology
@@ -37,6 +40,25 @@ def scope_of(source: Ontology, target: Ontology, imports: Ints) -> Scope:
     has_source[imports[:, 0]] = has_target[imports[:, 1]] = False
     has_target &= target.successors == np.arange(len(has_target))
     return Scope(source.kinds, target.kinds, has_source, has_target, compatible(source.kinds, target.kinds))
+
+
+def notes_on_lost_matches(source: Ontology, target: Ontology, alignment: Alignment) -> list[str]:
+    """Graphs often type one thing in more or less detail, so the classes that a user lists may miss one end of it."""
+    if not (only_types(source.graph) and only_types(target.graph)):
+        return []
+    targets, chances = alignment.unscoped.top(named := source.graph.structure.named, 1)
+    pairs = np.column_stack([named, targets[:, 0]])[(targets[:, 0] >= 0) & (chances[:, 0] >= 0.5)]
+    is_wanted = np.column_stack([_is_wanted(source)[pairs[:, 0]], _is_wanted(target)[pairs[:, 1]]])
+    notes = []
+    for end, (role, side) in enumerate((("source", source), ("target", target))):
+        if len(lost := pairs[is_wanted[:, 1 - end] & ~is_wanted[:, end], end]):
+            types = Types(side.graph)
+            commonest = Counter(each for entity in lost for each in types.of(entity)).most_common(1)[0][0]
+            what = "has no class" if commonest == ANY_TYPE else f"is of the class {commonest}"
+            notes.append(
+                f"--only-type leaves out {len(lost):,} likely matches for their {role} alone, which most often {what}."
+            )
+    return notes
 
 
 def _is_wanted(ontology: Ontology) -> np.ndarray:

@@ -237,9 +237,20 @@ def shops(tmp_path):
     ],
 )
 def test_only_the_wanted_types_and_their_subclasses_are_matched(shops, options, letter):
-    model = kagan.align(*shops, options=options, preset="fast").model
+    result = kagan.align(*shops, options=options, preset="fast")
+    model = result.model
+    assert not [note for note in result.notes if "--only-type" in note]
     assert likely(model) == {f"a:{letter}{n * 7}": f"b:{letter}{n * 7}" for n in range(30)}
     assert len(model.match()) == 30 and model.expected().recall > 0.9
+
+
+@pytest.mark.parametrize(("role", "step"), [("target", 1), ("source", -1)])
+def test_matches_that_lack_the_wanted_type_at_one_end_are_counted(shops, role, step):
+    options = kagan.ReadOptions(only_types=["Person", "Gardener"])
+    result = kagan.align(*shops[::step], options=options, preset="fast")
+    (note,) = (note for note in result.notes if "--only-type" in note)
+    assert f"15 likely matches for their {role} alone" in note and note.endswith(f"{PREFIXES['b']}Human.")
+    assert len(likely(result.model)) == 15
 
 
 def test_a_type_that_neither_graph_has_is_refused(shops):
