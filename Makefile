@@ -3,9 +3,11 @@ DATASET ?= demo
 BIN := .venv/bin
 # Processes, each with a network and a process table of its own, take the test files in turn.
 WORKERS ?= 3
-PYTEST := $(BIN)/python -m pytest --dist loadfile --tx '$(WORKERS)*popen//python=tests/isolated.sh $(BIN)/python'
+# They share the cores, so OpenBLAS's idle threads must sleep rather than spin.
+PYTEST := OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/python -m pytest --dist loadfile --no-loadscope-reorder \
+	--tx '$(WORKERS)*popen//python=tests/isolated.sh $(BIN)/python'
 
-.PHONY: install install-dev search test test-slow test-other-processor lint
+.PHONY: install install-dev search test test-slow test-all test-other-processor lint
 
 install: .venv/installed
 install-dev: .venv/installed-dev
@@ -26,6 +28,9 @@ test: install-dev
 
 test-slow: install-dev
 	$(PYTEST) -m slow $(ARGS)
+
+test-all: install-dev
+	$(PYTEST) $(ARGS)
 
 # Kernels for a plain processor round differently, so this shows what a stored sample does on another machine.
 test-other-processor: install-dev

@@ -11,7 +11,7 @@ pip_install() { "$python" -m pip install --quiet --constraint constraints.txt "$
 case "${TORCH:=$(command -v nvidia-smi >/dev/null && echo cuda || echo cpu)}" in
   cpu)
     # PyPI's build for Linux brings gigabytes of CUDA. The CPU build has a higher version, so pip prefers it.
-    pip_install --no-deps --no-compile --retries 1 --timeout 20 --extra-index-url https://download.pytorch.org/whl/cpu torch
+    pip_install --no-deps --retries 1 --timeout 20 --extra-index-url https://download.pytorch.org/whl/cpu torch
     if "$python" -m pip show torch | grep -q '^Requires:.*nvidia'; then
       echo "No CPU build of PyTorch is installed or in reach, so the larger one for CUDA is used." >&2
     fi

@@ -15,6 +15,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The files with slow tests go first, so that the quick ones fill the gaps and all workers end together."""
+    slow = {item.path for item in items if item.get_closest_marker("slow")}
+    items.sort(key=lambda item: item.path not in slow)
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("ray") and not os.environ.get("KAGAN_TESTS_ISOLATED"):
         pytest.skip("it starts Ray, so it needs the namespaces that `make test` sets up")

@@ -11,12 +11,14 @@ import tempfile
 import time
 import urllib.request
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 import optuna
 import psutil
 import yaml
 from mlflow import MlflowClient
+from sqlalchemy import NullPool
 
 from samples import QUICK, set_flags, write_folder
 from tracking.location import sqlite_uri
@@ -28,10 +30,12 @@ PATIENCE = 1200
 
 
 def wait_until(condition, seconds=PATIENCE, pause=0.05):
-    deadline = time.monotonic() + seconds
+    """A costly condition is checked less often, so that waiting takes at most a tenth of a core."""
+    deadline, spent = time.monotonic() + seconds, time.thread_time()
     while not (value := condition()):
         assert time.monotonic() < deadline, f"still waiting for {condition} after {seconds} s"
-        time.sleep(pause)
+        time.sleep(max(pause, 9 * (time.thread_time() - spent)))
+        spent = time.thread_time()
     return value
 
 
@@ -87,6 +91,20 @@ def postgres(password):
         process.send_signal(signal.SIGQUIT)
         process.wait()
         shutil.rmtree(folder)
+
+
+@cache
+def optuna_storage(file):
+    """Opening one costs far more than reading from it. It keeps no connection open."""
+    return optuna.storages.RDBStorage(sqlite_uri(file), engine_kwargs={"poolclass": NullPool})
+
+
+def lend_kernels(copy):
+    """Give a copy of the code this checkout's compiled kernels, which would take it a minute or two to make."""
+    for file in ROOT.glob("kagan/**/*.nb[ic]"):
+        (place := copy / file.relative_to(ROOT)).parent.mkdir(parents=True, exist_ok=True)
+        with suppress(FileNotFoundError):
+            shutil.copy(file, place)
 
 
 def files_with(secret, *folders):
@@ -162,7 +180,7 @@ class Workspace:
 
     def trials(self, name):
         study = self.path / "runs" / name / "study.db"
-        return optuna.load_study(study_name=name, storage=sqlite_uri(study)).trials if study.exists() else []
+        return optuna.load_study(study_name=name, storage=optuna_storage(study)).trials if study.exists() else []
 
     def assert_store_matches_study(self, name, count):
         """Exactly `count` trials, all over, each with one run that has each of its steps once."""

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import psutil
 
-from harness import wait_until
+from harness import lend_kernels, wait_until
 
 SERVICES = "10.77.0.1"
 ADDRESSES = {"head": "10.77.0.2", "worker": "10.77.0.3", "laptop": "10.77.0.4"}
@@ -64,6 +64,7 @@ class Host:
         boot += [f"mount --bind /home/{file} /etc/{file}" for file in ("passwd", "hosts")]
         if public_key:
             borrowed_environment(self.home / "kagan-align/.venv")
+            lend_kernels(self.home / "kagan-align")
             (disk / "authorized_keys").write_text(public_key)
             variables = " ".join(f"{key}={value}" for key, value in VARIABLES.items())
             (disk / "sshd_config").write_text(

@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from browser import needs_chromium, new_page
-from harness import BIN, PATIENCE, ROOT, wait_until
+from harness import BIN, PATIENCE, ROOT, lend_kernels, wait_until
 from hosts import borrowed_environment
 from samples import pair_rows, small, triple_rows, write_rows
 
@@ -41,6 +41,7 @@ def test_an_installed_copy_searches_and_aligns_away_from_the_checkout(way, works
         program=python,
     )
     assert str(elsewhere / "venv") in workspace.run("-c", "import kagan; print(kagan.__file__)", program=python).stdout
+    lend_kernels(next(elsewhere.glob("venv/lib/*/site-packages")))
 
     assert len(list(elsewhere.glob("venv/lib/*/site-packages/kagan/reviewing/static/*"))) == 4
     fast = ["--preset", "fast"]
