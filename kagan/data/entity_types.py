@@ -80,6 +80,11 @@ class Types:
         ]
         return np.all(has, axis=0) if needs_all else np.any(has, axis=0)
 
+    def members(self, wanted: Sequence[str]) -> np.ndarray:
+        """(entities,) whether each has any of the types that are `called` so."""
+        ids = [each for name in wanted for each in self.called(name)]
+        return self.admit(np.arange(self._stated.shape[0]), ids, needs_all=False) & bool(ids)
+
     @staticmethod
     def _reached(first: list[int], steps: dict[int, list[int]]) -> set[int]:
         reached, waiting = set(first), list(first)
@@ -93,13 +98,6 @@ class Types:
 def only_types(graph: Graph) -> tuple[str, ...]:
     """The classes whose entities alone are to be matched; none if all are."""
     return tuple((graph.read_as and graph.read_as.only_types) or ())
-
-
-def entities_of_types(graph: Graph, wanted: Sequence[str]) -> np.ndarray:
-    """(entities,) whether each has any of the `wanted` types."""
-    types = Types(graph)
-    ids = [each for name in wanted for each in types.called(name)]
-    return types.admit(np.arange(len(graph.entities)), ids, needs_all=False) & bool(ids)
 
 
 def with_only_types(source: Graph, target: Graph, options: Mapping[str, ReadOptions]) -> tuple[Graph, Graph]:

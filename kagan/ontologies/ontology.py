@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from kagan.data.entity_types import Types, only_types
 from kagan.data.graph import Graph
 from kagan.files.namespaces import OBO
 from kagan.ontologies.axioms import Axioms, grouped
@@ -22,6 +23,16 @@ class Ontology:
     @cached_property
     def kinds(self) -> Ints:
         return kinds_of(self.axioms)
+
+    @cached_property
+    def types(self) -> Types:
+        return Types(self.graph)
+
+    @cached_property
+    def is_wanted(self) -> np.ndarray:
+        """(entities,) whether each is of the classes that alone are to be matched, if any were stated."""
+        wanted = only_types(self.graph)
+        return self.types.members(wanted) if wanted else np.ones(len(self.graph.entities), bool)
 
     @cached_property
     def is_term(self) -> np.ndarray:

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from kagan.data.dataset import NO_PAIRS
-from kagan.data.entity_types import ANY_TYPE, Types, entities_of_types, only_types
+from kagan.data.entity_types import ANY_TYPE, only_types
 from kagan.files.labels import places_in
 from kagan.matching.alignment import Alignment
 from kagan.matching.scope import Scope
@@ -36,7 +36,7 @@ def shared_imports(source: Ontology, target: Ontology) -> Ints:
 
 def scope_of(source: Ontology, target: Ontology, imports: Ints) -> Scope:
     """A deprecated source is still matched, since people map old codes too. A target that was replaced is not."""
-    has_source, has_target = (_is_wanted(side) & (side.kinds != Kind.APPARATUS) for side in (source, target))
+    has_source, has_target = (side.is_wanted & (side.kinds != Kind.APPARATUS) for side in (source, target))
     has_source[imports[:, 0]] = has_target[imports[:, 1]] = False
     has_target &= target.successors == np.arange(len(has_target))
     return Scope(source.kinds, target.kinds, has_source, has_target, compatible(source.kinds, target.kinds))
@@ -48,23 +48,16 @@ def notes_on_lost_matches(source: Ontology, target: Ontology, alignment: Alignme
         return []
     targets, chances = alignment.unscoped.top(named := source.graph.structure.named, 1)
     pairs = np.column_stack([named, targets[:, 0]])[(targets[:, 0] >= 0) & (chances[:, 0] >= 0.5)]
-    is_wanted = np.column_stack([_is_wanted(source)[pairs[:, 0]], _is_wanted(target)[pairs[:, 1]]])
+    is_wanted = np.column_stack([source.is_wanted[pairs[:, 0]], target.is_wanted[pairs[:, 1]]])
     notes = []
     for end, (role, side) in enumerate((("source", source), ("target", target))):
         if len(lost := pairs[is_wanted[:, 1 - end] & ~is_wanted[:, end], end]):
-            types = Types(side.graph)
-            commonest = Counter(each for entity in lost for each in types.of(entity)).most_common(1)[0][0]
+            commonest = Counter(each for entity in lost for each in side.types.of(entity)).most_common(1)[0][0]
             what = "has no class" if commonest == ANY_TYPE else f"is of the class {commonest}"
             notes.append(
                 f"--only-type leaves out {len(lost):,} likely matches for their {role} alone, which most often {what}."
             )
     return notes
-
-
-def _is_wanted(ontology: Ontology) -> np.ndarray:
-    if wanted := only_types(ontology.graph):
-        return entities_of_types(ontology.graph, wanted)
-    return np.ones(len(ontology.kinds), bool)
 
 
 def _shared(source: Ontology, target: Ontology) -> Ints:

@@ -91,13 +91,14 @@ def test_a_bonus_reorders_the_candidates_and_makes_no_source_surer():
     assert np.array_equal(before, after)
 
 
-def test_a_few_validation_pairs_are_reported_but_cannot_overrule_the_turns():
+@pytest.mark.parametrize("n_agreeing", [8, 38])
+def test_a_few_validation_pairs_are_reported_but_cannot_overrule_the_turns(n_agreeing):
     dataset = dense().with_labels(50)
     run = start("kagan-plus", dataset, METHOD.configure(UNTUNED), 0)
     run.step()
     is_voted = run.trained().scorer.best(dataset.test[:, 0])[0] == dataset.test[:, 1]
     is_turned = trained(run).trained().scorer.best(dataset.test[:, 0])[0] == dataset.test[:, 1]
-    unlucky = np.concatenate([dataset.test[is_voted & is_turned][:8], dataset.test[is_voted & ~is_turned][:2]])
+    unlucky = np.concatenate([dataset.test[is_voted & is_turned][:n_agreeing], dataset.test[is_voted & ~is_turned][:2]])
     first, *_, last = result_of(replace(dataset, valid=unlucky)).stages
     assert last.name == "turns" and last.kept and last.valid.hits_at_1 < first.valid.hits_at_1
 

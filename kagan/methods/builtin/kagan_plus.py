@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from kagan.data.dataset import FEW_VALIDATION_PAIRS, NO_PAIRS, Task
+from kagan.data.dataset import NO_PAIRS, Task
 from kagan.deciding.calibration import TALLY_CALIBRATION, Calibration
 from kagan.deciding.dangling import at_most_typical, with_raised_bar
 from kagan.deciding.decider import Matching, decide, decide_by_structure
@@ -314,11 +314,9 @@ class KaganPlus(ValueMethod[KaganPlusSettings, Matches]):
         return replace(matches, tally=tally.pruned())
 
 
-def _turns_allowance(context: Context) -> float | None:
-    """The map has borne the matches out, and only enough validation pairs can overrule that."""
-    if is_label_free(task := context.task, context.metric):
-        return _AGREEMENT_ALLOWANCE
-    return len(task.valid) ** -0.5 if len(task.valid) < FEW_VALIDATION_PAIRS else None
+def _turns_allowance(context: Context) -> float:
+    """The map has borne the matches out, so the validation pairs overrule that only by more than their own noise."""
+    return _AGREEMENT_ALLOWANCE if is_label_free(context.task, context.metric) else len(context.task.valid) ** -0.5
 
 
 def _is_tuning(history: History) -> bool:
