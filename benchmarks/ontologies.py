@@ -15,7 +15,7 @@ from common import part_parser, print_header, print_row
 from ontology_tasks import SPIMBENCH, TRACKS, Pair
 
 import kagan
-from kagan.data.entity_types import entities_of_types
+from kagan.data.entity_types import Types
 from kagan.data.graph import Graph
 from kagan.data.names import short
 from kagan.files.links import read_links
@@ -40,7 +40,7 @@ def _pairs(matches: pa.Table) -> Pairs:
 def _by_name(graph: Graph, types: tuple[str, ...]) -> dict[tuple[int, str], set[str]]:
     """The terms, or the entities of these `types`, by their kind and by each of their labels and local names."""
     ontology, named = Ontology(graph), defaultdict(set)
-    is_wanted = entities_of_types(graph, types) if types else ontology.is_term
+    is_wanted = Types(graph).members(types) if types else ontology.is_term
     names = [(entity, short(graph.entities[entity])) for entity in np.flatnonzero(is_wanted)]
     titles = [label for label in graph.attributes if short(label) in ("label", "prefLabel", "altLabel", "title")]
     for entity, name in names + ontology.axioms.literals(*titles):
