@@ -25,6 +25,7 @@ _AUTOFJ = "chu-data-lab/AutomaticFuzzyJoin/2e638b2dd17da41abf5ed71575cea94b1d175
 _CORA = "AI-team-UoA/pyJedAI/619b00eb18fd536ad51af8b6757d0a1c7955334b/data/der/cora"
 _CHILDCARE = "dedupeio/dedupe-examples/48916bf09205756a2948a30ec0275ac2e394288d/csv_example"
 _THIN_COLUMNS = ["given_name", "surname", "suburb", "postcode", "state", "date_of_birth"]
+CHILDCARE_COLUMNS = ["Site name", "Address", "Zip", "Phone"]
 MOST_PAIRS = 5000
 
 Linked = tuple[pd.DataFrame, pd.DataFrame]
@@ -66,22 +67,39 @@ def _two_of_each(records: pd.DataFrame) -> Linked:
     return first.loc[second.index], second
 
 
-def historical() -> Linked:
+def febrl3(ending: str = "") -> pd.DataFrame:
+    """The records whose id matches the `ending`. This and the next tables are indexed by the entity."""
+    people = _table(f"{_FEBRL}/dataset3.csv", "rec_id", skipinitialspace=True).filter(regex=f"{ending}$", axis=0)
+    return people.set_axis(people.index.str.split("-").str[1])
+
+
+def all_people() -> pd.DataFrame:
     people = pd.read_parquet(fetch(github_file(f"{_SPLINK}/historical_figures_with_errors_50k.parquet")))
-    return _two_of_each(people.drop(columns="unique_id").set_index("cluster"))
+    return people.drop(columns="unique_id").set_index("cluster").fillna("").astype(str)
 
 
-def childcare() -> Linked:
-    sites = _table(f"{_CHILDCARE}/csv_example_input_with_true_ids.csv", "True Id")
-    return _two_of_each(sites[["Site name", "Address", "Zip", "Phone"]])
+def all_sites() -> pd.DataFrame:
+    return _table(f"{_CHILDCARE}/csv_example_input_with_true_ids.csv", "True Id")
 
 
-def cora() -> Linked:
+def all_citations() -> pd.DataFrame:
     """Its reference has every pair of a cluster, so the least number that a citation is paired with names it."""
     citations = _table(f"{_CORA}/cora.csv", "Entity Id", sep="|").iloc[:, :-1]
     cluster = _table(f"{_CORA}/cora_gt.csv", sep="|", header=None).astype(int).agg(["min", "max"], axis=1)
     first = cluster.groupby("max")["min"].min()
-    return _two_of_each(citations.set_axis([first.get(int(key), int(key)) for key in citations.index]))
+    return citations.set_axis([first.get(int(key), int(key)) for key in citations.index])
+
+
+def historical() -> Linked:
+    return _two_of_each(all_people())
+
+
+def childcare() -> Linked:
+    return _two_of_each(all_sites()[CHILDCARE_COLUMNS])
+
+
+def cora() -> Linked:
+    return _two_of_each(all_citations())
 
 
 def payments() -> Linked:
@@ -92,13 +110,27 @@ def payments() -> Linked:
     return tuple(table.loc[origin.index].drop(columns="unique_id").astype(str) for table in (origin, destination))
 
 
+def _geo_clusters() -> list[list[str]]:
+    return [line.split(",") for line in fetch(github_file(f"{_GEO}/ground_truth.txt")).read_text().split()]
+
+
+def geo_sources() -> list[pd.DataFrame]:
+    """All four, indexed by the entity."""
+    first = {key: cluster[0] for cluster in _geo_clusters() for key in cluster}
+    return [_table(f"{_GEO}/table_{number}.csv", "tid").rename(lambda key: first.get(key, key)) for number in range(4)]
+
+
 def geo(*numbers: int) -> Linked:
     source, target = (_table(f"{_GEO}/table_{number}.csv", "tid") for number in numbers)
-    clusters = [line.split(",") for line in fetch(github_file(f"{_GEO}/ground_truth.txt")).read_text().split()]
-    pairs = [
-        (a, b) for cluster in clusters for a in cluster for b in cluster if a in source.index and b in target.index
-    ]
+    pairs = [(a, b) for own in _geo_clusters() for a in own for b in own if a in source.index and b in target.index]
     return _linked(source, target, pd.DataFrame(pairs))
+
+
+def autofj_sources(name: str) -> list[pd.DataFrame]:
+    """Indexed by the entity. The left table has no duplicates, and each record of the right one is one of its own."""
+    left, right = (_table(f"{_AUTOFJ}/{name}/{side}.csv", "id") for side in ("left", "right"))
+    pairs = _table(f"{_AUTOFJ}/{name}/gt.csv").drop_duplicates("id_r")
+    return [left, right.loc[pairs["id_r"]].set_axis(pairs["id_l"].to_numpy())]
 
 
 def autofj(name: str) -> Linked:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from kagan.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from kagan.api import align, review, train
+    from kagan.api import align, resolve, review, train
     from kagan.evaluation.reference import evaluate
     from kagan.files.options import ReadOptions
     from kagan.files.write import write_matches
@@ -34,6 +34,7 @@ __all__ = [
     "compare",
     "evaluate",
     "promote",
+    "resolve",
     "review",
     "rollback",
     "search",
@@ -50,6 +51,7 @@ _HOMES = {
     "compare": ".searching",
     "evaluate": ".evaluation.reference",
     "promote": ".searching",
+    "resolve": ".api",
     "review": ".api",
     "rollback": ".searching",
     "search": ".searching",

@@ -10,38 +10,40 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
+from kagan.clustering.clusters import Clusters
+from kagan.clustering.merged_table import merged_table
+from kagan.clustering.merging import merged_entities
+from kagan.clustering.numbering import cluster_changes
+from kagan.clustering.reporting import cluster_table, earlier_numbers, write_merged
 from kagan.data.dataset import Dataset
 from kagan.data.entity_types import only_types
 from kagan.data.evidence import Evidence
-from kagan.data.graph import Graph, Structure
-from kagan.data.labels import Labels
+from kagan.data.graph import Graph
 from kagan.data.reading_rules import ReadingRules
-from kagan.data.values import NO_LANGUAGES, NO_VALUES, Languages, Values
-from kagan.deciding.calibration import CANDIDATES
-from kagan.deciding.expectation import Expected, within_precision
+from kagan.data.stored_graphs import graph_from_stored, graph_to_stored
+from kagan.deciding.expectation import Expected
 from kagan.errors import InputError
 from kagan.files.claims import EQUIVALENT_PROPERTY, SAME_AS, with_predicate_column
-from kagan.files.labels import as_text, texts_of
-from kagan.files.options import ReadOptions
+from kagan.files.labels import as_text
 from kagan.lookup.gazetteer import Gazetteer, obstacle
 from kagan.lookup.rating import Raters
 from kagan.lookup.tables import answer_table, listed, report_on
 from kagan.matching.alignment import Alignment
-from kagan.matching.assignment import assign
 from kagan.matching.attributes import AttributeMatch, attribute_matches
 from kagan.matching.changes import changes
+from kagan.matching.doubtful_pairs import doubtful_pairs
 from kagan.matching.explanation import Explanation, explain
 from kagan.matching.labelling import in_label_order, match_schema, match_table, spelt_like
+from kagan.matching.listing import Listed, best_matches
 from kagan.matching.questions import Questioner
 from kagan.matching.readings import Reading, readings
 from kagan.matching.showing import check_showable, shown_columns
 from kagan.ontologies.claiming import Claimant
 from kagan.ontologies.ontology import Ontology
 from kagan.ontologies.relations import best_related, related
-from kagan.runtime.arrays import Ints, nest, pack_texts, pair_keys, unnest, unpack_texts
+from kagan.runtime.arrays import Ints, nest, pair_keys, unnest
 from kagan.runtime.threads import unlocked_property
 from kagan.store.formats import ArrayFormat
-from kagan.store.packing import pack, unpack
 from kagan.values.fitted import ValueMatcher
 
 if TYPE_CHECKING:
@@ -77,7 +79,7 @@ class Model:
         self,
         labels: Sequence[Label] | None = None,
         *,
-        top_k: int = 1,
+        top_k: int | None = None,
         min_score: float = 0.0,
         one_to_one: bool = False,
         precision: float | None = None,
@@ -86,31 +88,26 @@ class Model:
     ) -> pa.Table:
         """The columns `source, target, score, rank` for `labels`, or for every source in label order.
 
+        Without `top_k`, a source gets its best match and, if it may have several, all others that score 0.5 or more.
         A score is the chance that the match is right; known pairs score 1. With `one_to_one` no target
         is used twice, and a source that loses all its candidates has no row. With `precision`, the most rows are
         kept whose mean score reaches it. `show` adds `names` and conflicts, or `all` fields of both sides too.
         `predicates` adds what each match asserts, such as `owl:equivalentClass`.
         """
-        _check_limits(top_k, min_score)
+        _check_limits(1 if top_k is None else top_k, min_score)
         check_showable(show, self._source, self._target)
         if precision is not None and not 0 <= precision <= 1:
             raise InputError(f"The precision must be from 0 to 1, not {precision}.")
         named = self._source.structure.named
         sources = in_label_order(self._source.entities, named) if labels is None else self._source_ids(labels)
-        if one_to_one:
-            if top_k != 1:
-                raise InputError("One-to-one matching gives one target per source, so top-k must be 1.")
-            assigned, chances = assign(*self._alignment.top(named, CANDIDATES, needed=1))
-            places = np.searchsorted(named, sources)
-            targets, scores = assigned[places, None], chances[places, None]
-        else:
-            targets, scores = self._alignment.top(sources, top_k)
-        keep = (targets >= 0) & (scores >= min_score)
-        if precision is not None:
-            keep[keep] = within_precision(scores[keep], precision)
-        table = match_table(self._source, self._target, sources, targets, scores, keep)
-        pairs = np.stack([sources[np.nonzero(keep)[0]], targets[keep]], axis=1)
-        claims = replace(self._claimant.of_pairs(pairs), is_cut=min_score > 0 or precision is not None)
+        if one_to_one and top_k not in (None, 1):
+            raise InputError("One-to-one matching gives one target per source, so top-k must be 1.")
+        listed = best_matches(self._alignment, sources, top_k, named if one_to_one else None).reaching(
+            min_score, precision
+        )
+        table, pairs = match_table(self._source, self._target, listed), listed.pairs
+        is_cut, gives_many = min_score > 0 or precision is not None, self._alignment.gives_many
+        claims = replace(self._claimant.of_pairs(pairs), is_cut=is_cut, has_many=gives_many)
         table = with_predicate_column(claims.attached_to(table), SAME_AS) if predicates else claims.attached_to(table)
         if show:
             for name, column in shown_columns((self._source, self._target), self._alignment, pairs, show).items():
@@ -154,8 +151,27 @@ class Model:
         """
         sources, targets = self._alignment.wanted(self._source.structure, self._target.structure)
         scores = (self.match(min_score=0.5) if matches is None else matches)["score"].to_numpy()
-        known, n_open = self._alignment.known, self._alignment.n_open_pairs(sources, len(targets))
-        return Expected.of(scores, len(known) + n_open, (len(np.unique(known[:, 0])) + n_open) / max(len(sources), 1))
+        n_pairs, n_matched = self._alignment.expected_totals(sources, len(targets))
+        return Expected.of(scores, n_pairs, n_matched / max(len(sources), 1))
+
+    def clusters(self) -> pa.Table:
+        """For a model from `resolve`: `file, id, cluster, score`, with a row for every record.
+
+        A score is the chance that the record belongs with the others of its cluster, or that it is rightly alone.
+        """
+        return cluster_table(*pool_of(self))
+
+    def merged(self) -> pa.Table:
+        """For a model from `resolve`: a row for each `cluster`, with its likeliest values, `records` and `conflicts`.
+
+        `sources` is JSON, and has for each column all of its values, each with the records that it came from.
+        """
+        pool, clusters = pool_of(self)
+        return merged_table(pool, clusters.numbers, merged_entities(pool, clusters.numbers, self._alignment.values))
+
+    def write_merged(self, path: str | PathLike[str]) -> None:
+        """Write `merged` in the format that the name ends in; for `.ttl` and `.nt`, as one graph."""
+        write_merged(*pool_of(self), self._alignment.values, Path(path))
 
     def match_relations(self, *, top_k: int = 1, min_score: float = 0.0, predicates: bool = False) -> pa.Table:
         """The same table for relations and attributes, scored from 0 to 1. One with no evidence has no row.
@@ -178,24 +194,44 @@ class Model:
         """The `count` sources whose answers would help most, the most useful first, each with its best candidates.
 
         The columns `source, target, score, match` are a file of links, with `match` left for a person to fill in.
+        Where an entity may have several counterparts, each question is one doubtful pair.
         """
         _check_limits(top_k, 0)
         if count < 1:
             raise InputError(f"The number of questions must be at least 1, not {count}.")
-        sources = Questioner(self._source.structure, self._target.structure, self._alignment).most_useful(count)
-        targets, scores = self._alignment.top(sources, top_k)
-        table = match_table(self._source, self._target, sources, targets, scores, targets >= 0)
+        if self._alignment.decisions.is_pairwise:
+            pairs, chances = doubtful_pairs(self._alignment)
+            listed = Listed(pairs[:count], chances[:count], np.ones(len(pairs[:count]), np.int64))
+        else:
+            sources = Questioner(self._source.structure, self._target.structure, self._alignment).most_useful(count)
+            listed = best_matches(self._alignment, sources, top_k)
+        table = match_table(self._source, self._target, listed)
         return table.drop_columns("rank").append_column("match", pa.repeat("", len(table)))
 
     def suspects(self) -> pa.Table:
         """The known pairs that the evidence speaks strongly against, the clearest first: `source, target, likelier`."""
         graphs = {"source": self._source, "target": self._target, "likelier": self._target}
         columns = zip(graphs.items(), self._alignment.suspects.T, strict=True)
-        return pa.table({name: graph.entities.texts.take(ids).cast(pa.string()) for (name, graph), ids in columns})
+        return pa.table(
+            {
+                name: graph.entities.texts.take(pa.array(ids, mask=ids < 0)).cast(pa.string())
+                for (name, graph), ids in columns
+            }
+        )
 
     def changes_since(self, earlier: "Model", *, min_score: float = 0.0, one_to_one: bool = False) -> pa.Table:
-        """The new, lost and altered best matches: `change, source, target, score, old_target, old_score`."""
-        return changes(*(model.match(min_score=min_score, one_to_one=one_to_one) for model in (earlier, self)))
+        """The new, lost and altered best matches: `change, source, target, score, old_target, old_score`.
+
+        Between two models from `resolve`, the clusters that are merged, split, new or gone:
+        `change, cluster, old_cluster, records`.
+        """
+        if self._source.files:
+            (pool, now), (old_pool, before) = pool_of(self), pool_of(earlier)
+            return cluster_changes(now.numbers, earlier_numbers(pool, old_pool, before), before.numbers)
+        return changes(
+            *(model.match(min_score=min_score, one_to_one=one_to_one) for model in (earlier, self)),
+            by_pair=self._alignment.gives_many and not one_to_one,
+        )
 
     def __contains__(self, label: Label) -> bool:
         """Whether `label` is an entity of the source graph. A blank node is none."""
@@ -214,14 +250,10 @@ class Model:
         }
         if not obstacle(*parts_of(self)):
             facts["raters"] = asdict(self._raters or self._gazetteer.raters)
-        for side, graph in (("source", self._source), ("target", self._target)):
-            arrays |= {f"{side}_triples": graph.structure.triples, f"{side}_blank": graph.structure.blank}
-            facts[side] = {"relations": graph.relations, "attributes": graph.attributes, "prefixes": graph.prefixes}
-            facts[side]["read_as"] = graph.read_as and asdict(graph.read_as)
-            arrays |= nest(f"{side}_entities", pack_texts(graph.entities.texts))
-            if self.evidence != "structure":
-                arrays |= nest(f"{side}_values", pack(graph.values))
-                arrays |= nest(f"{side}_languages", pack(graph.languages) if graph.languages.tags else {})
+        sides = [("source", self._source), *[("target", self._target)] * (self._source.files is None)]
+        for side, graph in sides:
+            facts[side], own = graph_to_stored(graph, with_values=self.evidence != "structure")
+            arrays |= {f"{side}_{name}": array for name, array in own.items()}
         _FORMAT.write(Path(folder) / MODEL_FILE, arrays, facts)
 
     @classmethod
@@ -229,26 +261,9 @@ class Model:
         """Open what `save` wrote."""
         arrays, facts = _FORMAT.read(Path(folder) / MODEL_FILE)
         facts = _upgraded(facts)
-
-        def graph(side: str) -> Graph:
-            relations, attributes = (tuple(facts[side].get(kind, ())) for kind in ("relations", "attributes"))
-            packed = unnest(f"{side}_entities", arrays)
-            entities = Labels(unpack_texts(packed) if packed else texts_of(facts[side]["entities"]))
-            blank = arrays.get(f"{side}_blank", np.empty(0, np.int32))
-            structure = Structure(len(entities), len(relations), arrays[f"{side}_triples"], blank)
-            return Graph(
-                entities,
-                relations,
-                structure,
-                attributes,
-                unpack(Values, values) if (values := unnest(f"{side}_values", arrays)) else NO_VALUES,
-                prefixes=facts[side].get("prefixes", {}),
-                reading_rules=ReadingRules(facts["reading_rules"]),
-                read_as=ReadOptions(**options) if (options := facts[side].get("read_as")) else None,
-                languages=unpack(Languages, tags) if (tags := unnest(f"{side}_languages", arrays)) else NO_LANGUAGES,
-            )
-
-        parts = graph("source"), graph("target"), Alignment.from_arrays(unnest("alignment", arrays))
+        source = graph_from_stored("source", facts, arrays)
+        target = source if source.files else graph_from_stored("target", facts, arrays)
+        parts = source, target, Alignment.from_arrays(unnest("alignment", arrays))
         origin = facts["evidence"], facts["values"], tuple(Reading(**each) for each in facts["readings"])
         raters = Raters.from_facts(facts["raters"]) if "raters" in facts else None
         return cls(facts["method"], facts["settings"], *parts, tuple(facts["warnings"]), *origin, raters)
@@ -311,6 +326,12 @@ def parts_of(model: Model) -> tuple[Graph, Graph, Alignment]:
     return model._source, model._target, model._alignment
 
 
+def pool_of(model: Model) -> tuple[Graph, Clusters]:
+    if model._alignment.clusters is None:
+        raise InputError("This model aligns two graphs. Clusters come from `kagan resolve`.")
+    return model._source, model._alignment.clusters
+
+
 def values_of(model: Model) -> ValueMatcher | None:
     return model._alignment.values
 
@@ -338,7 +359,17 @@ def answers_for(model: Model, dataset: Dataset) -> bool:
     same_values = (model.evidence, model._values_fingerprint) == (dataset.evidence, dataset.values_fingerprint)
     asked = (dataset.task.labelled, model._alignment.known), (dataset.ruled_out, model._alignment.ruled_out)
     knows_all = all(np.isin(pair_keys(*(new + 1).T), pair_keys(*(old + 1).T)).all() for new, old in asked)
-    return same_graphs and same_values and knows_all and np.isin(dataset.asked, model._alignment.asked).all().item()
+    same_files = (model._source.files and model._source.files.names) == (
+        dataset.source.files and dataset.source.files.names
+    )
+    same_rules = same_files and model._alignment.rules.fingerprint == dataset.rules.fingerprint
+    return (
+        same_graphs
+        and same_values
+        and same_rules
+        and knows_all
+        and np.isin(dataset.asked, model._alignment.asked).all().item()
+    )
 
 
 def _check_limits(top_k: int, min_score: float) -> None:

@@ -1,6 +1,6 @@
 """What a packaged model answers: rows for the sources that it knows and for new records, in the order asked."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from kagan.files.labels import as_text
@@ -22,19 +22,31 @@ def predictions(
     labels, read_as = [as_text(row.get(LABEL)) for row in rows], parts_of(model)[0].read_as
     known = {label: own_spelling(model, label) for label in labels if label in model}
     by_label: dict[str, list[_Match]] = {}
+    notes = _cluster_notes(model, known.values())
     for row in model.match(sorted(set(known.values())), top_k=top_k, min_score=min_score).to_pylist():
-        by_label.setdefault(row["source"], []).append((row["target"], row["score"], row["rank"], ""))
+        by_label.setdefault(row["source"], []).append(
+            (row["target"], row["score"], row["rank"], notes.get(row["source"], ""))
+        )
     records = [record_of(row, read_as.id if read_as else None) for row in rows]
     new = {at: each for at, each in enumerate(records) if labels[at] not in known and (each.cells or each.edges)}
     by_place = dict(zip(new, _for_records(model, list(new.values()), top_k, min_score), strict=True))
     answers = []
     for place, label in enumerate(labels):
         if label in known:
-            matches = by_label.get(known[label]) or _no_match("no match reaches min_score")
+            matches = by_label.get(known[label]) or _no_match(notes.get(known[label], "no match reaches min_score"))
         else:
             matches = by_place.get(place) or _no_match("unknown label: not an entity of the source graph")
         answers += [(label or records[place].label or str(place + 1), *match) for match in matches]
     return answers
+
+
+def _cluster_notes(model: Model, labels: Iterable[str]) -> dict[str, str]:
+    """Only a pool has any."""
+    pool, _, alignment = parts_of(model)
+    if alignment.clusters is None:
+        return {}
+    numbers = {label: alignment.clusters.numbers[pool.entity_ids[label]] for label in labels}
+    return {label: f"cluster {number}" for label, number in numbers.items() if number > 0}
 
 
 def _for_records(model: Model, records: list[Record], top_k: int, min_score: float) -> list[list[_Match]]:

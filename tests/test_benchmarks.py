@@ -42,3 +42,12 @@ def test_the_deciding_weights_can_be_fitted_to_made_up_tasks():
     examples = [fitting.Example.of(f"family {n % 2}", each, fitting.DiskCache()) for n, each in enumerate(drawn)]
     fitted = fitting.fit(examples, {})
     assert all(((fitted.judged(each.evidence)[0] > 0) == each.is_right).mean() > 0.8 for each in examples)
+
+
+def test_a_judge_of_pairs_can_be_fitted_to_made_up_pools():
+    fitting, pools = map(importlib.import_module, ("fit_pairs", "training_pools"))
+    examples = [fitting.Example.of(pools.PoolDraw("made-up", number, "pools")) for number in (7, 8, 9, 17)]
+    network = fitting.fit_network([each.sample() for each in examples])
+    for each in examples:
+        is_found = network.log_odds(network.sums(each.signals)) > 0
+        assert 2 * (is_found & each.is_right).sum() / (is_found.sum() + each.is_right.sum()) > 0.7

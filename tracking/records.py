@@ -96,7 +96,7 @@ def by_score(records: list[TrialRecord]) -> list[TrialRecord]:
 def final_scores(summary: dict[str, Any]) -> dict[str, float]:
     """The figures in what `summarise` gives, by their names in MLflow."""
     values = {"score": summary["score"]}
-    for split in ("valid", "test", "test_among_test_targets", "held_out"):
+    for split in ("valid", "test", "test_among_test_targets", "test_clusters", "held_out"):
         prefix = "best_valid" if split == "valid" else split
         values |= {f"{prefix}_{name}": value for name, value in (summary.get(split) or {}).items()}
     values |= {f"stage_{stage['name']}": stage["score"] for stage in summary["stages"]}

@@ -12,9 +12,9 @@ from mlflow import MlflowClient
 from mlflow.entities.model_registry import ModelVersion
 from mlflow.exceptions import MlflowException
 
-from kagan.data.place import DataPlace
 from kagan.errors import InputError
 from kagan.evaluation.gain import Gain
+from kagan.training.place import DataPlace
 from tracking.gate import Gate
 from tracking.logged_models import Shipment, log_model, upload
 from tracking.rescoring import TodaysData

@@ -7,10 +7,10 @@ from mlflow import MlflowClient
 from mlflow.entities.model_registry import ModelVersion
 
 from kagan.data.dataset import Dataset
-from kagan.data.place import DataPlace
 from kagan.evaluation.criterion import score_fingerprint
 from kagan.methods.starting import new_run
 from kagan.store.cache import DiskCache
+from kagan.training.place import DataPlace
 from kagan.training.training import Training
 from tracking.recipes import read_recipe
 from tracking.versions import Validation, stored_outcomes, uri_of

@@ -17,12 +17,12 @@ from typing import Annotated, Any, TypeVar
 from annotated_types import Ge, Le
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
-from kagan.data.place import DataPlace
 from kagan.errors import InputError
 from kagan.files.options import ReadOptions
 from kagan.files.yaml_files import read_mapping
 from kagan.runtime.events import EventHandler, emit
 from kagan.settings import flatten
+from kagan.training.place import DataPlace
 from tracking import registry
 from tracking.recipes import read_recipe
 from tracking.store import open_store

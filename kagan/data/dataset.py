@@ -7,9 +7,10 @@ import numpy as np
 
 from kagan.data.evidence import Evidence, checked_evidence, visible_values
 from kagan.data.graph import Graph, Structure
+from kagan.data.rules import NO_RULES, Rules
 from kagan.data.values import Values
 from kagan.errors import InputError
-from kagan.runtime.arrays import Ints, distinct_rows
+from kagan.runtime.arrays import Ints, components, distinct_rows
 from kagan.store.digest import digest
 
 NO_PAIRS: Ints = np.empty((0, 2), np.int32)
@@ -31,6 +32,8 @@ class Task:
     `values` is what the evidence allows of each graph's values and identifiers, or None. `ruled_out` are known
     non-pairs; with the target `NO_ONE`, the source has no counterpart. The sources that were `asked` about were
     picked for their doubt, so their pairs are no fair sample.
+
+    In a pool, the source and the target are one graph, and `files` says which file each entity is from.
     """
 
     source: Structure
@@ -40,10 +43,17 @@ class Task:
     values: tuple[Values, Values] | None = None
     ruled_out: Ints = field(default_factory=NO_PAIRS.copy)
     asked: Ints = field(default_factory=NO_IDS.copy)
+    rules: Rules = NO_RULES
+    files: Ints | None = None
 
     @property
     def has_edges(self) -> bool:
         return bool(len(self.source.triples) and len(self.target.triples))
+
+    @property
+    def is_one_to_one(self) -> bool:
+        """Whether it is of two graphs in which no entity has several counterparts."""
+        return self.files is None and all(self.rules.singles)
 
     @cached_property
     def labelled(self) -> Ints:
@@ -74,13 +84,13 @@ class Task:
 
         As in the usual split, a source's pairs stay together, and answers to questions are always seeds.
         """
-        pairs = self.labelled
-        sources = np.random.default_rng(_SPLIT_SEED).permutation(np.unique(self.unasked(pairs)))
+        owners, fair = _owners(pairs := self.labelled, self.asked, is_pool=self.files is not None)
+        sources = np.random.default_rng(_SPLIT_SEED).permutation(np.unique(fair))
         if len(sources) < count:
             raise InputError(
                 f"{count} folds need at least as many sources with known pairs, and there are {len(sources)}."
             )
-        held_out = (np.isin(pairs[:, 0], part) for part in np.array_split(sources, count))
+        held_out = (np.isin(owners, part) for part in np.array_split(sources, count))
         return [replace(self, seeds=pairs[~fold], valid=pairs[fold]) for fold in held_out]
 
     @cached_property
@@ -90,6 +100,8 @@ class Task:
         values = [side.fingerprint for side in self.values or ()]
         ruled_out = ["ruled out", self.ruled_out] if len(self.ruled_out) else []
         optional = *blanks, *values, *ruled_out, *(["asked", self.asked] if len(self.asked) else [])
+        rules = [self.rules.fingerprint] if self.rules.fingerprint else []
+        optional = *optional, *rules, *([] if self.files is None else ["files", self.files])
         return digest(self.source.fingerprint, self.target.fingerprint, self.seeds, self.valid, *optional)
 
 
@@ -111,6 +123,7 @@ class Dataset:
     visible: tuple[Values, Values] | None = None
     ruled_out: Ints = field(default_factory=NO_PAIRS.copy)
     asked: Ints = field(default_factory=NO_IDS.copy)
+    rules: Rules = NO_RULES
 
     @classmethod
     def build(
@@ -128,7 +141,7 @@ class Dataset:
         """A dataset whose validation pairs are `valid`, or else a tenth of the `labelled` that were not `asked`."""
         train = _distinct(labelled)
         if valid is None:
-            train, valid = _split(train, asked)
+            train, valid = _split(train, asked, is_pool=bool(source.files))
             notes += _split_notes(train, valid, asked)
         return cls(name, source, target, train, _distinct(valid), _distinct(test), notes, asked=asked)
 
@@ -149,7 +162,7 @@ class Dataset:
         if not 0 <= count <= len(labelled):
             raise InputError(f"Cannot use {count} labelled pairs: {self.name} has {len(labelled)}.")
         kept = _distinct(np.random.default_rng(_SPLIT_SEED + 1).permutation(labelled)[:count])
-        train, valid = _split(kept, self.asked)
+        train, valid = _split(kept, self.asked, is_pool=bool(self.source.files))
         return replace(self, train=train, valid=valid, notes=self.notes + _split_notes(train, valid, self.asked))
 
     def holding_out(self, fold: int, count: int) -> "Dataset":
@@ -160,13 +173,16 @@ class Dataset:
         task = self.task.folds(count)[fold] if count > 1 else self.task
         if not len(task.valid):
             raise InputError(f"{self.name} has no validation pairs to hold out. Use two folds or more.")
-        train, valid = _split(task.seeds, self.asked)
+        train, valid = _split(task.seeds, self.asked, is_pool=bool(self.source.files))
         return replace(self, train=train, valid=valid, test=task.valid)
 
     @cached_property
     def task(self) -> Task:
-        graphs = self.source.structure, self.target.structure
-        return Task(*graphs, self.train, self.valid, self.visible, self.ruled_out, self.asked)
+        graphs, files = (
+            (self.source.structure, self.target.structure),
+            self.source.files.own if self.source.files else None,
+        )
+        return Task(*graphs, self.train, self.valid, self.visible, self.ruled_out, self.asked, self.rules, files)
 
     @property
     def values_fingerprint(self) -> str:
@@ -181,21 +197,32 @@ class Dataset:
             parts += [self.source.entities, self.target.entities]
         if self.visible and not len(self.valid):  # The label-free criterion looks at the values too.
             parts.append(self.values_fingerprint)
-        return digest(*parts)
+        return digest(*parts, *([self.rules.fingerprint] if self.rules.fingerprint else []))
 
 
 def _distinct(pairs: Ints) -> Ints:
     return distinct_rows(np.asarray(pairs, np.int32).reshape(-1, 2))
 
 
-def _split(pairs: Ints, asked: Ints) -> tuple[Ints, Ints]:
+def _split(pairs: Ints, asked: Ints, *, is_pool: bool) -> tuple[Ints, Ints]:
     """Hold out a tenth of the unasked sources, each with all its pairs, so that no seed gives an answer away."""
-    fair = pairs[~np.isin(pairs[:, 0], asked), 0]
+    owners, fair = _owners(pairs, asked, is_pool=is_pool)
     if len(fair) < MIN_PAIRS_TO_SPLIT:
         return pairs, NO_PAIRS
     sources = np.random.default_rng(_SPLIT_SEED).permutation(np.unique(fair))
-    held_out = np.isin(pairs[:, 0], sources[: round(len(sources) * VALIDATION_SHARE)])
+    held_out = np.isin(owners, sources[: round(len(sources) * VALIDATION_SHARE)])
     return pairs[~held_out], pairs[held_out]
+
+
+def _owners(pairs: Ints, asked: Ints, *, is_pool: bool) -> tuple[Ints, Ints]:
+    """What each pair is held out with, and the same for those that answer no question.
+
+    That is its source. In a pool it is its whole chain of pairs, since any two links of a chain imply a third.
+    """
+    if not is_pool:
+        return pairs[:, 0], pairs[~np.isin(pairs[:, 0], asked), 0]
+    owners = components(pairs, pairs.max(initial=0) + 1)[pairs[:, 0]]
+    return owners, owners[~np.isin(owners, owners[np.isin(pairs, asked).any(axis=1)])]
 
 
 def _split_notes(train: Ints, valid: Ints, asked: Ints) -> tuple[str, ...]:

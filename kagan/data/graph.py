@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from kagan.data.adjacency import Adjacency
 from kagan.data.labels import Labels
@@ -64,10 +65,29 @@ class Structure:
 
 
 @dataclass(frozen=True, eq=False)
+class Files:
+    """The `names` of the files that were pooled into one graph, and the place of each entity's `own`."""
+
+    names: tuple[str, ...]
+    own: Ints
+
+    def prefix(self, file: int) -> str:
+        """What comes before a record's id in its label. Ids may repeat between files, and labels may not."""
+        return f"{self.names[file]}:" if len(self.names) > 1 else ""
+
+    def ids(self, labels: Texts) -> Texts:
+        """The entities' ids in their own files, from their `labels` in the pool."""
+        members = [np.flatnonzero(self.own == file) for file in range(len(self.names))]
+        parts = [pc.utf8_slice_codeunits(labels.take(own), len(self.prefix(file))) for file, own in enumerate(members)]
+        return pa.concat_arrays(parts).take(np.argsort(np.concatenate(members)))
+
+
+@dataclass(frozen=True, eq=False)
 class Graph:
     """A structure, its values, and the label of each of their ids. `prefixes` are those declared for its IRIs.
 
     Its file was `read_as` those options say. Models of formats 1 and 2 did not keep them, and have None.
+    Only a pool has `files`.
     """
 
     entities: Labels
@@ -79,6 +99,7 @@ class Graph:
     reading_rules: ReadingRules = ReadingRules.CURRENT
     read_as: ReadOptions | None = field(default_factory=ReadOptions)
     languages: Languages = NO_LANGUAGES
+    files: Files | None = None
 
     @classmethod
     def of_names(cls, names: Texts, entities: Ints, relations: Ints, triples: Ints, side: Side) -> tuple["Graph", Ints]:
@@ -88,8 +109,8 @@ class Graph:
         nothing, and neither equal labels nor a file's own ids can show through as equal positions.
         """
         entity_ids, relation_ids = np.zeros((2, len(names)), np.int32)
-        entity_labels, entity_ids[entities] = _deal_ids(names.take(entities), side)
-        relation_labels, relation_ids[relations] = _deal_ids(names.take(relations), side)
+        entity_labels, entity_ids[entities] = deal_ids(names.take(entities), side)
+        relation_labels, relation_ids[relations] = deal_ids(names.take(relations), side)
         rows = entity_ids[triples]
         rows[:, 1] = relation_ids[triples[:, 1]]
         structure = Structure(len(entities), len(relations), distinct_rows(rows))
@@ -120,7 +141,7 @@ class Graph:
         self, entities: Ints, attributes: tuple[Texts, Ints], texts: tuple[Texts, Ints], side: Side
     ) -> "Graph":
         """The same from entity ids, and from two columns given as distinct texts and places in them; `texts` sorted."""
-        labels, ids = _deal_ids(attributes[0], side)
+        labels, ids = deal_ids(attributes[0], side)
         values = Values.build(len(labels), entities, ids[attributes[1]], *texts)
         return replace(self, attributes=tuple(labels), values=values)
 
@@ -151,7 +172,7 @@ class Graph:
         return {key: index for index, key in enumerate(Labels(self.keys))}
 
 
-def _deal_ids(labels: Texts, side: Side) -> tuple[Labels, Ints]:
+def deal_ids(labels: Texts, side: Side) -> tuple[Labels, Ints]:
     """The labels in their new order, and the new id of each old position."""
     fresh, hashes = hashlib.blake2b(digest_size=12, salt=side.encode()), bytearray()
     for start in range(0, len(labels), _BATCH):

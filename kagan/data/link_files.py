@@ -64,14 +64,17 @@ def known_from(files: Sequence[Links], source: Graph, target: Graph, role: str, 
             rows += [(links, link) for link in compress(answered, fits)]
             found.append(pairs[fits])
     pairs, is_yes = np.concatenate(found), np.array([link.verdict == "yes" for _, link in rows], bool)
-    is_used = ~_contradicted(rows, pairs, is_yes, notes)
+    # In a pool, a no stands against any yes, and a record may well have many links.
+    is_used = np.ones(len(rows), bool) if source.files else ~_contradicted(rows, pairs, is_yes, notes)
     yes, no = (distinct_rows(pairs[is_used & says]) for says in (is_yes, ~is_yes))
     if rows:
-        notes += _use_notes(list(compress(rows, is_used)), pairs[is_used & is_yes], role)
+        notes += _use_notes(
+            list(compress(rows, is_used)), pairs[is_used & is_yes], role, may_be_many=bool(source.files)
+        )
     return Known(yes, no, np.setdiff1d(np.concatenate(asked), [-1]).astype(np.int32))
 
 
-def _use_notes(rows: list[tuple[Links, Link]], pairs: Ints, role: str) -> list[str]:
+def _use_notes(rows: list[tuple[Links, Link]], pairs: Ints, role: str, *, may_be_many: bool) -> list[str]:
     """For the rows that are used, and the `pairs` of those that say yes."""
     if not rows:
         return []
@@ -82,7 +85,7 @@ def _use_notes(rows: list[tuple[Links, Link]], pairs: Ints, role: str) -> list[s
         notes.append(f"{origin}: {denied} {unit}s say no match. They are left out of the pairs, {fate}.")
     if repeats := len(pairs) - len(distinct):
         notes.append(f"{origin}: {repeats} duplicate links count once.")
-    if shared := [group for column in distinct.T for group in _twice(column, firsts)]:
+    if not may_be_many and (shared := [group for column in distinct.T for group in _twice(column, firsts)]):
         listed = _listed([(agreed[first], agreed[second]) for first, second in sorted(shared)])
         notes.append(f"{origin}: {len(shared)} entities have one-to-many links; all are kept. See {listed}.")
     if low := [link for _, link in agreed if link.score < _LOW_SCORE]:

@@ -1,6 +1,7 @@
 """A dataset from its name or its folder."""
 
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -9,10 +10,14 @@ from kagan.data.catalog import CATALOG, load_named
 from kagan.data.dataset import Dataset
 from kagan.data.entity_types import with_only_types
 from kagan.data.id_layout import read_id_layout
+from kagan.data.pool_files import LINK_ROLES, PoolFiles, named_files, read_pool
 from kagan.data.reading_rules import ReadingRules
-from kagan.data.user_files import ROLES, Options, options_by_role, read_dataset_files
+from kagan.data.user_files import ROLES, Options, each_file, options_by_role, read_dataset_files
 from kagan.data.value_types import with_stated_types
 from kagan.errors import InputError
+from kagan.files.read import Source
+
+_SOURCE_NAME = re.compile(r"[^.~].*\.(csv|tsv|parquet|xlsx|nt|nq|ttl|trig|rdf|owl|jsonld)(\.(gz|bz2|xz|zst|zip))?")
 
 
 def dataset_name(dataset: str | PathLike[str], fold: int = 1) -> str:
@@ -31,7 +36,7 @@ def load_dataset(
     evidence: str | None = None,
     rules: ReadingRules = ReadingRules.CURRENT,
 ) -> Dataset:
-    """A named dataset, or a folder in OpenEA's layout, DBP15K's, or as `source.*`, `target.*` and `links.*`.
+    """A named dataset, or a folder: in OpenEA's layout, in DBP15K's, as `source.*` and `target.*`, or of a pool.
 
     `evidence` defaults to `all`, but to `structure` for benchmarks whose published figures forbid names.
     """
@@ -51,8 +56,32 @@ def load_dataset(
         present = {path.name for path in folder.iterdir()}
         read = _as_asked(read_id_layout(name, folder.joinpath, present), options, rules)
         return read.with_evidence(evidence or "structure")
-    read = read_dataset_files(name, _plain_files(folder), options, rules=rules)
+    files = _plain_files(folder)
+    if sources := _sources(folder, files):
+        return read_pool(name, sources, files, options).with_evidence(evidence or "all")
+    if lacking := {"source", "target"} - files.keys():
+        raise InputError(
+            f"{folder} has no {min(lacking)}.* file. A dataset folder holds source.* and target.*, or else sources "
+            "under other names, and optionally links.* and test.*; or it is in OpenEA's or DBP15K's layout."
+        )
+    read = read_dataset_files(name, files, options, rules=rules)
     return read.with_evidence(evidence or "all")
+
+
+def pool_files(files: "Source | Sequence[Source] | Mapping[str, Source]", links: "Source | None" = None) -> PoolFiles:
+    """One folder stands for the sources in it, and brings its own links along."""
+    sources, own = named_files(files), dict[str, Source]()
+    given = [] if links is None or (isinstance(links, list) and not links) else each_file(links)
+    if len(sources) == 1 and isinstance(only := next(iter(sources.values())), str | PathLike) and Path(only).is_dir():
+        by_role = _plain_files(Path(only))
+        if not (found := _sources(Path(only), by_role)):
+            raise InputError(f"{only} has no sources: tables or graphs that are called neither source.* nor target.*.")
+        paths = [Path(each) for each in given if isinstance(each, str | PathLike)]
+        sources = dict(PoolFiles(found, {}).without(paths).sources)
+        by_role = {role: path for role, path in by_role.items() if path.resolve() not in map(Path.resolve, paths)}
+        own = {role: path for role, path in by_role.items() if role != "test"}
+    given = [*([own["links"]] if "links" in own else []), *given]
+    return PoolFiles(sources, own | ({"links": given if len(given) > 1 else given[0]} if given else {}))
 
 
 def _as_asked(dataset: Dataset, options: Options, rules: ReadingRules) -> Dataset:
@@ -86,9 +115,12 @@ def _plain_files(folder: Path) -> dict[str, Path]:
             raise InputError(f"{folder} has several {role} files: {', '.join(path.name for path in found)}. Keep one.")
         if found:
             files[role] = found[0]
-        elif role in ("source", "target"):
-            raise InputError(
-                f"{folder} has no {role}.* file. A dataset folder holds source.*, target.* and optionally links.* "
-                "and test.*, or is in OpenEA's or DBP15K's layout."
-            )
     return files
+
+
+def _sources(folder: Path, by_role: dict[str, Path]) -> dict[str, Path]:
+    """The files of a pool: all tables and graphs that have no role, in a folder with no source and no target."""
+    if by_role.keys() - set(LINK_ROLES):
+        return {}
+    others = (path for path in sorted(folder.iterdir()) if path.is_file() and path not in by_role.values())
+    return {path.name: path for path in others if _SOURCE_NAME.fullmatch(path.name.lower())}

@@ -1,5 +1,6 @@
 """A dataset from the user's own triples and links. Whatever is left out is counted in its notes."""
 
+import filecmp
 import gc
 from collections import ChainMap
 from collections.abc import Iterator, Mapping
@@ -7,6 +8,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain
 from os import PathLike
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -43,7 +46,7 @@ def options_by_role(options: Options, roles: tuple[str, ...] = ROLES) -> dict[st
 
 
 @contextmanager
-def _without_collection() -> Iterator[None]:
+def without_collection() -> Iterator[None]:
     """Rows are millions of objects with no cycles. Python's collector would walk them again and again."""
     was_enabled = gc.isenabled()
     gc.disable()
@@ -54,13 +57,13 @@ def _without_collection() -> Iterator[None]:
             gc.enable()
 
 
-@_without_collection()
+@without_collection()
 def read_dataset_files(
     name: str, files: Mapping[str, Source], options: Options = None, *, rules: ReadingRules = ReadingRules.CURRENT
 ) -> Dataset:
     """`files` and, if it is a mapping, `options` are keyed by `ROLES`. Only source and target are needed."""
     by_role = options_by_role(options)
-    ours, theirs = (_Reader(files, by_role, rules) for _ in range(2))
+    ours, theirs = (GraphReader(files, by_role, rules) for _ in range(2))
     roles = [role for role in ("links", "valid", "test") if role in files]
     source, target, links = together(
         lambda: ours.graph("source"),
@@ -79,6 +82,13 @@ def each_file(given: Source) -> list[Source]:
     """A list of paths is several files. Anything else is one."""
     are_paths = isinstance(given, list | tuple) and given and all(isinstance(each, str | PathLike) for each in given)
     return list(given) if are_paths else [given]  # type: ignore[arg-type]
+
+
+def are_one_file(source: Source, target: Source) -> bool:
+    """Or copies of one. A pipe cannot be read again, and counts as another file."""
+    if isinstance(source, str | PathLike) and isinstance(target, str | PathLike):
+        return Path(source).is_file() and Path(target).is_file() and filecmp.cmp(source, target, shallow=False)
+    return source is target
 
 
 def linked(name: str, source: Graph, target: Graph, links: Mapping[str, list[Links]], notes: list[str]) -> Dataset:
@@ -103,9 +113,13 @@ def linked(name: str, source: Graph, target: Graph, links: Mapping[str, list[Lin
     return replace(dataset, ruled_out=distinct_rows(ruled_out))
 
 
-class _Reader:
-    def __init__(self, files: Mapping[str, Source], options: dict[str, ReadOptions], rules: ReadingRules) -> None:
-        self._files, self._options, self._rules = files, options, rules
+class GraphReader:
+    """Reads the source or the target with its values. Messages call a table by its `name`, or else by its side."""
+
+    def __init__(
+        self, files: Mapping[str, Source], options: dict[str, ReadOptions], rules: ReadingRules, name: str = ""
+    ) -> None:
+        self._files, self._options, self._rules, self._name = files, options, rules, name
         self._edges_only = rules == ReadingRules.EDGES_ONLY
         self._in_rdf: set[Side] = set()
         self._id_headers: dict[Side, str] = {}
@@ -118,9 +132,12 @@ class _Reader:
         pa.default_memory_pool().release_unused()
         graph = statements.graph(side)
         if not len(graph.structure.named):
-            raise InputError(f"The {side} has no entity to match: blank nodes and literals are never matched.")
+            raise InputError(
+                f"{self._name or f'The {side}'} has no entity to match: blank nodes and literals are never matched."
+            )
         id_column = self._id_headers.get(side) or self._options[f"{side}_values"].id
-        read_as = replace(self._options[side], id=id_column, strict=False, value_types=None, only_types=None)
+        unstated: dict[str, Any] = dict.fromkeys(("value_types", "only_types", "duplicate_free", "must_agree"))
+        read_as = replace(self._options[side], id=id_column, strict=False, **unstated)
         return replace(graph, reading_rules=self._rules, read_as=read_as)
 
     def with_prefixes(self, side: Side, graph: Graph, declared: Prefixes) -> Graph:
@@ -130,7 +147,7 @@ class _Reader:
     def _statements(self, side: Side) -> Statements:
         file, options, triples = self._files[side], self._options[side], None
         if options.id:
-            with opened_wide(file, options, side) as read:
+            with opened_wide(file, options, self._name or side) as read:
                 if isinstance(read, Triples):
                     triples = checked(read)
                 # One --id for all files means the file of values, where there is one and this has no such column.
@@ -138,7 +155,7 @@ class _Reader:
                     self.notes += read.notes
                     self._id_headers[side] = id_header(grid := grid_of(read), options.id)
                     return read_records(grid, options.id, self.notes)
-        triples = triples or read_triples(file, options, side)
+        triples = triples or read_triples(file, options, self._name or side)
         self.notes += triples.notes
         if self._rules > ReadingRules.WITHOUT_ONTOLOGIES:
             triples = triples.with_iris_as_written()

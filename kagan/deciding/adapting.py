@@ -9,7 +9,7 @@ from scipy import optimize, special
 
 from kagan.deciding.evidence import Evidence, Neighbourhood
 from kagan.deciding.signals import Signals
-from kagan.runtime.arrays import Floats
+from kagan.runtime.arrays import Floats, Ints
 from kagan.values.fields import MISSING, N_GRADES, UNLIKE
 
 # Set by hand: a match serves as an example by its chance to this power, so that doubtful ones hardly do.
@@ -25,7 +25,7 @@ _HALF_TRUSTED_MATCHES = 5
 _MIXTURE_STEPS = 40
 # Log odds are cut off at these, so that no single signal decides: those of a field, and those of a whole match.
 _MOST_FIELD_ODDS = 4.0
-_MOST_ODDS = 6.0
+MOST_ODDS = 6.0
 
 
 def adapted_signals(evidence: Evidence, log_odds: Floats) -> Signals:
@@ -35,22 +35,25 @@ def adapted_signals(evidence: Evidence, log_odds: Floats) -> Signals:
     overlap = np.minimum((pool @ chances - pool * chances + 0.5) / (evidence.n_open + 1), 1)
     by_decoys = _by_decoys(evidence, log_odds, sureness)
     return {
-        "first log odds": log_odds.clip(-_MOST_ODDS, _MOST_ODDS),
+        "first log odds": log_odds.clip(-MOST_ODDS, MOST_ODDS),
         "overlap": overlap,
         "overlap times share": overlap * evidence.signals["share"],
         "overlap times lead": overlap * evidence.signals["score, small lead"],
         "overlap times log odds by decoys": overlap * by_decoys["log odds by decoys"],
         **by_decoys,
-        **_by_mixture(log_odds),
-        **_by_fields(evidence, chances, sureness),
+        **by_mixture(log_odds),
+        **by_fields(evidence.fields.grades, evidence.rival_grades, chances, sureness),
         **neighbour_signals(evidence.neighbours, chances, sureness),
     }
 
 
-def _by_fields(evidence: Evidence, chances: Floats, sureness: Floats) -> Signals:
-    """Fellegi and Sunter's weight of each field's grade, and how unusual so poor a grade is among right matches."""
+def by_fields(all_grades: Ints, rival_grades: np.ndarray, chances: Floats, sureness: Floats) -> Signals:
+    """Fellegi and Sunter's weight of each field's grade, and how unusual so poor a grade is among right matches.
+
+    `rival_grades` counts each field's grades on further pairs, which are taken to be wrong.
+    """
     weight, (worst, next_worst) = np.zeros(len(chances)), np.zeros((2, len(chances)))
-    for grades, rivals in zip(evidence.fields.grades.T, evidence.rival_grades, strict=True):
+    for grades, rivals in zip(all_grades.T, rival_grades, strict=True):
         is_compared = grades != MISSING
         right = np.bincount(grades, sureness * is_compared, N_GRADES) + _PRIOR_GRADES
         wrong = np.bincount(grades, 1 - chances, N_GRADES) + rivals + 0.5
@@ -72,7 +75,7 @@ def _by_decoys(evidence: Evidence, log_odds: Floats, sureness: Floats) -> Signal
     weights, shift, odds = sureness[decoys.places], 0.0, np.zeros(len(log_odds))
     if len(weights) and is_open.any():
         fitted = decoys.fitted(weights, is_open)
-        odds = (fitted.sharpness * (decoys.real - fitted.none)).clip(-_MOST_ODDS, _MOST_ODDS)
+        odds = (fitted.sharpness * (decoys.real - fitted.none)).clip(-MOST_ODDS, MOST_ODDS)
         shift = _shift_to_total(log_odds[is_open], special.expit(odds[is_open]).sum())
     order, trust = np.argsort(decoys.scores), weights.sum() / (weights.sum() + _HALF_TRUSTED_DECOYS)
     below = np.append(0, np.cumsum(weights[order]))[np.searchsorted(decoys.scores[order], decoys.real)]
@@ -92,27 +95,27 @@ def _shift_to_total(log_odds: Floats, total: float) -> float:
     return optimize.minimize_scalar(miss, bounds=(-_MOST_FIELD_ODDS, _MOST_FIELD_ODDS), options={"xatol": 1e-3}).x
 
 
-def _by_mixture(log_odds: Floats) -> Signals:
-    """Two normal curves are fitted to the first log odds by EM. If they lie far apart, the gap is where to cut."""
-    odds = log_odds.clip(-2 * _MOST_ODDS, 2 * _MOST_ODDS)
-    fitted = odds
-    for _ in range(_MIXTURE_STEPS):
+def by_mixture(log_odds: Floats, step: int = 1) -> Signals:
+    """Two normal curves are fitted by EM to every `step`th log odds. If they lie far apart, the gap is where to cut."""
+    odds = log_odds.clip(-2 * MOST_ODDS, 2 * MOST_ODDS)
+    fitted = sample = odds[::step]
+    for steps_left in reversed(range(_MIXTURE_STEPS)):
         shares = special.expit([-fitted, fitted])
         counts = shares.sum(axis=1)
-        means = (shares @ odds + _PRIOR_COUNT * _PRIOR_MEANS) / (counts + _PRIOR_COUNT)
-        squares = (shares * (odds - means[:, None]) ** 2).sum(axis=1)
+        means = (shares @ sample + _PRIOR_COUNT * _PRIOR_MEANS) / (counts + _PRIOR_COUNT)
+        squares = (shares * (sample - means[:, None]) ** 2).sum(axis=1)
         variances = (squares + 2 * _PRIOR_COUNT * _PRIOR_VARIANCE) / (counts + 2 * _PRIOR_COUNT)
         # Beyond either mean, the wider curve would win whichever side it is on.
-        between = odds.clip(means[0], max(means))
+        between = (sample if steps_left else odds).clip(means[0], max(means))
         distances = (between - means[:, None]) ** 2 / (2 * variances[:, None])
         wrong, right = np.log((counts + 0.5) / np.sqrt(variances))[:, None] - distances
         fitted = right - wrong
     trust = counts[1] / (counts[1] + _HALF_TRUSTED_MATCHES)
     gap = np.clip((means[1] - means[0]) / np.sqrt(variances.mean()) - 2, 0, 3)
-    by_mixture = trust * fitted.clip(-_MOST_ODDS, _MOST_ODDS)
+    trusted = trust * fitted.clip(-MOST_ODDS, MOST_ODDS)
     return {
-        "log odds by the mixture": by_mixture,
-        "gap times log odds by the mixture": gap * by_mixture,
+        "log odds by the mixture": trusted,
+        "gap times log odds by the mixture": gap * trusted,
         "gap in the mixture": np.full(len(odds), trust * gap),
     }
 

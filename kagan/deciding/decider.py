@@ -8,6 +8,7 @@ from scipy import special
 from kagan.data.dataset import FEW_VALIDATION_PAIRS, NO_IDS, NO_PAIRS, Task
 from kagan.deciding.answers import Outcomes, corrected, shift_by_labels
 from kagan.deciding.calibration import Calibration
+from kagan.deciding.cardinality import likelier_cardinality
 from kagan.deciding.conflicts import FirmFields
 from kagan.deciding.decisions import Decisions
 from kagan.deciding.evidence import Evidence
@@ -80,7 +81,11 @@ def decide(
     best[sources] = chances
     is_open = ~(outcomes.is_right | outcomes.is_wrong)
     trust = _TRUST_IF_CONTRADICTED if matcher.fitted.has_rival else 1
-    return Decisions(_AMONG_CANDIDATES, trust * best, firm, _hit_rate(chances[is_open], elsewhere[is_open]))
+    rate, likelier = (
+        _hit_rate(chances[is_open], elsewhere[is_open]),
+        likelier_cardinality(matching.blind or matching.tally),
+    )
+    return Decisions(_AMONG_CANDIDATES, trust * best, firm, rate, likelier_cardinality=likelier)
 
 
 def decide_by_structure(

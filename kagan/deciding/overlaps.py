@@ -6,10 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from kagan.runtime.arrays import Floats, Ints
-from kagan.runtime.compiled import kernel
+from kagan.runtime.compiled import kernel, prefetch_run
 from kagan.runtime.threads import in_threads, slices
 from kagan.values.fitted import ValueMatcher
 from kagan.values.views import VIEWS, Rows
+
+# The rows of the sums that the kernel keeps for one pair.
+_PRODUCTS, _SHARED, _SHARED_RARE, _SQUARES, _OUR_WEIGHT, _OUR_RARITY, _THEIR_WEIGHT, _THEIR_RARITY = range(8)
 
 
 class Overlap(NamedTuple):
@@ -79,25 +82,44 @@ def _sum_overlaps(
     expected: Floats,
     found: Overlap,
 ) -> None:
-    dense = np.zeros(len(views), np.float32)
+    """A source is spread out once for a run of its pairs. What it lacks is what it has in all, less what is shared."""
+    dense, x = np.zeros(len(views), np.float32), np.int32(-1)
+    whole, sums = np.zeros((3, VIEWS)), np.zeros((8, VIEWS))
     for row in range(first, last):
-        if pairs[row, 1] < 0:
+        y = pairs[row, 1]
+        if y < 0:
             continue
-        for side in range(2):
-            own, other = (source, target) if side == 0 else (target, source)
-            entity, partner = pairs[row, side], pairs[row, 1 - side]
-            for i in range(other.starts[partner], other.starts[partner + 1]):
-                dense[other.features[i]] = other.weights[i]
-            for i in range(own.starts[entity], own.starts[entity + 1]):
-                feature, weight = own.features[i], own.weights[i]
-                view, information = views[feature], rarity[feature] ** 2
-                found.squares[side, row, view] += weight**2
-                if dense[feature] == 0:
-                    found.lacking_weight[side, row, view] += expected[side, feature] * weight**2
-                    found.lacking_rarity[side, row, view] += expected[side, feature] * information
-                elif side == 0:
-                    found.products[row, view] += weight * dense[feature]
-                    found.shared[row, view] += information
-                    found.shared_rare[row, view] += information**2
-            for i in range(other.starts[partner], other.starts[partner + 1]):
-                dense[other.features[i]] = 0
+        if pairs[row, 0] != x:
+            for i in range(source.starts[max(int(x), 0)], source.starts[x + 1]):
+                dense[source.features[i]] = 0
+            x = pairs[row, 0]
+            whole.fill(0)
+            for i in range(source.starts[x], source.starts[x + 1]):
+                feature, weight = source.features[i], source.weights[i]
+                dense[feature], view = weight, views[feature]
+                whole[0, view] += weight**2
+                whole[1, view] += expected[0, feature] * weight**2
+                whole[2, view] += expected[0, feature] * rarity[feature] ** 2
+        sums.fill(0)
+        prefetch_run(target.starts, target.features, target.weights, max(pairs[min(row + 1, last - 1), 1], 0))
+        for i in range(target.starts[y], target.starts[y + 1]):
+            feature, weight = target.features[i], target.weights[i]
+            view, information, ours = views[feature], rarity[feature] ** 2, dense[feature]
+            sums[_SQUARES, view] += weight**2
+            if ours == 0:
+                sums[_THEIR_WEIGHT, view] += expected[1, feature] * weight**2
+                sums[_THEIR_RARITY, view] += expected[1, feature] * information
+            else:
+                sums[_PRODUCTS, view] += weight * ours
+                sums[_SHARED, view] += information
+                sums[_SHARED_RARE, view] += information**2
+                sums[_OUR_WEIGHT, view] += expected[0, feature] * ours**2
+                sums[_OUR_RARITY, view] += expected[0, feature] * information
+        for view in range(VIEWS):
+            found.products[row, view], found.shared[row, view] = sums[_PRODUCTS, view], sums[_SHARED, view]
+            found.shared_rare[row, view] = sums[_SHARED_RARE, view]
+            found.squares[0, row, view], found.squares[1, row, view] = whole[0, view], sums[_SQUARES, view]
+            found.lacking_weight[0, row, view] = max(whole[1, view] - sums[_OUR_WEIGHT, view], 0)
+            found.lacking_rarity[0, row, view] = max(whole[2, view] - sums[_OUR_RARITY, view], 0)
+            found.lacking_weight[1, row, view] = sums[_THEIR_WEIGHT, view]
+            found.lacking_rarity[1, row, view] = sums[_THEIR_RARITY, view]

@@ -28,10 +28,10 @@ def first_signals(task: Task, matcher: ValueMatcher, contest: Contest, fields: l
     bags, contenders = Bags.of(matcher), (contest.best, contest.runner_up, contest.suitor)
     overlaps = [bags.overlap(pairs.sources, pairs.targets) for pairs in contenders]
     best, runner_up, suitor = (
-        {"score": pairs.scores, **_likeness(matcher, overlap, own)}
+        {"score": pairs.scores, **likeness_signals(matcher, overlap, own)}
         for pairs, overlap, own in zip(contenders, overlaps, fields, strict=True)
     )
-    signals = best | _differences(matcher, overlaps[0], fields[0]) | _beyond_spelling(task, matcher, contest)
+    signals = best | difference_signals(matcher, overlaps[0], fields[0]) | _beyond_spelling(task, matcher, contest)
     for name, own in best.items():
         signals[f"{name}, lead over the nearer rival"] = own - np.maximum(runner_up[name], suitor[name])
         signals[f"{name}, lead over the further rival"] = own - np.minimum(runner_up[name], suitor[name])
@@ -53,7 +53,7 @@ def first_signals(task: Task, matcher: ValueMatcher, contest: Contest, fields: l
     }
 
 
-def _likeness(matcher: ValueMatcher, overlap: Overlap, fields: Fields) -> Signals:
+def likeness_signals(matcher: ValueMatcher, overlap: Overlap, fields: Fields) -> Signals:
     """What is measured of the rivals too."""
     cosines = overlap.products / np.sqrt(np.maximum(overlap.squares.prod(axis=0), _TINY))
     return {
@@ -66,7 +66,7 @@ def _likeness(matcher: ValueMatcher, overlap: Overlap, fields: Fields) -> Signal
     }
 
 
-def _differences(matcher: ValueMatcher, overlap: Overlap, fields: Fields) -> Signals:
+def difference_signals(matcher: ValueMatcher, overlap: Overlap, fields: Fields) -> Signals:
     is_compared, excess = fields.levels != MISSING, matcher.comparer.attributes.excess
     signals = {
         "fields compared": np.log1p(is_compared.sum(axis=1)),

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from kagan.data.dataset import Dataset
+from kagan.data.dataset import NO_PAIRS, Dataset
 from kagan.evaluation.label_free import busiest_targets
 from kagan.evaluation.ranking import rank_pairs
 from kagan.matching.attributes import compare_values
@@ -22,7 +22,8 @@ def diagnose(dataset: Dataset, scorer: Scorer, values: ValueMatcher | None) -> d
 
     It looks at the validation pairs, so that reading it tells nothing about the test pairs.
     """
-    pairs, source, target = dataset.valid, dataset.source, dataset.target
+    # In a pool, a record's first candidate may be of its entity and yet not the one that a pair names.
+    pairs, source, target = NO_PAIRS if dataset.source.files else dataset.valid, dataset.source, dataset.target
     ranks, degrees = rank_pairs(scorer, pairs), source.structure.degrees[pairs[:, 0]]
     by_degree = [
         {

@@ -1,5 +1,6 @@
 """Scoring a file of matches, from any tool, against a reference."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -7,10 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from kagan.data.link_files import left_out_notes, meaning
+from kagan.data.rules import ONE_TO_ONE, checked_cardinality
 from kagan.data.user_files import Options, options_by_role
 from kagan.errors import InputError
+from kagan.evaluation.cluster_files import ClusterEvaluation, evaluate_clusters
 from kagan.evaluation.decisions import Cuts, Reliability
+from kagan.files.clusters import ClusterRows, read_clusters
 from kagan.files.links import Link, Links, read_links
+from kagan.files.options import ReadOptions
 from kagan.files.read import Source
 from kagan.files.sheets import is_number
 from kagan.files.spellings import Prefixes, key_of, without_spreadsheet_guard
@@ -50,12 +55,16 @@ def evaluate(
     min_score: float = 0.5,
     options: Options = None,
     plot: str | PathLike[str] | None = None,
-) -> Evaluation:
+    cardinality: str | None = None,
+) -> Evaluation | ClusterEvaluation:
     """Score each source's best match: by rank, then by score, then the first in the file.
 
     Both are paths, frames or tables. Every best match scored `min_score` or more is kept, and is wrong unless the
     reference has it. `options` applies to both files, or is a mapping with the keys "matches" and "reference".
     `plot` is a PNG, SVG or PDF file for precision and recall against the cut, and for the reliability diagram.
+
+    Under a `cardinality` in which a source may have many targets, every match counts, and not only its best. If
+    either file has a column `cluster`, clusters are scored instead, pairwise and by B-cubed.
     """
     if not 0 <= min_score <= 1:
         raise InputError(f"The minimum score must be from 0 to 1, not {min_score}.")
@@ -64,9 +73,12 @@ def evaluate(
 
         plot_format(Path(plot))
     by_role = options_by_role(options, ROLES)
-    found, listed = (
-        read_links(file, by_role[role], role) for role, file in zip(ROLES, (matches, reference), strict=True)
-    )
+    found = _read(matches, by_role["matches"], "matches", expects_clusters=False)
+    listed = _read(reference, by_role["reference"], "reference", expects_clusters=isinstance(found, ClusterRows))
+    if isinstance(found, ClusterRows) or isinstance(listed, ClusterRows):
+        if plot is not None:
+            raise InputError("--plot draws the cuts of scored matches, and clusters have none.")
+        return evaluate_clusters(found, listed, min_score)
     prefixes = {**found.prefixes, **listed.prefixes}
     offered = [link for link in _keyed(found, prefixes) if link.verdict == "yes"]
     pairs = {link[1:3] for link in _keyed(listed, prefixes) if meaning(link) == "yes"}
@@ -95,15 +107,31 @@ def evaluate(
         raise InputError(
             f"No source of the reference, such as {min(sources)!r}, has a match. The matches' are like {min(best)!r}."
         )
-    kept, right = (sum(match.score >= min_score for match in chosen) for chosen in (list(best.values()), hits))
+    has_many = checked_cardinality(cardinality or ONE_TO_ONE).endswith("many")
+    counted = list(
+        {link[1:3]: link for link in sorted(offered, key=lambda link: link.score)}.values()
+        if has_many
+        else best.values()
+    )
+    scores = np.array([match.score for match in counted], np.float64)
+    is_right = np.array([match[1:3] in pairs for match in counted], bool)
+    kept, right = int((scores >= min_score).sum()), int((scores[is_right] >= min_score).sum())
     shares = len(hits) / len(sources), right / max(kept, 1), right / len(pairs), 2 * right / (kept + len(pairs))
-    scores = np.array([match.score for match in best.values()], np.float64)
-    is_right = np.array([match[1:3] in pairs for match in best.values()], bool)
+    if not has_many and (n_more := sum(link.score >= max(min_score, 0.5) and link.rank > 1 for link in offered)):
+        notes.append(
+            f"{n_more:,} likely matches are not their source's best, and do not count. "
+            "With --cardinality one-to-many they do."
+        )
     cuts, reliability = Cuts.of(scores, is_right, len(pairs)), Reliability.of(scores, is_right)
     if plot is not None:
         write_plot(Path(plot), cuts, reliability, min_score)
     counts = len(sources), len(pairs), kept, right
     return Evaluation(*shares, *counts, tuple(notes), *cuts.best(), reliability.error if reliability else None)
+
+
+def _read(file: Source, options: ReadOptions, role: str, *, expects_clusters: bool) -> ClusterRows | Links:
+    file = list(file) if isinstance(file, Iterator) else file  # It is looked at twice.
+    return read_clusters(file, options, role, is_expected=expects_clusters) or read_links(file, options, role)
 
 
 def _keyed(links: Links, others: Prefixes) -> list[Link]:

@@ -19,13 +19,15 @@ class Claims:
     """A row's predicate is the `usual` one, unless the row is among the `others`: sources and targets, by predicate.
 
     With no `usual` one, each format has its own. `names` has those of some sources and of some targets. A table
-    `is_cut` if whoever made it has said how likely its matches must be.
+    `is_cut` if whoever made it has said how likely its matches must be. It `has_many` if a source may have
+    several right ones.
     """
 
     usual: str | None = None
     others: Mapping[str, Sequence[Sequence[str]]] = field(default_factory=dict)
     names: Sequence[Mapping[str, str]] = ({}, {})
     is_cut: bool = False
+    has_many: bool = False
 
     @classmethod
     def of(cls, table: pa.Table) -> "Claims":

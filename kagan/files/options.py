@@ -13,6 +13,9 @@ class ReadOptions:
     With `id`, the file is a table of records, and that column identifies them. With `strict`, a bad line is never
     skipped. `value_types` says what a column or attribute holds: `text`, `name`, `code`, `number`, `date`, `time`,
     `point` or `ignore`. With `only_types`, a graph's entities are matched only if they have one of those classes.
+
+    A file that is `duplicate_free` has no two records of one entity; `align` takes that for granted, and `resolve` does
+    not. Each of `must_agree` is a column, or `A=B` for two, in which two records that are one never differ.
     """
 
     encoding: str | None = None
@@ -24,3 +27,5 @@ class ReadOptions:
     strict: bool = False
     value_types: Mapping[str, str] | None = None
     only_types: Sequence[str] | None = None
+    duplicate_free: bool | None = None
+    must_agree: Sequence[str] | None = None

@@ -76,7 +76,11 @@ def rows_written(matches: pa.Table, path: Path, min_score: float | None = None) 
     if min_score is None:
         min_score = 0 if Claims.of(matches).is_cut else LEAST_ASSERTED
     can_be_said = np.array([each != NO_PREDICATE for each in Claims.of(matches).predicates(matches, SAME_AS)], bool)
-    return matches.filter(can_be_said & (matches["rank"].to_numpy() == 1) & (matches["score"].to_numpy() >= min_score))
+    scores = matches["score"].to_numpy()
+    may_be_right = (matches["rank"].to_numpy() == 1) | (
+        Claims.of(matches).has_many & (scores >= (min_score or LEAST_ASSERTED))
+    )
+    return matches.filter(can_be_said & may_be_right & (scores >= min_score))
 
 
 def write_matches(
@@ -88,7 +92,7 @@ def write_matches(
     assert each source's best match if it scores 0.5 or more, unless the table was asked for with a minimum score or a
     precision, or `min_score` says otherwise. With `relations`, rows that have no predicate yet are of properties.
     """
-    path, are_matches = Path(path), "rank" in matches.column_names
+    path, are_matches = Path(path), "rank" in matches.column_names and "cluster" not in matches.column_names[:1]
     ending = (check_destination if are_matches else check_table_destination)(path)
     matches = rows_written(matches, path, min_score)
     if ending == ".parquet":
@@ -123,7 +127,7 @@ def _cells(table: pa.Table, spell: Callable[[str], str]) -> list[Sequence[str]]:
         as_text = "{:.6f}".format if pa.types.is_floating(kind) else str if pa.types.is_integer(kind) else spell
         return ["" if cell is None else as_text(cell) for cell in column.to_pylist()]
 
-    return [table.column_names, *zip(*map(texts, table.columns), strict=True)]
+    return [list(map(spell, table.column_names)), *zip(*map(texts, table.columns), strict=True)]
 
 
 def csv_text(rows: Sequence[Sequence[str]], delimiter: str = ",", *, quote_all: bool = False) -> str:

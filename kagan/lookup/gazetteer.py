@@ -7,6 +7,7 @@ import numpy as np
 
 from kagan.data.evidence import IDENTIFIER_ATTRIBUTES, Evidence
 from kagan.data.graph import Graph
+from kagan.lookup.agreeing import Agreeing
 from kagan.lookup.batch import UNKNOWN
 from kagan.lookup.explaining import explanation
 from kagan.lookup.rating import Raters, shared_out
@@ -25,6 +26,8 @@ Admits = Callable[[int, Ints], np.ndarray]
 
 def obstacle(source: Graph, target: Graph, alignment: Alignment) -> str:
     """Why a model cannot answer for new records, or "" if it can."""
+    if source.files:
+        return "A model from `kagan resolve` takes in new records by `kagan resolve --model MODEL --update`."
     if source.read_as is None or (alignment.values and alignment.values.fitted.transformer is None):
         return "This model is from an earlier release, which kept too little to match new records. Train it again."
     if not (alignment.values or (len(source.structure.triples) and len(target.structure.triples))):
@@ -40,6 +43,7 @@ class Gazetteer:
     ) -> None:
         self._shortlister = Shortlister(source, target, alignment, evidence)
         self._firm, self._given, self.columns = alignment.decisions.firm, raters, self._shortlister.columns
+        self._rules = Agreeing.of_all(alignment.rules, self.columns, target)
 
     @cached_property
     def raters(self) -> Raters:
@@ -69,6 +73,8 @@ class Gazetteer:
         lists, edges = self._shortlister.shortlists(batch), batch.own_edges
         if admits:
             lists = lists.without(~np.array([admits(row, own) for row, own in enumerate(lists.targets, first)]))
+        for rule in self._rules:
+            lists = lists.without(np.array(list(map(rule.forbids, records, lists.targets))))
         places, chances = self._ranked(lists, top_k)
         rows, ranks = np.nonzero(chances > 0)
         conflicts = self._cap(lists, chances, rows, ranks, places[rows, ranks])

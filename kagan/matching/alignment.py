@@ -1,13 +1,16 @@
 """What every method produces: calibrated matches of entities, and matches of relations."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
+from kagan.clustering.clusters import Clusters
 from kagan.data.dataset import NO_IDS, NO_ONE, NO_PAIRS, Task
 from kagan.data.graph import Structure
+from kagan.data.rules import NO_RULES, Rules
 from kagan.deciding.calibration import CANDIDATES, Calibration
 from kagan.deciding.decisions import Decisions
 from kagan.matching.scope import Scope
@@ -24,6 +27,8 @@ from kagan.voting.rounds import Voting
 # Set by hand: less likely matches do not vote when the known pairs are checked.
 _LEAST_VOTING_CHANCE = 0.1
 _OPTIONAL_MATRICES = ("is_inverse", "inverse_properties")
+_Filter = Callable[[Ints, Ints], np.ndarray]
+"""Which pairs may be given, of sources and targets that broadcast against each other."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +38,7 @@ class Alignment:
     `values` has all that was fitted to the values, if they were of use. `ruled_out` and `asked` are as in `Task`, and
     `suspects` as `find_suspects` gives them. `is_inverse` tells which `relations` run backwards; formats 1 and 2 lack
     it. No answer lies outside the `scope`. `inverse_properties` has the chance that one entity is another's inverse.
+    No answer breaks the `rules`. Only a pool has `clusters`.
     """
 
     entities: Scorer
@@ -46,6 +52,8 @@ class Alignment:
     is_inverse: sparse.csr_array | None = None
     scope: Scope | None = None
     inverse_properties: sparse.csr_array | None = None
+    rules: Rules = NO_RULES
+    clusters: Clusters | None = None
 
     @classmethod
     def build(
@@ -57,22 +65,26 @@ class Alignment:
         voting: Voting | None = None,
     ) -> "Alignment":
         """Match the relations by the entities that they join, and check the known pairs by `values` and `voting`."""
+        if decisions.is_pairwise:  # Where an entity may have many counterparts, a likelier one speaks against none.
+            voting = checking = None
+        else:
+            checking = values
         entities = entities.without_pairs(task.ruled_out[task.ruled_out[:, 1] != NO_ONE])
         sources = np.delete(
             np.arange(task.source.n_entities, dtype=np.int32), np.append(task.labelled[:, 0], task.dangling)
         )
-        targets, chances = _answers(entities, decisions, sources, 1, 1)
+        targets, chances = _answers(entities, decisions, sources, 1, 1, [])
         found = targets[:, 0] >= 0
         pairs = np.concatenate([task.labelled, np.stack([sources, targets[:, 0]], axis=1)[found]])
         confidence = np.concatenate([np.ones(len(task.labelled)), chances[found, 0]])
         is_likely = confidence > _LEAST_VOTING_CHANCE
         suspects, relations = together(
-            lambda: find_suspects(task, voting, (pairs[is_likely], confidence[is_likely]), values),
+            lambda: find_suspects(task, voting, (pairs[is_likely], confidence[is_likely]), checking),
             lambda: relation_matches(task.source.adjacency, task.target.adjacency, pairs, confidence),
         )
         shown = values and values.for_model()
         told = task.labelled, shown, task.ruled_out, task.asked
-        return cls(entities, relations.overlaps, decisions, *told, suspects, relations.is_inverse)
+        return cls(entities, relations.overlaps, decisions, *told, suspects, relations.is_inverse, rules=task.rules)
 
     def with_relations_matched(self, source: Structure, target: Structure) -> "Alignment":
         """With its relations matched anew, by its matches as they now are."""
@@ -97,12 +109,13 @@ class Alignment:
     def top(self, sources: Ints, k: int, needed: int | None = None) -> tuple[Ints, Floats]:
         """The best `k` targets of each source, and the chance that each is right: two (sources, k) arrays.
 
-        A source with known pairs gets those alone, and its other places hold -1. `needed` is as for `Scorer.top`.
+        A source with known pairs gets those alone, unless it may have more, and its other places hold -1.
+        `needed` is as for `Scorer.top`.
         """
         k = min(k, len(self.entities.target))
         targets, chances = np.full((len(sources), k), -1, np.int32), np.zeros((len(sources), k))
         given, is_open = self._given[sources], self.is_open[sources]
-        found = _answers(self.entities, self.decisions, sources[is_open], k, needed or k, self.scope)
+        found = _answers(self.entities, self.decisions, sources[is_open], k, needed or k, self._filters)
         targets[is_open], chances[is_open] = found
         rows, answers = given.nonzero()
         places = np.arange(len(rows)) - given.indptr[rows]
@@ -110,7 +123,26 @@ class Alignment:
         targets[rows[fits], places[fits]], chances[rows[fits], places[fits]] = answers[fits], 1
         return targets, chances
 
-    def n_open_pairs(self, sources: Ints, n_targets: int) -> float:
+    @property
+    def gives_many(self) -> bool:
+        """Whether a source may have several counterparts."""
+        return self.decisions.is_pairwise and (self.clusters is not None or not self.rules.singles.source)
+
+    def judged_pairs(self) -> tuple[Ints, Floats]:
+        """All the (n, 2) pairs that may be given, by source, and their chances. For decisions that are pairwise."""
+        scores = self.entities.bonus.tocoo()
+        pairs, chances = np.column_stack(scores.coords), self.decisions.chances(scores.row, scores.data)
+        is_given = np.all([chances > 0, *(allows(*pairs.T) for allows in self._filters)], axis=0)
+        return pairs[is_given], chances[is_given]
+
+    def expected_totals(self, sources: Ints, n_targets: int) -> tuple[float, float]:
+        """How many true pairs these `sources` can be expected to have, found or not, and how many of them have any."""
+        if self.decisions.is_pairwise:
+            return float(self.judged_pairs()[1].sum()), float(self.top(sources, 1)[1].sum())
+        n_open = self._n_open_pairs(sources, n_targets)
+        return len(self.known) + n_open, len(np.unique(self.known[:, 0])) + n_open
+
+    def _n_open_pairs(self, sources: Ints, n_targets: int) -> float:
         """How many of the open ones among `sources` can be expected to have a counterpart, found or not."""
         sources = sources[self.is_open[sources]]
         chances = self.top(sources, 1 if self.decisions.hit_rate else CANDIDATES, needed=1)[1].sum()
@@ -126,7 +158,14 @@ class Alignment:
 
     @cached_property
     def _given(self) -> sparse.csr_array:
-        return pair_matrix(self.known, self.entities.bonus.shape)
+        """Pairwise decisions have the known pairs among their own."""
+        return pair_matrix(NO_PAIRS if self.decisions.is_pairwise else self.known, self.entities.bonus.shape)
+
+    @cached_property
+    def _filters(self) -> list[_Filter]:
+        # Pairwise decisions have kept the rules already, but for the known pairs, which stand.
+        keeps_rules = not self.rules.must_agree or (self.decisions.is_pairwise and not self.scope)
+        return [*([self.scope.allows] if self.scope else []), *([] if keeps_rules else [self.rules.allows])]
 
     @cached_property
     def is_open(self) -> np.ndarray:
@@ -144,6 +183,8 @@ class Alignment:
                 for key, array in nest(name, sparse_to_arrays(each)).items()
             },
             **nest("scope", pack(self.scope) if self.scope else {}),
+            **nest("rules", pack(self.rules) if self.rules.fingerprint else {}),
+            **nest("clusters", pack(self.clusters) if self.clusters else {}),
             **nest("entities", self.entities.to_arrays()),
             **nest("relations", sparse_to_arrays(self.relations)),
             **nest("decisions", pack(self.decisions)),
@@ -166,6 +207,8 @@ class Alignment:
             arrays.get("asked", NO_IDS),
             arrays.get("suspects", NO_SUSPECTS),
             scope=unpack(Scope, scope) if (scope := unnest("scope", arrays)) else None,
+            rules=unpack(Rules, rules) if (rules := unnest("rules", arrays)) else NO_RULES,
+            clusters=unpack(Clusters, clusters) if (clusters := unnest("clusters", arrays)) else None,
             **{name: sparse_from_arrays(own) for name in _OPTIONAL_MATRICES if (own := unnest(name, arrays))},
         )
 
@@ -178,17 +221,18 @@ def _decisions_from(arrays: Arrays) -> Decisions:
 
 
 def _answers(
-    scorer: Scorer, decisions: Decisions, sources: Ints, k: int, needed: int, scope: Scope | None = None
+    scorer: Scorer, decisions: Decisions, sources: Ints, k: int, needed: int, filters: list[_Filter]
 ) -> tuple[Ints, Floats]:
-    """A candidate outside the `scope` takes its chance with it: the next one is no likelier for that."""
+    """A candidate that one of the `filters` refuses takes its chance with it: the next one is no likelier for that."""
     targets, scores = scorer.top(sources, max(k, CANDIDATES), needed)
-    width = targets.shape[1] if scope else k
+    width = targets.shape[1] if filters else k
     parts = in_threads(
         lambda rows: decisions.chances(sources[rows], scores[rows])[:, :width], bounded_slices(len(sources))
     )
-    targets, chances = np.where(scores[:, :width] < BARRED / 2, -1, targets[:, :width]), np.concatenate(parts)
-    if not scope:
+    is_no_one = scores[:, :width] <= (0 if decisions.is_pairwise else BARRED / 2)
+    targets, chances = np.where(is_no_one, -1, targets[:, :width]), np.concatenate(parts)
+    if not filters:
         return targets, chances
-    is_kept = (targets >= 0) & scope.allows(sources[:, None], targets)
+    is_kept = np.all([targets >= 0, *(allows(sources[:, None], targets) for allows in filters)], axis=0)
     cells = np.arange(len(sources))[:, None], np.argsort(~is_kept, axis=1, kind="stable")[:, :k]
     return np.where(is_kept, targets, -1)[cells], np.where(is_kept, chances, 0)[cells]

@@ -3,14 +3,14 @@
 import difflib
 import json
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from kagan.data.graph import Graph
 from kagan.data.labels import Labels
 from kagan.files.spellings import PREFIXES_KEY
-from kagan.runtime.arrays import Floats, Ints
+from kagan.matching.listing import Listed
+from kagan.runtime.arrays import Ints
 
 # These two bound the cost of a suggestion: up to the first, all labels are compared, and beyond it twice the second.
 _MOST_COMPARED = 20_000
@@ -42,9 +42,6 @@ def match_schema(source: Graph, target: Graph) -> pa.Schema:
     return _SCHEMA.with_metadata({PREFIXES_KEY: json.dumps(prefixes)}) if any(prefixes) else _SCHEMA
 
 
-def match_table(
-    source: Graph, target: Graph, sources: Ints, targets: Ints, scores: Floats, keep: np.ndarray
-) -> pa.Table:
-    rows, places = np.nonzero(keep)
-    labels = source.entities.texts.take(sources[rows]), target.entities.texts.take(targets[keep])
-    return pa.table([*labels, scores[keep], places + 1], names=_SCHEMA.names).cast(match_schema(source, target))
+def match_table(source: Graph, target: Graph, listed: Listed) -> pa.Table:
+    labels = source.entities.texts.take(listed.pairs[:, 0]), target.entities.texts.take(listed.pairs[:, 1])
+    return pa.table([*labels, listed.scores, listed.ranks], names=_SCHEMA.names).cast(match_schema(source, target))

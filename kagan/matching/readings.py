@@ -29,9 +29,11 @@ def readings(dataset: Dataset, matcher: ValueMatcher | None) -> list[Reading]:
         return []
     if not (columns := matcher.fitted.columns if matcher else ()):
         own = [replace(graph.values, headers=seen.headers) for graph, seen in zip(graphs, dataset.visible, strict=True)]
-        columns = tuple(read.columns for read in ReadValues.fit_both(own, is_typed=True))
+        columns = tuple(read.columns for read in ReadValues.fit_all(own, is_typed=True))
     found = []
     for place, (side, graph, fitted) in enumerate(zip(("source", "target"), graphs, columns, strict=True)):
+        if place and graph.files:
+            break
         compared = set(matcher.comparer.attributes.routes[:, place, 2].tolist()) if matcher else set()
         absorbed = {member for column in fitted for member in column.members[1:]}
         for attribute, column in enumerate(fitted[: len(graph.attributes)]):

@@ -13,6 +13,7 @@ from kagan.deciding.decisions import Decisions
 from kagan.deciding.validation import calibrate
 from kagan.errors import InputError, unknown_name
 from kagan.evaluation.criterion import DEFAULT_METRIC, Metric
+from kagan.matching.alignment import Alignment
 from kagan.methods.history import Assessment, History, Progress
 from kagan.methods.recipe import MEMBERS, Recipe
 from kagan.methods.sizing import Economy, Footprint, shorter_vectors
@@ -97,6 +98,10 @@ class Method(ABC, Generic[S, M]):
     reads_values: ClassVar[bool] = False
     can_update: ClassVar[bool] = False
     """Whether it has a `for_update`. Otherwise an update trains afresh."""
+    can_resolve: ClassVar[bool] = False
+    """Whether it has a `for_pool`."""
+    cardinalities: ClassVar[tuple[str, ...]] = ("one-to-one", "many-to-one")
+    """Those that it can be run under. Whatever gives each source its best target can serve these two."""
 
     def __init__(self, context: Context, settings: S) -> None:
         self.context, self.settings = context, settings
@@ -130,6 +135,17 @@ class Method(ABC, Generic[S, M]):
     @classmethod
     def check(cls, task: Task) -> None:
         """Raise `InputError` if the method cannot run on `task`."""
+        if task.files is not None and not cls.can_resolve:
+            raise InputError(
+                "This method aligns two graphs. To find the entities among several sources, use kagan-plus."
+            )
+        if task.files is not None and task.values is None:
+            raise InputError(
+                "Entities are found by their names and values, and the evidence has none. Use --evidence all, and "
+                "--id for tables. Two graphs with edges alone can be matched by `kagan align`."
+            )
+        if task.rules.cardinality not in cls.cardinalities:
+            raise InputError(f"This method gives a source one target. For {task.rules.cardinality}, use kagan-plus.")
         if cls.needs_seeds and not len(task.seeds):
             raise InputError("This method needs known pairs. Without any, use kagan-plus, kagan or uwt.")
         if not task.has_edges and cls.needs_edges:
@@ -165,6 +181,11 @@ class Method(ABC, Generic[S, M]):
     @classmethod
     def for_update(cls, context: Context, settings: S, earlier: Earlier) -> "Method[S, M]":
         """The method as it starts from what an `earlier` model knew. It is called only if `can_update`."""
+        raise NotImplementedError
+
+    @classmethod
+    def for_pool(cls, context: Context, settings: S) -> "Method[S, Any]":
+        """The method for a task that has `files`. Its `alignment` has clusters. It is called only if `can_resolve`."""
         raise NotImplementedError
 
     # Training.
@@ -255,6 +276,10 @@ class Method(ABC, Generic[S, M]):
         final, decisions = together(lambda: self.final_scorer(best, scorer), lambda: self.decisions(best, scorer))
         return final, decisions
 
+    def alignment(self, best: M) -> Alignment | None:
+        """The finished alignment, if it is to be made in another way than from the hooks above."""
+        return None
+
     def values(self, best: M) -> ValueMatcher | None:
         """The fitted values that the model uses, which explain its matches."""
         return None
@@ -262,4 +287,4 @@ class Method(ABC, Generic[S, M]):
     @property
     def voting(self) -> Voting:
         """The neighbour voting by which the known pairs are checked for mistakes."""
-        return Voting(self.task.source, self.task.target, VotingSettings())
+        return Voting(self.task.source, self.task.target, VotingSettings(), rules=self.task.rules)

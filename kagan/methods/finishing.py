@@ -40,5 +40,7 @@ class Trained:
         return final, decisions
 
     def alignment(self) -> Alignment:
+        if own := self.method.alignment(self.best):
+            return own
         task = self.method.task
         return Alignment.build(task, *self.finished(), self.values, self.method.voting if task.has_edges else None)

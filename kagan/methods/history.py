@@ -55,9 +55,15 @@ class Assessment:
         """Raises `RunError` if training has diverged."""
         require_finite(scorer)
         outcomes, valid = measured(task, scorer, judge, metric, decide)
+        return cls.with_curves(task, metric, outcomes, valid, collapse=collapse(scorer))
+
+    @classmethod
+    def with_curves(
+        cls, task: Task, metric: Metric, outcomes: Floats, valid: Metrics | None, **more: float
+    ) -> "Assessment":
         scores = {f"valid_{name}": value for name, value in asdict(valid).items()} if valid else {}
         scores.setdefault(LABEL_FREE if is_label_free(task, metric) else f"valid_{metric}", float(outcomes.mean()))
-        return cls(outcomes, valid, scores | {"collapse": collapse(scorer)})
+        return cls(outcomes, valid, scores | more)
 
     @classmethod
     def pooled(cls, folds: Sequence["Assessment"]) -> "Assessment":

@@ -39,7 +39,8 @@ class Footprint:
         graphs = _BYTES_A_TRIPLE * (len(task.source.triples) + len(task.target.triples)) + _BYTES_AN_ENTITY * entities
         graphs += _BYTES_A_CANDIDATE * candidates * task.source.n_entities
         each_value = _BYTES_AN_ENCODED_VALUE if self.has_encoder else _BYTES_A_VALUE
-        values = sum(each_value * len(side.rows) + _BYTES_A_LETTER * side.texts.nbytes for side in task.values or ())
+        sides = (task.values or ())[: 2 if task.files is None else 1]
+        values = sum(each_value * len(side.rows) + _BYTES_A_LETTER * side.texts.nbytes for side in sides)
         vectors = _BYTES_A_VECTOR_NUMBER * self.dim * (entities + relations)
         # Half of what the values need is freed before the vectors are made.
         return _BYTES_OF_LIBRARIES + graphs + max(values, values // 2 + vectors)

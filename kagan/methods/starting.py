@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from kagan.data.dataset import Task
+from kagan.errors import InputError
 from kagan.evaluation.criterion import DEFAULT_METRIC, Metric
 from kagan.methods import method_class
 from kagan.methods.base import Context, Earlier, Method
@@ -39,7 +40,10 @@ def new_run(
     """
     kind = method_class(name)
     kind.check(task)
+    if isinstance(settings, Recipe) and not task.is_one_to_one:
+        raise InputError("A joined model is for two graphs that match one to one. Use the settings of one member.")
     build: Callable[[Context, Any], Method[Any, Any]] = partial(kind.for_update, earlier=earlier) if earlier else kind
+    build = build if task.files is None else kind.for_pool
 
     def joined(context: Context, recipe: Recipe) -> Joined:
         def member_run(place: int, own: Settings) -> Run:

@@ -10,6 +10,7 @@ from kagan.data.dataset import Dataset
 from kagan.data.entity_types import only_types
 from kagan.data.reading_rules import ReadingRules
 from kagan.deciding.calibration import CANDIDATES
+from kagan.deciding.decisions import by_pairs
 from kagan.matching.alignment import Alignment
 from kagan.ontologies.kinds import Kind
 from kagan.ontologies.names import Lexicon
@@ -101,6 +102,12 @@ def _incoherent(source: Ontology, target: Ontology, settled: Ints, pairs: Ints, 
 def _with_chances(alignment: Alignment, terms: Ints, pairs: Ints, chances: Floats) -> Alignment:
     """The `terms` get these `pairs` as candidates, with scores from which `Decisions` gets the `chances` back."""
     scorer, decisions = alignment.entities, alignment.decisions
+    if decisions.is_pairwise:
+        judged, own = alignment.unscoped.judged_pairs()
+        is_kept = ~np.isin(judged[:, 0], terms) | (own == 1)
+        is_new = ~np.isin(pair_keys(*pairs.T), pair_keys(*judged[is_kept].T))
+        both = np.concatenate([judged[is_kept], pairs[is_new]]), np.append(own[is_kept], chances[is_new])
+        return replace(alignment, entities=by_pairs(*both, scorer.bonus.shape, None)[0])
     if decisions.best is None:
         sources = np.arange(len(scorer.source))
         best = decisions.chances(sources, scorer.top(sources, CANDIDATES, needed=1)[1])[:, 0]

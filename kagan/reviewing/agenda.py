@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from kagan.matching.alignment import Alignment
+from kagan.matching.doubtful_pairs import doubtful_pairs
 from kagan.matching.questions import Questioner
 from kagan.model import Model, parts_of
 from kagan.runtime.arrays import Floats, Ints
@@ -27,8 +28,12 @@ class Question:
 class Agenda:
     def __init__(self, model: Model) -> None:
         self.model, (source, target, self.alignment) = model, parts_of(model)
-        self._graph, self._questioner = source.structure, Questioner(source.structure, target.structure, self.alignment)
-        self._useful = self._questioner.most_useful(_AHEAD).tolist()
+        self._graph, self._useful = source.structure, list[int]()
+        if self.alignment.decisions.is_pairwise:
+            self._doubtful = doubtful_pairs(self.alignment)
+        else:
+            self._questioner = Questioner(source.structure, target.structure, self.alignment)
+            self._useful = self._questioner.most_useful(_AHEAD).tolist()
         self._open: Ints = np.random.default_rng().permutation(
             np.flatnonzero(self.alignment.is_open & source.structure.is_named)
         )
@@ -43,7 +48,10 @@ class Agenda:
         """The first that is not `passed`. Suspects come first, unless a person has already looked at them."""
         for source, known, likelier in self.alignment.suspects.tolist():
             if source not in passed and source not in self.alignment.asked:
-                return Question("suspect", source, {known: 1.0, likelier: 0.0})
+                return Question("suspect", source, {known: 1.0} | ({likelier: 0.0} if likelier >= 0 else {}))
+        if self.alignment.decisions.is_pairwise:
+            open_pairs = (each for each in zip(*self._doubtful, strict=True) if each[0][0] not in passed)
+            return next((Question("useful", int(x), {int(y): float(chance)}) for (x, y), chance in open_pairs), None)
         while (first := next((each for each in self._useful if each not in passed), None)) is None:
             if len(self._useful) == len(more := self._questioner.most_useful(2 * len(self._useful) + 1)):
                 return None

@@ -14,8 +14,10 @@ from filelock import FileLock, Timeout
 from werkzeug.serving import WSGIRequestHandler, make_server
 
 from kagan.data.dataset import Dataset
-from kagan.data.user_files import Options, linked, options_by_role
+from kagan.data.pool_files import PoolFiles, linked_pool, pool_options
+from kagan.data.user_files import Options, linked
 from kagan.errors import InputError
+from kagan.files.clusters import read_links_or_clusters
 from kagan.files.links import read_links
 from kagan.files.read import Source
 from kagan.model import Model
@@ -43,7 +45,7 @@ class Review:
     def __init__(
         self,
         training: Training,
-        files: Mapping[str, Source],
+        files: "Mapping[str, Source] | PoolFiles",
         links: Sequence[Path],
         options: Options,
         evidence: str | None,
@@ -53,9 +55,15 @@ class Review:
         with ExitStack() as stack:
             listener = stack.enter_context(_listener(port))
             _claim(links[-1], stack)
-            self._options = options_by_role(options)["links"]
+            if isinstance(files, PoolFiles):  # A folder may hold links, and the file of answers.
+                own = [
+                    path for path in PoolFiles({}, files.links).paths if path.resolve() not in map(Path.resolve, links)
+                ]
+                links, files = [*own, *links], files.without(links)
+            self._options = pool_options(options, files.sources if isinstance(files, PoolFiles) else ())["links"]
             training, unlinked = training.planned(training.read(files, options, evidence))
-            self._others = [read_links(path, self._options, "links") for path in links[:-1]]
+            read = read_links_or_clusters if unlinked.source.files else read_links
+            self._others = [read(path, replace(self._options, id=None), "links") for path in links[:-1]]
             self._answers = AnswerFile(links[-1], self._options, unlinked.source, unlinked.target)
             self._dataset = self._with_answers(unlinked, unlinked.notes)
             model = first_model(training, self._dataset)
@@ -84,8 +92,11 @@ class Review:
 
     def _with_answers(self, dataset: Dataset, notes: tuple[str, ...] = ()) -> Dataset:
         files = {"links": self._others + self._answers.links()}
-        fresh = linked(dataset.name, dataset.source, dataset.target, files, list(notes))
-        return replace(fresh, evidence=dataset.evidence, visible=dataset.visible)
+        if dataset.source.files:
+            fresh = linked_pool(dataset.name, dataset.source, files, list(notes))
+        else:
+            fresh = linked(dataset.name, dataset.source, dataset.target, files, list(notes))
+        return replace(fresh, evidence=dataset.evidence, visible=dataset.visible, rules=dataset.rules)
 
     def _renewed(self, model: Model) -> Model:
         training = Training.requested(model=model, update=True)

@@ -83,7 +83,8 @@ class Session:
                 raise StaleError("That question has been answered in another window.")
             if action in ("yes", "no") and target not in question.candidates:
                 raise InputError("That target is not one of the question's candidates.")
-            rows, first = _rows(question, action, target), next(iter(question.candidates), NO_ONE)
+            has_many, first = self._agenda.latest.alignment.gives_many, next(iter(question.candidates), NO_ONE)
+            rows = _rows(question, action, target, has_many=has_many)
             judged = rows.get((question.source, first), {}).get("answer") if question.kind == "sample" else ""
             self._steps.append(_Step(question, action, self._answers.put(rows), judged == "yes" if judged else None))
             if len(self._steps) > _EXACT_UNDOS:
@@ -136,14 +137,19 @@ class Session:
         }
 
 
-def _rows(question: Question, action: Action, target: int | None) -> Rows:
-    """A known pair or a sampled match gets its no whenever the answer is another target, or none."""
+def _rows(question: Question, action: Action, target: int | None, *, has_many: bool) -> Rows:
+    """A known pair or a sampled match gets its no whenever the answer is another target, or none.
+
+    If a source `has_many`, one target says nothing of another, and none means none of those that were shown.
+    """
     first = next(iter(question.candidates), NO_ONE)
     chosen = NO_ONE if action == "none" else first if action == "skip" or target is None else target
     if action == "skip" and question.kind == "suspect":
         return {(question.source, first): {"score": "1"}}
     words = {chosen: {"yes": "yes", "skip": ""}.get(action, "no")}
-    if question.kind != "useful" and action in ("yes", "none"):
+    if has_many and action == "none":
+        words = dict.fromkeys(question.candidates, "no")
+    elif not has_many and question.kind != "useful" and action in ("yes", "none"):
         words = {first: "no"} | words
     rows = {(question.source, each): {"answer": word} for each, word in words.items()}
     for (_, each), cells in rows.items():

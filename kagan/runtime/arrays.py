@@ -127,3 +127,10 @@ def indicator(rows: Ints, columns: Ints, shape: tuple[int, int]) -> sparse.csr_a
     """A float32 matrix with 1 in these cells, however often one is listed. The column -1 is left out."""
     cells = rows[columns >= 0], columns[columns >= 0]
     return sparse.csr_array((np.ones(len(cells[0]), bool), cells), shape=shape).astype(np.float32)
+
+
+def components(pairs: Ints, count: int) -> Ints:
+    """(count,) a number for each node, the same for those that a chain of the (n, 2) `pairs` joins."""
+    from scipy.sparse import csgraph  # It loads SciPy's linear algebra, which most commands can do without.
+
+    return csgraph.connected_components(indicator(pairs[:, 0], pairs[:, 1], (count, count)), directed=False)[1]

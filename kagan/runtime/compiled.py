@@ -76,6 +76,14 @@ def prefetch_item(array: Any, index: Whole) -> None:
     _prefetch(np.intp(array.ctypes.data) + np.intp(index) * array.itemsize)  # type: ignore[call-arg]
 
 
+@inlined
+def prefetch_run(starts: Any, columns: Any, values: Any, row: Whole) -> None:
+    """Start loading a row of a sparse matrix whose columns and values have four bytes each."""
+    for place in range(starts[row], starts[row + 1], 16):
+        prefetch_item(columns, place)
+        prefetch_item(values, place)
+
+
 @intrinsic
 def _load_word(context: Any, address: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -97,5 +97,5 @@ class ThriftyCache(DiskCache):
     """It keeps only the stages that do not depend on the known pairs, for when those change all the time."""
 
     def store(self, key: str, arrays: Arrays) -> None:
-        if not key.startswith(("voting-", "values-", "together-", "joined-", "candidates-", "pilot-")):
+        if not key.startswith(("voting-", "values-", "together-", "joined-", "candidates-", "pilot-", "pairs-")):
             super().store(key, arrays)

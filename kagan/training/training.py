@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from kagan.data.dataset import Dataset
+from kagan.data.pool_files import PoolFiles, pool_options, read_pool
 from kagan.data.reading_rules import ReadingRules
-from kagan.data.user_files import Options, read_dataset_files
+from kagan.data.user_files import Options, are_one_file, options_by_role, read_dataset_files
 from kagan.errors import InputError
-from kagan.evaluation.criterion import DEFAULT_METRIC, Metric
+from kagan.evaluation.criterion import DEFAULT_METRIC, Metric, metric_for_search
 from kagan.files.read import Source
 from kagan.methods import DEFAULT_METHOD, method_class
 from kagan.methods.recipe import runs_of, shared_settings
@@ -26,9 +27,13 @@ from kagan.training.planning import plan_memory, runs_that_fit
 from kagan.training.result import Result, conclude
 from kagan.training.resuming import resumed
 from kagan.training.updating import carried_over, for_update, is_up_to_date
+from kagan.values.must_agree import with_rules
 
 MAX_SEED = 2**32 - 1
 _QUICK = "fast"
+_ONE_FILE = (
+    "The source is the target, so every record will match itself. `kagan resolve` finds the duplicates in one file."
+)
 StepListener = Callable[[Run], None]
 """It is called before a run's first step, and after each step."""
 
@@ -91,16 +96,34 @@ class Training:
         return cls(model.method, settings, None, seed, labels, model, update, *rest)
 
     @working("Reading the graphs")
-    def read(self, files: Mapping[str, Source], options: Options, evidence: str | None) -> Dataset:
-        """The files as the `model`, if there is one, read its own; unless another `evidence` is asked for."""
+    def read(self, files: "Mapping[str, Source] | PoolFiles", options: Options, evidence: str | None) -> Dataset:
+        """The files as the `model`, if there is one, read its own; unless another `evidence` is asked for.
+
+        The model's rules hold too, where the `options` state none.
+        """
         model, rules, evidence = self.model, ReadingRules.CURRENT, evidence or self.evidence
         if model and evidence in (None, model.evidence):
             evidence, rules = model.evidence, parts_of(model)[0].reading_rules
-        return read_dataset_files("graphs", files, options, rules=rules).with_evidence(evidence or "all")
+        is_of_pool, earlier = bool(model and parts_of(model)[0].files), parts_of(model)[2].rules if model else None
+        if model and is_of_pool != isinstance(files, PoolFiles):
+            if self.is_update:
+                raise InputError(
+                    f"The model is from `kagan {'resolve' if is_of_pool else 'align'}`, and only that can update it."
+                )
+            earlier = None
+        if isinstance(files, PoolFiles):
+            dataset, by_role = read_pool("sources", *files, options), pool_options(options, files.sources)
+        else:
+            dataset, by_role = read_dataset_files("graphs", files, options, rules=rules), options_by_role(options)
+            if are_one_file(files["source"], files["target"]):
+                dataset = replace(dataset, notes=(*dataset.notes, _ONE_FILE))
+        return with_rules(dataset, by_role, earlier).with_evidence(evidence or "all")
 
     def planned(self, dataset: Dataset) -> tuple["Training", Dataset]:
         """The training as it fits this machine, and the dataset as it is to be seen, with notes on both."""
         dataset = as_seen_by(self.method, dataset.with_labels(self.labels), self.settings)
+        if dataset.source.files and self.metric == DEFAULT_METRIC != (metric := metric_for_search(dataset.task)):
+            return replace(self, metric=metric).planned(dataset)
         if self.fixed is None:
             return self, dataset
         method = method_class(self.method)
@@ -108,6 +131,7 @@ class Training:
             not self.fixed
             and self.settings == method.defaults
             and _QUICK in method.presets
+            and not dataset.source.files
             and are_small_ontologies(dataset)
         ):
             _log.info("Names and axioms decide between small ontologies, so the preset %s is enough.", _QUICK)
@@ -118,12 +142,14 @@ class Training:
         return replace(self, settings=self.settings.updated(changes)), replace(dataset, notes=dataset.notes + notes)
 
     def for_files(
-        self, files: Mapping[str, Source], options: Options, evidence: str | None
+        self, files: "Mapping[str, Source] | PoolFiles", options: Options, evidence: str | None
     ) -> tuple["Training", Dataset]:
         """`read` and then `planned`. An update that is given no links keeps the model's."""
         training, dataset = self.planned(self.read(files, options, evidence))
         if self.model and self.is_update:
-            dataset = for_update(self.model, dataset, has_links="links" in files)
+            dataset = for_update(
+                self.model, dataset, has_links="links" in (files.links if isinstance(files, PoolFiles) else files)
+            )
         return training, dataset
 
     def start(self, dataset: Dataset, cache: Cache | None = None) -> Run:
@@ -147,7 +173,7 @@ class Training:
                 run.step()
                 save()
                 listener(run)
-            return conclude(self.method, run, dataset)
+            return conclude(self.method, run, dataset, self.model if self.is_update else None)
 
     def run(self, dataset: Dataset, listener: StepListener = _unheard, cache: Cache | None = None) -> Result:
         """`start` and `complete`, on a dataset from `planned`."""
@@ -158,7 +184,7 @@ class Training:
         if self.model and self._is_answered_by(self.model, dataset):
             _log.info("The model was trained on these graphs, so it answers as it is.")
             return with_graphs_of(self.model, dataset), None
-        if self._starts_from_model:
+        if self._starts_from_model or (self.is_update and dataset.source.files):
             _log.info("Updating the model.")
         elif self.model:
             _log.info("The graphs, links or flags are new to the model; training afresh from its method and settings.")
@@ -166,7 +192,9 @@ class Training:
 
     @property
     def _starts_from_model(self) -> bool:
-        return self.is_update and method_class(self.method).can_update
+        """A pool is compared afresh, so that its clusters depend on its records alone. Only their ids carry over."""
+        is_of_pool = self.model is not None and parts_of(self.model)[0].files is not None
+        return self.is_update and method_class(self.method).can_update and not is_of_pool
 
     def _is_answered_by(self, model: Model, dataset: Dataset) -> bool:
         has_its_settings = self.settings == method_class(self.method).stored(model.settings)

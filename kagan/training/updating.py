@@ -6,6 +6,8 @@ import numpy as np
 
 from kagan.data.dataset import NO_ONE, Dataset
 from kagan.data.graph import Graph
+from kagan.data.pool import same_records
+from kagan.data.pool_files import unordered
 from kagan.errors import InputError
 from kagan.files.labels import places_in, texts_of
 from kagan.files.spellings import find
@@ -41,6 +43,8 @@ def carried_over(model: Model, dataset: Dataset) -> Earlier:
 
 def for_update(model: Model, dataset: Dataset, *, has_links: bool) -> Dataset:
     """With no links of its own, the dataset gets the model's. Otherwise a note counts the pairs that are dropped."""
+    if dataset.source.files and (_new_ids(parts_of(model)[0], dataset.source) < 0).all():
+        raise InputError("The model knows none of these records, so there is nothing to update. Keep the files' names.")
     known, ruled_out, asked = _told(model, dataset)
     if not has_links:
         new = Dataset.build(dataset.name, dataset.source, dataset.target, known, notes=dataset.notes, asked=asked)
@@ -67,7 +71,8 @@ def _told(model: Model, dataset: Dataset) -> tuple[Ints, Ints, Ints]:
 
     def moved(pairs: Ints) -> Ints:
         new = np.stack([ours[pairs[:, 0]], theirs[pairs[:, 1]]], axis=1).astype(np.int32)
-        return distinct_rows(new[((new >= 0) | (pairs < 0)).all(axis=1)])
+        new = new[((new >= 0) | (pairs < 0)).all(axis=1)]
+        return unordered(new) if source.files else distinct_rows(new)
 
     return (
         moved(alignment.known),
@@ -80,6 +85,8 @@ def _new_ids(old: Graph, new: Graph) -> Ints:
     """Each old entity's id in the new graph, or -1."""
     if old.entities == new.entities:
         return np.arange(len(old.entities))
+    if old.files:
+        return same_records(old, new)
     return find(new.entities.texts, new.prefixes, old.entities.texts, old.prefixes)
 
 

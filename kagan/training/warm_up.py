@@ -4,6 +4,7 @@ import tempfile
 from pathlib import Path
 
 from kagan.data.graph import Graph
+from kagan.data.load import pool_files
 from kagan.data.synthetic import generate
 from kagan.files.options import ReadOptions
 from kagan.model import Model, make_ready
@@ -13,7 +14,7 @@ from kagan.training.training import Training
 
 
 def compile_kernels() -> None:
-    """Align a table with a graph in RDF, and two graphs by their edges, and ask each model what a user would."""
+    """Align a table with a graph in RDF, and two graphs by their edges; resolve the first two; and use each model."""
     dataset = generate("warm-up", 400, 2500, coverage=0.7)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
@@ -24,6 +25,7 @@ def compile_kernels() -> None:
         for training, task in (
             Training.requested().for_files({"source": table, "target": graph}, {"source": ReadOptions(id="id")}, None),
             Training.requested().planned(dataset),
+            Training.requested().for_files(pool_files([table, graph]), {table.name: ReadOptions(id="id")}, None),
         ):
             training.run(task, cache=DiskCache(folder / "stages")).model.save(folder)
             model = Model.load(folder)

@@ -56,7 +56,10 @@ class AttributePairs:
 
 
 def find_attribute_pairs(corpus: Corpus, pairs: Ints, settings: ValuesSettings) -> AttributePairs:
-    """The attribute pairs that the (n, 2) matched `pairs` bear out, the most telling first."""
+    """The attribute pairs that the (n, 2) matched `pairs` bear out, the most telling first.
+
+    In a pool, an entity's own attribute corresponds to itself without proof, unless it only numbers the rows.
+    """
     source, target = corpus.source, corpus.target
     sizes = np.diff(source.starts)[pairs[:, 0]] * np.diff(target.starts)[pairs[:, 1]]
     affordable, among = pairs[np.cumsum(sizes) - sizes < _MOST_VALUE_PAIRS], None
@@ -78,11 +81,24 @@ def find_attribute_pairs(corpus: Corpus, pairs: Ints, settings: ValuesSettings) 
     is_linked = source.paths.is_linked[paths[:, 0]] | target.paths.is_linked[paths[:, 1]]
     is_echo = _is_echo(corpus, paths, excess * is_borne_out, compared, settings.echo)
     is_borne_out &= (is_often_same & ~is_linked) | ~is_echo
+    if source is target:
+        is_unproven = source.paths.is_borrowed | source.paths.is_serial | source.paths.is_identifier
+        is_borne_out |= (paths[:, 0] == paths[:, 1]) & ~is_unproven[paths[:, 0]]
+        is_borne_out &= ~_is_redundant(source, paths, pairs)
+        excess = np.maximum(excess, _LEAST_EXCESS)
     order = np.flatnonzero(is_borne_out)[np.argsort(-(excess * compared)[is_borne_out], kind="stable")]
     order = order[:_MOST_ATTRIBUTE_PAIRS]
     agreed = np.bincount(group, alike >= AGREES_FROM).astype(np.int64)
     routes = source.paths.routes[paths[order, 0]], target.paths.routes[paths[order, 1]]
     return AttributePairs(paths[order], np.stack(routes, axis=1), excess[order], compared[order], agreed[order])
+
+
+def _is_redundant(pool: Profiles, paths: Ints, pairs: Ints) -> np.ndarray:
+    """The pairs of paths that the same records have, as a name and its parts. Each is compared with itself anyway."""
+    held = (pool.holds[np.unique(pairs)] > 0).astype(np.float32)
+    ours, theirs = held[:, paths[:, 0]], held[:, paths[:, 1]]
+    both, fewer = (ours * theirs).sum(axis=0), np.minimum(ours.sum(axis=0), theirs.sum(axis=0))
+    return (paths[:, 0] != paths[:, 1]) & (2 * both >= fewer)
 
 
 def _shortlist(corpus: Corpus, pairs: Ints) -> Ints:

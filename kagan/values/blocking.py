@@ -21,6 +21,10 @@ from kagan.values.vocabulary import unit_sparse_rows
 _LEADING = 4
 
 
+def view_shares(settings: ValuesSettings) -> tuple[float, ...]:
+    return 1 - settings.word_share - settings.code_share, settings.word_share, settings.code_share
+
+
 @dataclass(frozen=True, eq=False)
 class Bagging:
     """How values make up a bag: with a weight for each path, and a share for each view."""
@@ -70,10 +74,10 @@ class Blocker:
     @classmethod
     def fit(cls, target: Profiles, path_weights: tuple[Floats, Floats], settings: ValuesSettings) -> "Blocker":
         """With these weights for the source's and the target's paths."""
-        view_shares = 1 - settings.word_share - settings.code_share, settings.word_share, settings.code_share
-        bags, meanings = Bagging(path_weights[1], view_shares).bags(target)
+        shares = view_shares(settings)
+        bags, meanings = Bagging(path_weights[1], shares).bags(target)
         index = InvertedIndex(Rows.of(bags), bags.shape[1])
-        return cls(Bagging(path_weights[0], view_shares), index, meanings, settings.candidates, settings.lookups)
+        return cls(Bagging(path_weights[0], shares), index, meanings, settings.candidates, settings.lookups)
 
     def block(self, sources: Profiles) -> Blocked:
         bags, meanings = self.bagging.bags(sources)

@@ -78,14 +78,17 @@ def _decimals(sample: Sequence[str]) -> float | None:
 
 
 def find_compounds(values: Sequence[Values], distinct: Sequence[DistinctValues]) -> list[list[Compound]]:
-    """Those of each of the two sides. One is made only if the other side has the like, or it could meet nothing."""
+    """Those of each side. One is made only if the other side has the like, or it could meet nothing."""
     sides = [_Side(*parts) for parts in zip(values, distinct, strict=True)]
     points = [side.coordinates() for side in sides]
-    found: list[list[Compound]] = [[], []]
+    found: list[list[Compound]] = [[] for _ in sides]
     if any(points) and all(point or side.has_point_column() for point, side in zip(points, sides, strict=True)):
         found = [[point] if point else [] for point in points]
     categories = [side.categories() for side in sides]
-    if not any(found) and len(shared := sorted(categories[0].keys() & categories[1].keys())) >= _LEAST_CATEGORY_COLUMNS:
+    if (
+        not any(found)
+        and len(shared := sorted(categories[0].keys() & categories[-1].keys())) >= _LEAST_CATEGORY_COLUMNS
+    ):
         found = [[Compound(tuple(own[header] for header in shared), "categories")] for own in categories]
     return found
 

@@ -108,7 +108,8 @@ class Corpus:
     @classmethod
     def fit(cls, task: Task, settings: ValuesSettings, cache: Cache) -> "Corpus":
         assert task.values is not None
-        sides = ReadValues.fit_both(task.values, is_typed=settings.typed)
+        is_pool = task.values[0] is task.values[1] and task.source is task.target
+        sides = ReadValues.fit_all(task.values[: 2 - is_pool], is_typed=settings.typed)
         vocabulary, vectors = FeatureVocabulary.fit_vectorise(*(side.spellings for side in sides))
         encoded = _encoded(sides, settings.encoder, cache)
         spaces = MeaningSpace.fit(encoded, settings.encoder, settings.whitening) if encoded else []
@@ -134,9 +135,8 @@ class Corpus:
             return featuriser, featuriser._profiles(records, read, *own)
 
         featuriser, source = fit_side(0, task.source, *task.values)
-        return cls(
-            featuriser, source, fit_side(1, task.target, *task.values[::-1])[1], tuple(side.columns for side in sides)
-        )
+        target = source if is_pool else fit_side(1, task.target, *task.values[::-1])[1]
+        return cls(featuriser, source, target, (sides[0].columns, sides[-1].columns))
 
 
 def _placed(space: MeaningSpace | None, encoded: Floats | None, places: Ints, n_values: int) -> Floats:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kagan.runtime.arrays import Floats, Ints
-from kagan.runtime.compiled import inlined, kernel
+from kagan.runtime.compiled import inlined, kernel, prefetch_run
 from kagan.runtime.threads import in_threads, slices
 from kagan.values.comparison import Comparer, Features
 from kagan.values.likeness import MEANING_SCALE, overlap, row_product, spread
@@ -77,32 +77,46 @@ def _compare_fields(
 ) -> None:
     (source, our_vectors, our_meanings), (target, their_vectors, their_meanings) = our_side, their_side
     dense = np.zeros(n_features, np.float32)
-    for row in range(first, last):
-        x, y = pairs[row, 0], pairs[row, 1]
-        if y < 0:
-            continue
-        for i in range(source.starts[x], source.starts[x + 1]):
+    end = first
+    while end < last:
+        # A source's value is spread out once for a whole run of its pairs.
+        start, x = end, pairs[end, 0]
+        while end < last and pairs[end, 0] == x:
+            y = pairs[end, 1]
+            for j in range(target.starts[max(y, 0)], target.starts[y + 1]):
+                prefetch_run(
+                    their_vectors.starts, their_vectors.features, their_vectors.weights, target.value[j] * VIEWS + GRAMS
+                )
+            end += 1
+        for i in range(source.starts[max(x, 0)], source.starts[x + 1]):
             ours = source.value[i] * VIEWS
             spread(our_vectors, ours, ours + VIEWS, dense, 1.0)
-            for j in range(target.starts[y], target.starts[y + 1]):
-                field, theirs = pair_of_slots[source.slot[i], target.slot[j]], target.value[j] * VIEWS
-                if field < 0:
-                    continue
-                cosine, our_share, their_share = overlap(their_vectors, theirs + GRAMS, dense)
-                meaning = MEANING_SCALE * row_product(our_meanings, source.value[i], their_meanings, target.value[j])
-                likeness = min(max(cosine, meaning), 1.0)
-                if found.levels[row, field] != MISSING and likeness <= found.likeness[row, field]:
-                    continue
-                # One value may stand inside the other, as a year does in a date.
-                inside = max(our_share, their_share, meaning)
-                shorter = min(_size(our_vectors, ours + GRAMS), _size(their_vectors, theirs + GRAMS))
-                is_typo = shorter - _n_shared(their_vectors, theirs + GRAMS, dense) <= _GRAMS_OF_A_TYPO
-                level = UNLIKE if inside < _PARTLY_FROM else NEAR if is_typo or inside >= _NEAR_FROM else PARTLY
-                n_ours, n_theirs = _size(our_vectors, ours + CODES), _size(their_vectors, theirs + CODES)
-                has_others = _n_shared(their_vectors, theirs + CODES, dense) < min(n_ours, n_theirs)
-                found.numbers_differ[row, field] = (n_ours > 0) != (n_theirs > 0) or (
-                    has_others and max(our_share, their_share) < _SAME_FROM
-                )
-                found.levels[row, field], found.likeness[row, field] = SAME if cosine >= _SAME_FROM else level, likeness
-                found.rarity[row, field] = min(source.rarity[i], target.rarity[j])
+            for row in range(start, end):
+                y = pairs[row, 1]
+                for j in range(target.starts[max(y, 0)], target.starts[y + 1]):
+                    field, theirs = pair_of_slots[source.slot[i], target.slot[j]], target.value[j] * VIEWS
+                    if field < 0:
+                        continue
+                    cosine, our_share, their_share = overlap(their_vectors, theirs + GRAMS, dense)
+                    meaning = MEANING_SCALE * row_product(
+                        our_meanings, source.value[i], their_meanings, target.value[j]
+                    )
+                    likeness = min(max(cosine, meaning), 1.0)
+                    if found.levels[row, field] != MISSING and likeness <= found.likeness[row, field]:
+                        continue
+                    # One value may stand inside the other, as a year does in a date.
+                    inside = max(our_share, their_share, meaning)
+                    shorter = min(_size(our_vectors, ours + GRAMS), _size(their_vectors, theirs + GRAMS))
+                    is_typo = shorter - _n_shared(their_vectors, theirs + GRAMS, dense) <= _GRAMS_OF_A_TYPO
+                    level = UNLIKE if inside < _PARTLY_FROM else NEAR if is_typo or inside >= _NEAR_FROM else PARTLY
+                    n_ours, n_theirs = _size(our_vectors, ours + CODES), _size(their_vectors, theirs + CODES)
+                    has_others = _n_shared(their_vectors, theirs + CODES, dense) < min(n_ours, n_theirs)
+                    found.numbers_differ[row, field] = (n_ours > 0) != (n_theirs > 0) or (
+                        has_others and max(our_share, their_share) < _SAME_FROM
+                    )
+                    found.levels[row, field], found.likeness[row, field] = (
+                        SAME if cosine >= _SAME_FROM else level,
+                        likeness,
+                    )
+                    found.rarity[row, field] = min(source.rarity[i], target.rarity[j])
             spread(our_vectors, ours, ours + VIEWS, dense, 0.0)

@@ -1,6 +1,6 @@
 """All that was fitted to the values, as one object that can be saved and applied to any source records."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -72,6 +72,11 @@ class ValueMatcher:
     def for_model(self) -> "ValueMatcher":
         """With just enough of these sources to explain a match. All that was fitted stays."""
         return ValueMatcher(self.fitted, self.features.values_only(), np.empty((0, 0), np.int32))
+
+    def for_explanations(self) -> "ValueMatcher":
+        """The same for a pool, whose targets are its sources. No new record can then be compared with them."""
+        comparer = replace(self.comparer, targets=(features := self.features.values_only()))
+        return ValueMatcher(replace(self.fitted, comparer=comparer), features, self.candidates)
 
 
 def matcher_to_arrays(matcher: ValueMatcher | None) -> Arrays:

@@ -33,9 +33,9 @@ class Frequencies:
     def fit(cls, values: DistinctValues, cells: Ints, n_entities: int, n_paths: int) -> "Frequencies":
         """From (n, 3) cells of an entity, a path and a value."""
         keys, counts = np.unique(pair_keys(cells[:, 1], cells[:, 2]), return_counts=True)
-        signatures, owners = np.unique(_signatures(cells, n_entities), return_index=True)
+        hashes, owners = np.unique(signatures(cells, n_entities), return_index=True)
         on_path = np.bincount(cells[:, 1], minlength=n_paths)
-        return cls(values, on_path, keys[counts > 1], counts[counts > 1], signatures, owners.astype(np.int32))
+        return cls(values, on_path, keys[counts > 1], counts[counts > 1], hashes, owners.astype(np.int32))
 
     def rarity(self, path: Ints, known_value: Ints) -> Floats:
         """(n,) 1 for a value that at most one entity had on its path, and near 0 for one that all had."""
@@ -45,7 +45,7 @@ class Frequencies:
 
     def originals(self, known_cells: Ints, n_entities: int) -> Ints:
         """(entities,) an entity of training that held the very same values as each, or -1."""
-        return looked_up(self.signatures, self.owners, _signatures(known_cells, n_entities), default=-1)
+        return looked_up(self.signatures, self.owners, signatures(known_cells, n_entities), default=-1)
 
 
 def first_copies(cells: Ints, rarity: Floats, may_be_copy: np.ndarray) -> Ints:
@@ -53,18 +53,19 @@ def first_copies(cells: Ints, rarity: Floats, may_be_copy: np.ndarray) -> Ints:
     originals = np.arange(len(may_be_copy), dtype=np.int32)
     among = np.flatnonzero(may_be_copy & (np.bincount(cells[:, 0], minlength=len(originals)) > 0))
     _, firsts, group, counts = np.unique(
-        _signatures(cells, len(originals))[among], return_index=True, return_inverse=True, return_counts=True
+        signatures(cells, len(originals))[among], return_index=True, return_inverse=True, return_counts=True
     )
     is_telling = np.bincount(cells[:, 0], rarity, len(originals))[among] >= _TELLING_RARITY
     originals[among] = np.where(is_telling | (counts[group] <= _FEW_COPIES), among[firsts[group]], among)
     return originals
 
 
-def _signatures(cells: Ints, n_entities: int) -> np.ndarray:
+def signatures(cells: Ints, n_entities: int) -> np.ndarray:
+    """(entities,) a hash of all of each one's (entity, path, value) `cells`."""
     mixed = (pair_keys(cells[:, 1], cells[:, 2]) + 2).astype(np.uint64)
     for _ in range(2):
         mixed *= _ODD_MULTIPLIER
         mixed ^= mixed >> np.uint64(29)
-    signatures = np.zeros(n_entities, np.uint64)
-    np.add.at(signatures, cells[:, 0], mixed)
-    return signatures
+    hashes = np.zeros(n_entities, np.uint64)
+    np.add.at(hashes, cells[:, 0], mixed)
+    return hashes

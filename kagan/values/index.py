@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from kagan.runtime.arrays import Floats, Ints
-from kagan.runtime.compiled import kernel, sort_first
+from kagan.runtime.compiled import kernel, prefetch_run, sort_first
 from kagan.runtime.threads import in_threads, slices
 from kagan.similarity.neighbours import Neighbours, insert_sorted
 from kagan.values.views import Rows
@@ -94,6 +94,8 @@ def _search(
             if totals[key] > short_scores[0, -1]:
                 insert_sorted(short_ids, short_scores, np.intp(0), key, totals[key])  # type: ignore[arg-type]
             totals[key] = 0
+        for key in short_ids[0, : min(count, width)]:
+            prefetch_run(key_starts, key_features, key_weights, key)
         for place in range(min(count, width)):
             key, score = short_ids[0, place], np.float32(0)
             for i in range(key_starts[key], key_starts[key + 1]):

@@ -110,7 +110,7 @@ class Learner:
             lambda: theirs.features(corpus.target, their_signs, target_bags, None),
         )
         weights = first_weights(len(attributes), settings.first, has_meanings=has_meanings)
-        comparer = Comparer(attributes, _joins_names(corpus, attributes, settings), n_features, targets, weights)
+        comparer = Comparer(attributes, joins_names(corpus, attributes, settings), n_features, targets, weights)
         fitted = FittedValues(comparer, transformer, columns=corpus.columns, dissent=dissent(corpus, attributes))
         return ValueMatcher(fitted, features, candidates)
 
@@ -128,7 +128,7 @@ def _with_rivals(
     return np.dstack([matcher.measures(sources, chosen), chosen_votes.astype(np.float32)]), chosen >= 0
 
 
-def _joins_names(corpus: Corpus, attributes: AttributePairs, settings: ValuesSettings) -> np.ndarray:
+def joins_names(corpus: Corpus, attributes: AttributePairs, settings: ValuesSettings) -> np.ndarray:
     """Which attribute pairs hold both entities' names, and agree nearly as well as the best such pair."""
     (ours, theirs), source, target = attributes.paths.T, corpus.source.paths, corpus.target.paths
     names = source.is_name[ours] & target.is_name[theirs]

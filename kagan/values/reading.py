@@ -23,12 +23,12 @@ class ReadValues:
     spellings: list[str]
 
     @classmethod
-    def fit_both(cls, sides: Sequence[Values], *, is_typed: bool) -> list["ReadValues"]:
-        """The source's values and the target's. `is_typed` is as in `ColumnFormat`."""
+    def fit_all(cls, sides: Sequence[Values], *, is_typed: bool) -> list["ReadValues"]:
+        """The source's values and the target's, or those of one pool. `is_typed` is as in `ColumnFormat`."""
         listed = [DistinctValues.of(values) for values in sides]
-        compounds = find_compounds(sides, [distinct for distinct, _ in listed]) if is_typed else [[], []]
-        ours, theirs = (cls._fit(*parts, is_typed=is_typed) for parts in zip(sides, listed, compounds, strict=True))
-        return [ours._beside(theirs), theirs._beside(ours)]
+        compounds = find_compounds(sides, [distinct for distinct, _ in listed]) if is_typed else [[] for _ in sides]
+        read = [cls._fit(*parts, is_typed=is_typed) for parts in zip(sides, listed, compounds, strict=True)]
+        return [own._beside(other) for own, other in zip(read, read[::-1], strict=True)]
 
     @classmethod
     def by(cls, columns: Sequence[Column], values: Values) -> "ReadValues":

@@ -10,6 +10,7 @@ from itertools import product
 import numpy as np
 
 from kagan.data.dataset import NO_PAIRS, Task
+from kagan.data.rules import Singles
 from kagan.runtime.arrays import Floats, Ints, distinct_rows, pair_keys
 from kagan.similarity.agreement import KeptEdges
 from kagan.similarity.neighbours import Neighbours
@@ -57,7 +58,7 @@ def first_pairs(task: Task, learner: Learner) -> Start:
     """The pairs that the best attributes make by themselves, among the candidates of a first blocking."""
     corpus, settings, examples = learner.corpus, learner.settings, learner.settings.examples
     source, target = corpus.source.paths, corpus.target.paths
-    leading, cosines = _first_blocking(learner)
+    (leading, cosines), singles = _first_blocking(learner), task.rules.singles
     sources = np.flatnonzero(cosines > 0)[:_MOST_SOURCES]
     blocked_pairs = _pairs(sources, leading)
     if settings.insistent:  # A record's copy is no rival.
@@ -69,7 +70,8 @@ def first_pairs(task: Task, learner: Learner) -> Start:
     tried = _worth_trying(learner, _pairs(np.sort(best)[: examples // 2], leading, depth=2))
     pair, paths, alike = best_likeness(corpus, blocked_pairs, among=tried)
     made = [
-        _clear_pairs(blocked_pairs[pair[own]], alike[own]) for own in ((paths == path).all(axis=1) for path in tried)
+        _clear_pairs(blocked_pairs[pair[own]], alike[own], singles)
+        for own in ((paths == path).all(axis=1) for path in tried)
     ]
     believed = [index for index, pairs in enumerate(made) if _is_borne_out(task, learner, tried[index], pairs)]
     if believed and settings.insistent:
@@ -181,14 +183,17 @@ def _pairs(sources: Ints, lists: list[Neighbours], depth: int | None = None) -> 
     return distinct_rows(np.stack([sources[rows], candidates[rows, places]], axis=1))
 
 
-def _clear_pairs(pairs: Ints, alike: Floats) -> Ints:
-    """The pairs that are much alike, and clearly more so than any other of their source or of their target."""
+def _clear_pairs(pairs: Ints, alike: Floats, singles: Singles) -> Ints:
+    """The pairs that are much alike, and clearly more so than any other of an end that has one counterpart at most.
+
+    Each record is in one of them at most, since a few clear pairs are all that a start needs.
+    """
     is_clear = alike >= _LEAST_LIKENESS
-    for ends in pairs.T:
+    for ends, is_single in zip(pairs.T, singles, strict=True):
         order = np.lexsort((-alike, ends))
         is_first = np.diff(ends[order], prepend=-1) != 0
         runner_up = np.where(np.roll(is_first, -1), 0, np.roll(alike[order], -1))
-        is_clear[order] &= is_first & (alike[order] - runner_up >= _LEAST_LEAD)
+        is_clear[order] &= is_first & (alike[order] - runner_up >= _LEAST_LEAD * is_single)
     return pairs[is_clear]
 
 

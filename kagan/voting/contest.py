@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kagan.data.dataset import Task
+from kagan.data.rules import Singles
 from kagan.runtime.arrays import Floats, Ints
 from kagan.values.comparison import Features
 from kagan.values.fitted import ValueMatcher
@@ -69,10 +70,13 @@ class Contest:
             Pairs(sources, targets, tally.votes[sources, places]), runner_up, suitor, shares, n_copies, elsewhere
         )
 
-    @property
-    def leads(self) -> Floats:
-        """By how much each best match outscores the nearer of its rivals."""
-        return self.best.scores - np.maximum(self.runner_up.scores, self.suitor.scores)
+    def leads(self, singles: Singles) -> Floats:
+        """By how much each best match outscores the nearer of its rivals. An end that may have many has no rival.
+
+        If both may, it is the lead over the further one.
+        """
+        rivals = np.array([self.runner_up.scores, self.suitor.scores])
+        return self.best.scores - (rivals[np.array(singles)].max(axis=0) if any(singles) else rivals.min(axis=0))
 
 
 def _originals(features: Features, degrees: Ints) -> Ints:

@@ -10,13 +10,14 @@ import numpy as np
 
 from kagan.data.dataset import NO_IDS, NO_ONE, NO_PAIRS
 from kagan.data.graph import Structure
+from kagan.data.rules import NO_RULES, Rules
 from kagan.runtime.arrays import Floats, Ints
 from kagan.runtime.memo import LastResult
 from kagan.runtime.progress import Ticker
 from kagan.runtime.threads import in_threads, shrinking_slices, together, unlocked_property
 from kagan.similarity.neighbours import APPROXIMATE_FROM
 from kagan.voting.agreement import Agreement
-from kagan.voting.answers import strike_pairs
+from kagan.voting.answers import strike_pairs, taken_ends
 from kagan.voting.counting import RoundInputs, Scratch, count_votes
 from kagan.voting.edge_groups import EdgeGroups
 from kagan.voting.edges import Edges
@@ -39,15 +40,21 @@ class _Contest(NamedTuple):
 
 
 class Voting:
-    """Votes between two graphs. Seeds vote but are not voted on, and their targets are taken.
+    """Votes between two graphs. Seeds vote, and an end of one that can have no other counterpart is taken.
 
-    `ruled_out` is as in `Task`. Such pairs are never candidates, and no tally has a dangling source.
+    `ruled_out` and `rules` are as in `Task`. Such pairs are never candidates, and no tally has a dangling source.
     No vote depends on an earlier one, so several may be taken at once.
     """
 
     def __init__(
-        self, source: Structure, target: Structure, settings: VotingSettings, ruled_out: Ints = NO_PAIRS
+        self,
+        source: Structure,
+        target: Structure,
+        settings: VotingSettings,
+        ruled_out: Ints = NO_PAIRS,
+        rules: Rules = NO_RULES,
     ) -> None:
+        self._rules = rules
         self.settings, self._source, self._target, self._ruled_out = settings, source, target, ruled_out
         self._edges: list[Edges] = in_threads(lambda graph: Edges.of(graph.adjacency, settings), (source, target))
         self._groups: LastResult[EdgeGroups] = LastResult()
@@ -95,11 +102,11 @@ class Voting:
         """A round from `guesses`, and each further one from the last. The first and the last count every source."""
         last = self._contest(seeds, dangling := self._ruled_out[self._ruled_out[:, 1] == NO_ONE, 0])
         contest = self._contest(seeds, NO_IDS) if self.settings.dangling_votes and len(dangling) else last
-        is_large = len(contest.rows) >= APPROXIMATE_FROM
+        may_settle = len(contest.rows) >= APPROXIMATE_FROM and self._rules.singles.source
         tally = self._round(seeds, guesses, scoring, contest if rounds > 1 else last, None)
         for left in reversed(range(rounds - 1)):
             guesses = tally.pairs(self.settings.least_share)
-            settled = Settled.of(tally, self.settings.settled_share) if left and is_large else None
+            settled = Settled.of(tally, self.settings.settled_share) if left and may_settle else None
             del tally
             tally = self._round(seeds, guesses, scoring, contest if left else last, settled)
         return tally
@@ -120,7 +127,11 @@ class Voting:
         """
         is_filled, n_targets = tally.shares > 0, self._target.n_entities + 1
         won = Tally.of(
-            np.where(is_filled, tally.candidates, -1), tally.votes + bonus, self._competing(scoring), n_targets
+            np.where(is_filled, tally.candidates, -1),
+            tally.votes + bonus,
+            self._competing(scoring),
+            n_targets,
+            singles=self._rules.singles,
         )
         old, new = (
             np.argsort(np.where(is_filled, strength(each.shares, each.votes), -np.inf)) for each in (tally, won)
@@ -145,7 +156,8 @@ class Voting:
     def _contest(self, seeds: Ints, absent: Ints) -> _Contest:
         """Among the entities that are in no seed, and without the `absent` sources."""
         source, target = self._source.adjacency, self._target.adjacency
-        open_targets = _all_but(self._target.n_entities + 1, seeds[:, 1])
+        taken = taken_ends(seeds, self._rules.singles)
+        open_targets = _all_but(self._target.n_entities + 1, taken[1])
         groups, order, *_ = together(
             lambda: self._groups.get(
                 open_targets.tobytes(), lambda: EdgeGroups.of(target, self._edges[1], open_targets)
@@ -154,7 +166,7 @@ class Voting:
             lambda: source.by_relation,
             lambda: target.by_relation,
         )
-        competes = _all_but(self._source.n_entities, np.concatenate([seeds[:, 0], absent]))
+        competes = _all_but(self._source.n_entities, np.concatenate([taken[0], absent]))
         return _Contest(order[competes[order]], open_targets, groups, self._ruled_out)
 
     def _round(
@@ -165,12 +177,14 @@ class Voting:
         counted = rows if settled is None else rows[_all_but(self._source.n_entities, settled.rows)[rows]]
         others = scoring.values, scoring.embeddings
         candidates, scores = self._count(inputs, counted, *(each.candidates if each else None for each in others))
-        strike_pairs(candidates, contest.ruled_out)
+        strike_pairs(candidates, contest.ruled_out, self._rules)
         for evidence in filter(None, others):
             evidence.add_to(scores, counted, candidates)
         if settled is not None:
             settled.write(candidates, scores)
-        tally = Tally.of(candidates, scores, self._competing(scoring), len(contest.open_targets), rows)
+        tally = Tally.of(
+            candidates, scores, self._competing(scoring), len(contest.open_targets), rows, self._rules.singles
+        )
         number = next(self._round_numbers)
         self._ticker.say(lambda: f"round {number}, {len(tally.pairs(0.5)[1]):,} matches beyond the seeds")
         return tally

@@ -7,10 +7,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from kagan.data.rules import NO_RULES, Singles
 from kagan.runtime.arrays import Arrays, Floats, Ints, Real
 from kagan.runtime.compiled import kernel
 from kagan.runtime.threads import in_threads, slices
 from kagan.similarity.neighbours import top_of_rows
+from kagan.similarity.open_matching import open_matching
 from kagan.similarity.scorer import Scorer, pair_matrix
 from kagan.similarity.sinkhorn import soft_matching
 from kagan.voting.matching import Guesses
@@ -36,18 +38,27 @@ class Tally:
 
     @classmethod
     def of(
-        cls, candidates: Ints, votes: Floats, settings: VotingSettings, n_targets: int, rows: Ints | None = None
+        cls,
+        candidates: Ints,
+        votes: Floats,
+        settings: VotingSettings,
+        n_targets: int,
+        rows: Ints | None = None,
+        singles: Singles = NO_RULES.singles,
     ) -> "Tally":
         """Let the sources, or just `rows`, compete for their `candidates`; -1 is no one. It keeps both arrays."""
-        shares = soft_matching(
-            candidates,
-            votes,
-            n_targets,
-            settings.scaling_passes,
-            temperature=settings.temperature,
-            by_beliefs=settings.competition == "beliefs",
-            rows=rows,
-        )
+        if all(singles):
+            shares = soft_matching(
+                candidates,
+                votes,
+                n_targets,
+                settings.scaling_passes,
+                temperature=settings.temperature,
+                by_beliefs=settings.competition == "beliefs",
+                rows=rows,
+            )
+        else:
+            shares = open_matching(candidates, votes, singles, settings.temperature, rows)
         in_threads(lambda part: np.maximum(candidates[part], 0, out=candidates[part]), slices(len(votes), _ROWS_A_PART))
         return cls(candidates, votes, shares)
 
@@ -132,6 +143,19 @@ class Tally:
 
         in_threads(keep, self._parts())
         return Tally.from_arrays(kept)
+
+    def transposed(self, n_targets: int) -> "Tally":
+        """With a row for each target, which has its few best sources."""
+        sources, places = np.nonzero(self.shares > 0)
+        order = np.lexsort((-self.shares[sources, places], self.candidates[sources, places]))
+        cells = sources[order], places[order]
+        ranks = np.arange(len(order)) - np.searchsorted(targets := self.candidates[cells], targets)
+        turned = Tally(np.zeros((n_targets, _KEPT), np.int32), *np.zeros((2, n_targets, _KEPT), np.float32))
+        for own, values in zip(
+            turned.to_arrays().values(), (cells[0], self.votes[cells], self.shares[cells]), strict=True
+        ):
+            own[targets[ranks < _KEPT], ranks[ranks < _KEPT]] = values[ranks < _KEPT]
+        return turned
 
     def to_arrays(self) -> Arrays:
         return {"candidates": self.candidates, "votes": self.votes, "shares": self.shares}

@@ -13,7 +13,7 @@ from kagan.values.fitted import ValueMatcher
 from kagan.values.learning import Learner, VoteCounter
 from kagan.values.settings import ValuesSettings
 from kagan.values.start import first_pairs, most_alike_records
-from kagan.voting.answers import strike_pairs
+from kagan.voting.answers import strike_pairs, taken_ends
 from kagan.voting.contest import Contest
 from kagan.voting.rounds import Voting
 from kagan.voting.scoring import Scoring
@@ -85,19 +85,21 @@ def _learnt_from(
     for _ in range(0 if task.has_edges else learner.settings.refits):
         tally = match_by_values(matcher, task, with_dangling(task, task.seeds), settings)
         contest = Contest.of(task, matcher, tally, tally.best_targets())
-        clear = np.stack([contest.best.sources, contest.best.targets], axis=1)[contest.leads > _CLEAR_LEAD]
+        clear = np.stack([contest.best.sources, contest.best.targets], axis=1)[
+            contest.leads(task.rules.singles) > _CLEAR_LEAD
+        ]
         matcher = _relearn(task, learner, np.concatenate([task.seeds, clear], dtype=np.int32), matcher)
     return matcher
 
 
 def match_by_values(matcher: ValueMatcher, task: Task, taken: Ints, settings: VotingSettings) -> Tally:
     """The matching of the values alone. The sources and targets of the (n, 2) `taken` do not compete."""
-    candidates = np.where(np.isin(matcher.candidates, taken[:, 1]), -1, matcher.candidates)
-    candidates[taken[:, 0]] = -1
-    strike_pairs(candidates, task.ruled_out)
-    return Tally.of(
-        candidates, matcher.scores(np.arange(len(candidates)), candidates), settings, task.target.n_entities
-    )
+    sources, targets = taken_ends(taken, singles := task.rules.singles)
+    candidates = np.where(np.isin(matcher.candidates, targets), -1, matcher.candidates)
+    candidates[sources] = -1
+    strike_pairs(candidates, task.ruled_out, task.rules)
+    scores = matcher.scores(np.arange(len(candidates)), candidates)
+    return Tally.of(candidates, scores, settings, task.target.n_entities, singles=singles)
 
 
 def with_dangling(task: Task, seeds: Ints) -> Ints:

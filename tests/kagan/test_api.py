@@ -25,6 +25,7 @@ def test_the_public_names_are_these():
         "compare",
         "evaluate",
         "promote",
+        "resolve",
         "review",
         "rollback",
         "search",

@@ -117,7 +117,7 @@ def test_units_are_converted_and_tell_measures_apart():
     np.testing.assert_allclose(found, np.eye(4), atol=1e-5)
     for theirs in (["12", "30"], ["12000 g", "30000 g"]):
         sides = (Values(1, np.array([[0, 0, 0], [1, 0, 1]]), texts_of(own)) for own in (["12 kg", "30 kg"], theirs))
-        first, second = ReadValues.fit_both(list(sides), is_typed=True)
+        first, second = ReadValues.fit_all(list(sides), is_typed=True)
         assert first.spellings == second.spellings
     assert column(["12 pages", "30 pages", "7 pages"])[0].type == "number"
 

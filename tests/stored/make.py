@@ -11,25 +11,27 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "support"))
 
-from described import write_names
+from described import BY_KEY, write_names
 from harness import Workspace
-from kagan import ReadOptions, align, write_matches
+from kagan import ReadOptions, align, resolve, write_matches
 from kagan.data.load import load_dataset
-from kagan.data.place import DataPlace
 from kagan.data.synthetic import generate
 from kagan.evaluation.label_free import agreement
 from kagan.methods import METHODS, method_class
 from kagan.model import values_of
 from kagan.store.cache import DiskCache
+from kagan.training.place import DataPlace
 from kagan.training.result import conclude
 from kagan.training.training import as_seen_by
+from people import Town, registers
 from samples import pair_rows, quick_settings, start, trained, write_folder, write_rows
 from tracking.recipes import StoredRecipe
 from tune.state.plan import TrialSpec
 from vocabularies import aligned
 
 TINY = {"dim": 16, "embedding.dim": 16, "embedding.epochs": 100, "adversarial.hidden": 8}
-TINY |= {"values.kind_directions": 2, "values.translations": 2, "values.candidates": 8}
+TINY_VALUES = {"values.kind_directions": 2, "values.translations": 2, "values.candidates": 8}
+TINY |= TINY_VALUES
 
 
 def write_model(model, folder):
@@ -102,6 +104,25 @@ def write_ontologies(sample):
     write_matches(model.match_relations(predicates=True), folder / "relations.parquet")
 
 
+def write_entities(sample):
+    """A model of a pool, with an answer of each kind and a rule; and one in which a source has many targets."""
+    (folder := sample / "entities").mkdir()
+    first, second = registers(Town(), 30, files=2)[0]
+    for name, table in (("a.csv", first), ("b.csv", second)):
+        table.to_csv(folder / name, index=False)
+    answers = [("source", "target", "match"), (first.key[0], second.key[0], "yes"), (first.key[1], second.key[1], "no")]
+    files, links = (folder / "a.csv", folder / "b.csv"), write_rows(folder / "links.tsv", answers)
+    model = resolve(list(files), links, options=BY_KEY, must_agree=["district"]).model
+    model.save(folder / "pool")
+    write_matches(model.clusters(), folder / "clusters.parquet")
+    write_matches(model.merged(), folder / "merged.parquet")
+    model = align(
+        *files, options=BY_KEY, cardinality="many-to-many", must_agree=["district"], settings=TINY_VALUES
+    ).model
+    model.save(folder / "many")
+    write_matches(model.match(), folder / "matches.parquet")
+
+
 def write_folds_and_recipe(sample):
     """A cross-validated trial's checkpoint, and the recipe that goes into MLflow with a model."""
     settings = method_class("procrustes").configure({"embedding.dim": 16, "embedding.epochs": 100}).flat()
@@ -134,5 +155,6 @@ if __name__ == "__main__":
     write_checkpoints_and_model(folder)
     write_reviewed(folder)
     write_ontologies(folder)
+    write_entities(folder)
     write_folds_and_recipe(folder)
     write_search(folder)

@@ -12,9 +12,10 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
+import kagan
+from described import BY_KEY
 from kagan import Model
 from kagan.data.load import load_dataset
-from kagan.data.place import DataPlace
 from kagan.evaluation.label_free import agreement
 from kagan.files.claims import PREDICATES
 from kagan.methods import METHODS, method_class
@@ -22,6 +23,7 @@ from kagan.methods.checkpoint import Checkpoint
 from kagan.methods.starting import new_run
 from kagan.model import values_of
 from kagan.store.cache import DiskCache
+from kagan.training.place import DataPlace
 from kagan.training.training import Training, as_seen_by
 from kagan.values.fitted import FittedValues
 from kagan.values.profiles import Records
@@ -147,6 +149,15 @@ def test_a_stored_recipe_gives_the_training_whose_cross_validated_checkpoint_is_
     task = training.planned(place.load(training.evidence))[1].task
     run = new_run(training.method, task, training.settings, seed=3, cache=DiskCache(), metric=training.metric, folds=2)
     assert run.restore(Path("folds.npz")) is None and run.outcomes().mean() == run.history.best.score > 0
+
+
+def test_stored_entities_keep_their_ids_their_answers_and_their_rules():
+    folder = SAMPLES[2] / "entities"
+    pool, many = Model.load(folder / "pool"), Model.load(folder / "many")
+    for table, name in ((pool.clusters(), "clusters"), (pool.merged(), "merged"), (many.match(), "matches")):
+        assert table.to_pydict() == pq.read_table(folder / f"{name}.parquet").to_pydict()
+    again = kagan.resolve([folder / "a.csv", folder / "b.csv"], options=BY_KEY, update=pool).model
+    assert again.clusters()["cluster"] == pool.clusters()["cluster"]
 
 
 def test_a_stored_model_keeps_its_suspects_and_what_it_was_told():

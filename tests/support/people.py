@@ -50,3 +50,22 @@ def linked(couples, columns=None, **more):
     model = kagan.align(*frames(couples, columns), options=more.pop("options", BY_KEY), **more).model
     found = best_matches(model)
     return model, [found[f"a{n}"][1] * (found[f"a{n}"][0] == f"b{n}") for n, (ours, _) in enumerate(couples) if ours]
+
+
+def registers(town, count=80, files=1, most=4):
+    """Tables in which each of `count` people has up to `most` records, most with a slip; and each key's person."""
+    rng, tables, truth = town.rng, [[] for _ in range(files)], {}
+    for person in range(count):
+        original = town.person()
+        for _ in range(rng.randint(1, most)):
+            field, key = rng.choice(("first", "last", "street")), str(rng.randrange(10**8))
+            rng.choice(tables).append({"key": key, **original, field: mistyped(original[field], rng)})
+            truth[key] = person
+    return [pd.DataFrame(rng.sample(rows, len(rows))) for rows in tables], truth
+
+
+def groups(clusters):
+    """The sets of keys that share a cluster, from a model or from each key's cluster."""
+    if not isinstance(clusters, dict):
+        clusters = {row["id"]: row["cluster"] for row in clusters.clusters().to_pylist()}
+    return {frozenset(key for key in clusters if clusters[key] == each) for each in set(clusters.values())}

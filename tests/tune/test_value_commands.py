@@ -32,9 +32,12 @@ def truth(workspace):
 
 def test_the_readmes_first_example_runs_as_written(workspace):
     shutil.copytree(ROOT / "examples", workspace.path / "examples")
-    commands = re.findall(r"^kagan (?:align|evaluate|explain) .*", (ROOT / "README.md").read_text(), re.MULTILINE)
-    shown = workspace.run("-ec", "\n".join(commands[:3]), program="bash").stdout
+    commands = re.findall(
+        r"^kagan (?:align|evaluate|explain|resolve) .*", (ROOT / "README.md").read_text(), re.MULTILINE
+    )
+    shown = workspace.run("-ec", "\n".join(commands[:4]), program="bash").stdout
     assert re.search(r"F1 +100.0%", shown) and re.search(r"agrees +opened: 1852 +openingDate: 1852-02-17", shown)
+    assert re.search("Hermitage.*Эрмитаж|Эрмитаж.*Hermitage", (workspace.path / "merged.csv").read_text())
 
 
 def test_align_says_its_evidence_and_a_model_answers_only_for_the_values_that_it_saw(workspace, truth):

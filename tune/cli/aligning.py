@@ -24,8 +24,8 @@ from kagan.model import Model
 from kagan.runtime.progress import working
 from tune.cli.console import say
 from tune.cli.fitting import given_files, input_paths, shown_model_for, training_of
-from tune.cli.inputs import announce, check_folder, read_options
-from tune.cli.outputs import write_best
+from tune.cli.inputs import announce, read_options
+from tune.cli.outputs import check_outputs, write_best, write_suspects
 
 _SCORES = ("evidence", "valid", "estimate", "stages", "columns", "attributes", "warnings", "suspects")
 
@@ -37,14 +37,19 @@ def align(flags: Namespace) -> dict[str, Any]:
     requested = training_of(flags, update=flags.update)
     training, dataset = requested.for_files(given_files(flags), read_options(flags), flags.evidence)
     announce(dataset)
-    if check_destination(flags.out) == ".xlsx" and len(dataset.source.structure.named) * flags.top_k >= MOST_ROWS:
+    if (
+        check_destination(flags.out) == ".xlsx"
+        and len(dataset.source.structure.named) * (flags.top_k or 1) >= MOST_ROWS
+    ):
         raise InputError(f"{flags.out} could not hold the matches: a sheet has {MOST_ROWS:,} rows. Use .csv.")
     check_showable(flags.show, dataset.source, dataset.target)
     model, summary = shown_model_for(training, dataset)
     with working("Writing the matches"):
-        limits = {"top_k": flags.top_k, "min_score": flags.min_score or 0.0, "predicates": flags.predicates}
+        limits = {"min_score": flags.min_score or 0.0, "predicates": flags.predicates}
         show = "names" if holds_names(flags.out) else flags.show
-        matches = model.match(**limits, one_to_one=flags.one_to_one, precision=flags.precision, show=show)
+        matches = model.match(
+            **limits, top_k=flags.top_k, one_to_one=flags.one_to_one, precision=flags.precision, show=show
+        )
         if flags.save_model:
             model.save(flags.save_model)
         written, notes = write_best(matches, flags.out, flags.min_score)
@@ -52,26 +57,16 @@ def align(flags: Namespace) -> dict[str, Any]:
         say(f"Wrote {written:,} entity matches to {flags.out} ({sure:,} score 0.9 or more).")
         expected = model.expected(rows_written(matches, flags.out, flags.min_score))
         say(expected.describe("that were written"))
-        related = write_best(model.match_relations(**limits), relations_out, flags.min_score)[0]
+        related = write_best(model.match_relations(**limits, top_k=flags.top_k or 1), relations_out, flags.min_score)[0]
         say(f"Wrote {related:,} relation and attribute matches to {relations_out}.")
         outputs = {"matches": written, "out": str(flags.out), "relations_out": str(relations_out)}
         outputs["expected"] = asdict(expected)
-        outputs["suspects_out"] = _write_suspects(model, suspects_out, input_paths(flags))
+        outputs["suspects_out"] = write_suspects(model, suspects_out, input_paths(flags))
         if flags.update and training.model:
             outputs |= _write_changes(flags, model, training.model, changes_out)
     scores = {key: summary[key] for key in _SCORES}
     ending = {"notes": [*summary["notes"], *notes], "seconds": time.monotonic() - began}
     return {"method": training.method, **outputs, **scores, **ending}
-
-
-def _write_suspects(model: Model, path: Path, inputs: list[Path]) -> str | None:
-    """A list from an earlier run is emptied when there are none."""
-    suspects = model.suspects()
-    if not (len(suspects) or path.exists()) or path.resolve() in {other.resolve() for other in inputs}:
-        return None
-    write_matches(suspects, path)
-    say(f"Wrote {len(suspects):,} known pairs that look wrong to {path}.")
-    return str(path)
 
 
 def _write_changes(flags: Namespace, model: Model, earlier: Model, path: Path) -> dict[str, Any]:
@@ -83,15 +78,8 @@ def _write_changes(flags: Namespace, model: Model, earlier: Model, path: Path) -
 
 
 def _check_flags(flags: Namespace, outputs: list[Path]) -> None:
-    for index, path in enumerate(outputs):
-        check_destination(path)
-        if path.resolve() in {other.resolve() for other in input_paths(flags) + outputs[:index]}:
-            raise InputError(f"Writing {path} would overwrite another file of this command. Choose another name.")
-    if flags.save_model:
-        check_folder(flags.save_model)
-    if flags.one_to_one and flags.top_k > 1:
+    check_outputs(flags, outputs, input_paths(flags))
+    if flags.one_to_one and (flags.top_k or 1) > 1:
         raise InputError("--one-to-one gives one target for each source, so it cannot go with --top-k.")
     if flags.show and asserts_its_rows(flags.out):
         raise InputError(f"{flags.out} has no place for what --show adds. Use .csv, .xlsx, .tsv or .parquet.")
-    if flags.update and not flags.model:
-        raise InputError("--update needs the --model to start from.")

@@ -81,7 +81,7 @@ def show_scores(summary: dict[str, Any]) -> None:
             for stage in summary["stages"]
         ),
     )
-    if summary["attributes"] or any(stage["name"] == "values" for stage in summary["stages"]):
+    if summary["attributes"] or any(stage["name"] in ("values", "entities") for stage in summary["stages"]):
         _show_columns(summary.get("columns", []))
     if attributes := summary["attributes"]:
         show_table(
@@ -107,6 +107,8 @@ def show_scores(summary: dict[str, Any]) -> None:
                 for title, m in scored.items()
             ),
         )
+    if summary.get("test_clusters"):
+        show_clusters(summary["test_clusters"])
     if summary.get("estimate"):
         from kagan.evaluation.estimate import Estimate
 
@@ -118,6 +120,23 @@ def show_scores(summary: dict[str, Any]) -> None:
     show_suspects(summary.get("suspects", []))
     for warning in summary["warnings"]:
         logging.getLogger(__name__).warning("%s", warning)
+
+
+def show_clusters(scores: dict[str, Any]) -> None:
+    """From `ClusterScores`."""
+    ways = {"pairwise": "", "B-cubed": "b_cubed_"}
+    show_table(
+        [
+            f"{scores['records']:,} records of {scores['entities']:,} entities, in {scores['clusters']:,} clusters",
+            "precision",
+            "recall",
+            "F1",
+        ],
+        (
+            [title, *(percent(scores[way + name]) for name in ("precision", "recall", "f1"))]
+            for title, way in ways.items()
+        ),
+    )
 
 
 def _show_columns(columns: Sequence[dict[str, Any]]) -> None:

@@ -5,14 +5,18 @@ import shlex
 import sys
 from argparse import Namespace
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from kagan.data.dataset import Dataset
+from kagan.data.pool_files import LINK_ROLES, PoolFiles
+from kagan.data.rules import stating
 from kagan.data.user_files import ROLES
 from kagan.errors import InputError
 from kagan.files.options import ReadOptions
 from kagan.methods.recipe import overridden
+from kagan.model import Model, parts_of
 from tracking.recipes import StoredRecipe, read_recipe
 
 _log = logging.getLogger(__name__)
@@ -40,7 +44,7 @@ def read_options(flags: Namespace, roles: tuple[str, ...] = ROLES) -> dict[str, 
     for option in ("encoding", "delimiter", "header", "quoting", "columns", "id"):
         for text in getattr(flags, option, ()):
             prefix, has_prefix, rest = text.partition("=")
-            if has_prefix and (role := prefix.replace("-", "_")) in roles:
+            if has_prefix and (role := _role(prefix, roles)):
                 chosen[role][option] = _option_value(option, rest)
                 continue
             value = _option_value(option, text)
@@ -55,7 +59,22 @@ def read_options(flags: Namespace, roles: tuple[str, ...] = ROLES) -> dict[str, 
         sides, name = ([prefix], rest) if has_prefix and prefix in _SIDES else (_SIDES, text)
         for side in sides:
             chosen[side].setdefault("only_types", []).append(name)
-    return {role: ReadOptions(**options) for role, options in chosen.items()}
+    by_role = {role: ReadOptions(**options) for role, options in chosen.items()}
+    return stating(by_role, flags.cardinality, flags.must_agree) if hasattr(flags, "must_agree") else by_role
+
+
+def pool_options_of(flags: Namespace, files: PoolFiles, model: Model | None) -> dict[str, ReadOptions]:
+    """A value may start with a file's name, as with a role. Without `--id`, the `model`'s holds."""
+    by_role, read_as = read_options(flags, (*ROLES, *files.sources)), parts_of(model)[0].read_as if model else None
+    shared = {name: getattr(by_role["source"], name) for name in ("value_types", "only_types")}
+    for name in files.sources:
+        own = {key: getattr(by_role[name], key) or value for key, value in shared.items()}
+        by_role[name] = replace(by_role[name], **own, id=by_role[name].id or (read_as.id if read_as else None))
+    return by_role
+
+
+def _role(prefix: str, roles: tuple[str, ...]) -> str | None:
+    return next((role for role in (prefix, prefix.replace("-", "_")) if role in roles), None)
 
 
 def _stated_types(text: str, roles: tuple[str, ...]) -> list[tuple[str, str, str]]:
@@ -64,14 +83,14 @@ def _stated_types(text: str, roles: tuple[str, ...]) -> list[tuple[str, str, str
     if not subject:
         raise InputError(f"--value-type takes COLUMN=TYPE, not {text!r}.")
     prefix, _, column = subject.partition("=")
-    if column and (role := prefix.replace("-", "_")) in roles:
+    if column and (role := _role(prefix, roles)):
         return [(role, column, kind)]
     return [(role, subject, kind) for role in _SIDES]
 
 
 def _may_have(role: str, columns: int) -> bool:
     """Where `--columns` names no file, three columns can only mean the triples, and two the links."""
-    return not role.endswith("_values") and (columns == 2) != (role in _SIDES)
+    return not role.endswith("_values") and (columns == 2) == (role in (*LINK_ROLES, "matches", "reference"))
 
 
 def _option_value(option: str, text: str) -> Any:
@@ -88,9 +107,10 @@ def _option_value(option: str, text: str) -> Any:
 
 def announce(dataset: Dataset) -> None:
     sizes = (
-        f"{len(graph.structure.named):,} entities with {len(graph.structure.triples):,} edges"
+        f"{len(graph.structure.named):,} {'records' if graph.files else 'entities'}"
+        f" with {len(graph.structure.triples):,} edges"
         + (f" and {len(graph.values.rows):,} values" if len(graph.values.rows) else "")
-        for graph in (dataset.source, dataset.target)
+        for graph in (dataset.source, dataset.target)[: 1 if dataset.source.files else 2]
     )
     pairs = f"{len(dataset.train):,} seed, {len(dataset.valid):,} validation and {len(dataset.test):,} test pairs"
     _log.info("%s: %s; %s. Evidence: %s.", dataset.name, " to ".join(sizes), pairs, dataset.evidence)

@@ -68,8 +68,10 @@ def build_parser() -> argparse.ArgumentParser:
         return sub
 
     command("align", "aligning", "two graphs or tables in, matches out", _graphs, _align, _training, _reading, _json)
+    resolving = _resolve, partial(_training, with_labels=False), _reading, _json
+    command("resolve", "resolving", "find the entities within and across any number of tables or graphs", *resolving)
     command("suggest", "asking", "write the questions whose answers would help a model most", _suggest, _json)
-    reviewing = _graphs, _review, partial(_training, with_labels=False), _reading, _json
+    reviewing = partial(_graphs, may_be_pool=True), _review, partial(_training, with_labels=False), _reading, _json
     command("review", "asking", "answer such questions in a browser", *reviewing)
     command(
         "search",
@@ -190,6 +192,17 @@ def _reading(sub: argparse.ArgumentParser) -> None:
     group.add_argument("--value-type", action="append", default=[], metavar="COLUMN=TYPE", help=text)
     text = "match only the entities of this class, while the others still give evidence; repeatable"
     group.add_argument("--only-type", action="append", default=[], metavar="CLASS", help=text)
+    rules = sub.add_argument_group("what is known of the answer")
+    text = "rule out a pair that differs in this column, or in the source's A and the target's B; repeatable"
+    rules.add_argument("--must-agree", action="append", default=[], metavar="A[=B]", help=text)
+    which = rules.add_mutually_exclusive_group()
+    _cardinality(which, "sources to targets (default one-to-one)")
+    text = "among several sources: none has duplicates of its own"
+    which.add_argument("--duplicate-free", dest="cardinality", action="store_const", const="one-to-one", help=text)
+
+
+def _cardinality(group: argparse._ActionsContainer, text: str) -> None:
+    group.add_argument("--cardinality", choices=("one-to-one", "many-to-one", "one-to-many", "many-to-many"), help=text)
 
 
 def _formats(sub: argparse.ArgumentParser, roles: str) -> argparse._ArgumentGroup:
@@ -259,14 +272,19 @@ def _compare(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("--seeds", type=_count, metavar="N", help="runs on each fold (default 2)")
 
 
-def _graphs(sub: argparse.ArgumentParser) -> None:
+def _graphs(sub: argparse.ArgumentParser, may_be_pool: bool = False) -> None:
     sub.add_argument(
         "source",
         type=Path,
         metavar="SOURCE",
         help="triples or records: TSV, CSV, Parquet, N-Triples, Turtle or RDF/XML",
     )
-    sub.add_argument("target", type=Path, metavar="TARGET", help="the graph to match it to")
+    if may_be_pool:
+        sub.add_argument(
+            "target", type=Path, nargs="*", metavar="TARGET", help="the graph to match it to; or more sources"
+        )
+    else:
+        sub.add_argument("target", type=Path, metavar="TARGET", help="the graph to match it to")
     for side in ("source", "target"):
         text = f"the {side}'s values: (entity, attribute, value) rows, or a column for each attribute"
         sub.add_argument(f"--{side}-values", type=Path, metavar="FILE", help=text)
@@ -280,16 +298,19 @@ def _suggest(sub: argparse.ArgumentParser) -> None:
 
 
 def _review(sub: argparse.ArgumentParser) -> None:
+    text = "ask about the entities of `kagan resolve`; any number of files but two implies it, as does its model"
+    sub.add_argument("--resolve", action="store_true", help=text)
     text = "known pairs; repeatable. The last, a CSV or TSV file that need not exist, takes the answers"
     sub.add_argument("--links", type=Path, action="append", required=True, metavar="FILE", help=text)
     sub.add_argument("--model", metavar="URI|DIR", help="start from this model, and not by training one")
     sub.add_argument("--port", type=_number(int, 0, 65535), default=0, help="on 127.0.0.1 (default: any that is free)")
 
 
-def _matches_out(sub: argparse.ArgumentParser) -> None:
+def _matches_out(sub: argparse.ArgumentParser, top_k: int | None = 1) -> None:
     text = ".tsv, .csv, .xlsx, .parquet, .nt, .ttl, .rdf or .sssom.tsv"
     sub.add_argument("--out", type=Path, required=True, metavar="FILE", help=text)
-    sub.add_argument("--top-k", type=_count, default=1, metavar="K", help="candidates for each source (default 1)")
+    text = f"candidates for each source (default {top_k or '1; where it may have many, all that are likely'})"
+    sub.add_argument("--top-k", type=_count, default=top_k, metavar="K", help=text)
     text = "leave out matches under this (default 0 in a table, and 0.5 in RDF and SSSOM)"
     sub.add_argument("--min-score", type=_number(float, 0, 1), metavar="P", help=text)
 
@@ -301,7 +322,7 @@ def _align(sub: argparse.ArgumentParser) -> None:
         "--model", metavar="URI|DIR", help="answer with this model; on other graphs, train with its settings"
     )
     sub.add_argument("--update", action="store_true", help="start from the model's matches, and write what changed")
-    _matches_out(sub)
+    _matches_out(sub, top_k=None)
     sub.add_argument("--relations-out", type=Path, metavar="FILE", help="default: beside --out, as NAME.relations.EXT")
     sub.add_argument("--save-model", type=Path, metavar="DIR", help="keep the model, for `kagan explain`")
     text = "keep the most matches whose expected precision is P or more"
@@ -313,9 +334,32 @@ def _align(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("--one-to-one", action="store_true", help="use no target twice")
 
 
+def _resolve(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument(
+        "files", type=Path, nargs="+", metavar="FILE", help="tables, with --id, or graphs; or a folder of them"
+    )
+    sub.add_argument(
+        "--out",
+        type=Path,
+        required=True,
+        metavar="FILE",
+        help="file, id, cluster, score: .csv, .xlsx, .tsv or .parquet",
+    )
+    text = "one record for each entity, in the same formats; or one graph, as .ttl or .nt"
+    sub.add_argument("--merged", type=Path, metavar="FILE", help=text)
+    text = "known pairs, answers or clusters; an id that several files have is written FILE:ID; repeatable"
+    sub.add_argument("--links", type=Path, action="append", metavar="FILE", help=text)
+    sub.add_argument("--model", metavar="URI|DIR", help="answer with this model; on other files, use its settings")
+    sub.add_argument("--update", action="store_true", help="keep the model's ids of clusters, and write what changed")
+    sub.add_argument("--save-model", type=Path, metavar="DIR", help="keep the model, for --update, suggest and explain")
+
+
 def _evaluate(sub: argparse.ArgumentParser) -> None:
-    sub.add_argument("matches", type=Path, metavar="MATCHES", help="links in any format, with or without scores")
-    sub.add_argument("--reference", type=Path, required=True, metavar="FILE", help="the right pairs")
+    sub.add_argument(
+        "matches", type=Path, metavar="MATCHES", help="links in any format, with or without scores; or clusters"
+    )
+    sub.add_argument("--reference", type=Path, required=True, metavar="FILE", help="the right pairs or clusters")
+    _cardinality(sub, "if a source may have many targets, all its matches count, and not only the best")
     sub.add_argument(
         "--min-score",
         type=_number(float, 0, 1),

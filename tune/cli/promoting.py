@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from kagan.data.load import dataset_name
-from kagan.data.place import DataPlace
+from kagan.training.place import DataPlace
 from tracking import registry
 from tracking.store import open_store
 from tune.cli.console import say

@@ -5,9 +5,9 @@ from argparse import Namespace
 from dataclasses import replace
 from typing import Any
 
-from kagan.data.place import DataPlace
 from kagan.errors import InputError
 from kagan.evaluation.criterion import DEFAULT_METRIC, LABEL_FREE
+from kagan.training.place import DataPlace
 from tracking.recipes import StoredRecipe
 from tune.cli.console import say, show_scores
 from tune.cli.fitting import training_of

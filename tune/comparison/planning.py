@@ -9,13 +9,13 @@ from typing import Annotated, Any
 from annotated_types import Ge
 
 from kagan.data.dataset import Dataset
-from kagan.data.place import DataPlace
 from kagan.errors import InputError
 from kagan.evaluation.criterion import DEFAULT_METRIC, LABEL_FREE
 from kagan.files.options import ReadOptions
 from kagan.methods import DEFAULT_METHOD, METHOD_PLUGINS, method_class
 from kagan.methods.recipe import overridden
 from kagan.training.choices import Choices
+from kagan.training.place import DataPlace
 from kagan.training.training import Training
 from tracking.recipes import read_recipe
 from tune.driving.requests import Count, RunRequest, Seed

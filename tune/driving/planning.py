@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from kagan.data.dataset import FEW_VALIDATION_PAIRS, Dataset
-from kagan.data.place import DataPlace
 from kagan.errors import InputError
 from kagan.evaluation.criterion import DEFAULT_METRIC, LABEL_FREE, metric_for_search
 from kagan.methods import method_class
+from kagan.training.place import DataPlace
 from kagan.training.planning import plan_memory
 from kagan.training.training import as_seen_by
 from tune.clusters.config import Cluster

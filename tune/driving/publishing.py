@@ -8,10 +8,10 @@ from typing import Any
 import yaml
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
-from kagan.data.place import DataPlace
 from kagan.evaluation.criterion import DEFAULT_METRIC
 from kagan.methods import DEFAULT_METHOD
 from kagan.store.atomic import write_text
+from kagan.training.place import DataPlace
 from tracking.importance import importances
 from tracking.location import tracking_uri
 from tracking.logged_models import Shipment, log_model

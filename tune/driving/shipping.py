@@ -61,7 +61,7 @@ class Shipper:
     def ship(self) -> None:
         if self._folder.has_chosen(self._records):
             return
-        name = self._join() if self._plan.joins else None
+        name = self._join() if self._plan.joins and self._dataset.task.is_one_to_one else None
         if name is None and self._folder.read_result(self._best.number) is None:
             self._score_best_trial()
         self._folder.choose(self._records, name or str(self._best.number))

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from kagan.data.dataset import Dataset
-from kagan.data.place import DataPlace
 from kagan.evaluation.criterion import score_fingerprint
 from kagan.files.write import write_matches
 from kagan.methods.run import Run
 from kagan.store.atomic import write_text
+from kagan.training.place import DataPlace
 from kagan.training.result import summarise
 from kagan.training.training import StepListener, Training
 from tracking.logged_models import Shipment, log_model

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from kagan.data.dataset import Dataset
-from kagan.data.place import DataPlace
 from kagan.data.user_files import Options
 from kagan.errors import InputError
 from kagan.methods import method_class
+from kagan.training.place import DataPlace
 from tracking.records import TrialRecord
 from tune.clusters.config import read_cluster
 from tune.clusters.connection import connected

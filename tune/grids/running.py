@@ -8,6 +8,7 @@ from typing import Any
 import ray
 
 from kagan.data.dataset import Dataset
+from kagan.evaluation.clusters import held_out_outcomes
 from kagan.evaluation.criterion import measured
 from kagan.evaluation.label_free import busiest_targets
 from kagan.model import parts_of
@@ -69,5 +70,9 @@ def _score(number: int, spec: TrialSpec, dataset: Dataset, workplace: Workplace)
     if spec.held_out is None:
         return summary
     alignment, judged = parts_of(result.model)[2], replace(seen.task, valid=seen.test)
-    outcomes = measured(judged, alignment.entities, None, spec.metric, lambda: alignment.decisions)[0].tolist()
+    if alignment.clusters:
+        outcomes = held_out_outcomes(judged, alignment.entities, alignment.clusters.numbers, spec.metric)[0].tolist()
+    else:
+        outcomes = measured(judged, alignment.entities, None, spec.metric, lambda: alignment.decisions)[0].tolist()
+    summary.pop("test_clusters", None)
     return summary | {"held_out": summary["test"], "test": None, "test_among_test_targets": None, "outcomes": outcomes}

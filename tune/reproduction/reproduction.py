@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from kagan.data.place import DataPlace
 from kagan.data.user_files import Options
 from kagan.errors import InputError
+from kagan.training.place import DataPlace
 from tune.driving.requests import RunRequest
 from tune.grids.planning import FinishedGrid, Grid, GridFolder, OpenGrids, places_of
 from tune.reproduction.experiment import Experiment, load_experiment

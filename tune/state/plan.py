@@ -8,7 +8,6 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from kagan.data.dataset import Dataset, Task
 from kagan.data.evidence import Evidence
-from kagan.data.place import DataPlace
 from kagan.data.reading_rules import ReadingRules
 from kagan.errors import InputError
 from kagan.evaluation.criterion import DEFAULT_METRIC, Metric
@@ -19,6 +18,7 @@ from kagan.methods.starting import new_run
 from kagan.settings import Settings
 from kagan.store.cache import Cache
 from kagan.store.digest import digest
+from kagan.training.place import DataPlace
 from tracking.records import Heading
 from tune.state.phases import PlannedPhase, Turn, turn_of
 from tune.state.space import METHOD, Space, largest, size
@@ -232,6 +232,7 @@ def fingerprints(dataset: Dataset) -> dict[str, str]:
         "labelled pairs": digest(dataset.train, dataset.valid),
         **({"non-pairs": digest(dataset.ruled_out)} if len(dataset.ruled_out) else {}),
         **({"questions": digest(dataset.asked)} if len(dataset.asked) else {}),
+        **({"rules": dataset.rules.fingerprint} if dataset.rules.fingerprint else {}),
         "test pairs": digest(dataset.test),
         **({"values": dataset.values_fingerprint} if dataset.visible else {}),
     }

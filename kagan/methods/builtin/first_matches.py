@@ -129,7 +129,7 @@ class FirstMatches:
     def _voting_with(self, changes: dict[str, float]) -> Voting:
         task = self.task
         settings = self.voting_settings.for_seeds(degree_bias(task.source, task.unasked(task.seeds)))
-        return Voting(task.source, task.target, settings.updated(changes), task.ruled_out)
+        return Voting(task.source, task.target, settings.updated(changes), task.ruled_out, task.rules)
 
     def _by_edges(self) -> Voted:
         arrays = self._fetch("voting", self._vote_by_edges)

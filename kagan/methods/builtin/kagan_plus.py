@@ -4,16 +4,19 @@ import logging
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 
 from kagan.data.dataset import NO_PAIRS, Task
+from kagan.data.rules import Cardinality
 from kagan.deciding.calibration import TALLY_CALIBRATION, Calibration
 from kagan.deciding.dangling import at_most_typical, with_raised_bar
 from kagan.deciding.decider import Matching, decide, decide_by_structure
-from kagan.deciding.decisions import Decisions
+from kagan.deciding.decisions import Decisions, by_pairs
 from kagan.deciding.decoys import calibrate_by_decoys
+from kagan.deciding.pairwise.networks import load_pair_weights
+from kagan.deciding.pairwise.two_sides import judge_two_sides
 from kagan.deciding.validation import calibrate, refit_if_too_sure
 from kagan.deciding.weights import SHIPPED, load_weights
 from kagan.embedding.pretrain import Embedding, embed_both, embedding_stages
@@ -21,6 +24,7 @@ from kagan.evaluation.criterion import is_label_free
 from kagan.methods.base import Context, Earlier, Proposal
 from kagan.methods.builtin.first_matches import FirstMatches, Voted
 from kagan.methods.builtin.kagan_plus_model import Matches, WeightedMap
+from kagan.methods.builtin.kagan_plus_pool import KaganPlusPool
 from kagan.methods.builtin.kagan_plus_search import search_phases
 from kagan.methods.builtin.kagan_plus_settings import KaganPlusSettings
 from kagan.methods.builtin.map_stages import SETTLING_ROUNDS, MapStages, piloted
@@ -61,7 +65,8 @@ class KaganPlus(ValueMethod[KaganPlusSettings, Matches]):
     snapshot_type = Matches
     presets = {"fast": {"join.embeddings": False}}
     dim_setting = "embedding.dim"
-    needs_edges, can_update = False, True
+    needs_edges, can_update, can_resolve = False, True, True
+    cardinalities = get_args(Cardinality)
     _nearest = staticmethod(nearest)
 
     def __init__(self, context: Context, settings: KaganPlusSettings) -> None:
@@ -76,13 +81,13 @@ class KaganPlus(ValueMethod[KaganPlusSettings, Matches]):
     @classmethod
     def fetch_resources(cls, settings: KaganPlusSettings) -> str:
         """A file of weights is part of a run's identity, as an encoder is."""
-        weights = load_weights(settings.deciding.weights)
-        return super().fetch_resources(settings) + ("" if settings.deciding.weights == SHIPPED else digest(weights))
+        files = (load_weights, settings.deciding.weights), (load_pair_weights, settings.deciding.pair_weights)
+        return super().fetch_resources(settings) + "".join(digest(load(at)) for load, at in files if at != SHIPPED)
 
     @classmethod
     def footprint(cls, settings: KaganPlusSettings, task: Task) -> Footprint:
         whole = replace(super().footprint(settings, task), voted_candidates=settings.voting.candidates)
-        return whole if settings.join.embeddings else replace(whole, dim=0)
+        return whole if settings.join.embeddings and task.files is None else replace(whole, dim=0)
 
     @classmethod
     def economies(cls, settings: KaganPlusSettings, task: Task, fixed: Collection[str]) -> Iterator[Economy]:
@@ -99,6 +104,10 @@ class KaganPlus(ValueMethod[KaganPlusSettings, Matches]):
         from kagan.methods.builtin.kagan_plus_update import KaganPlusUpdate
 
         return KaganPlusUpdate(context, settings, earlier)
+
+    @classmethod
+    def for_pool(cls, context: Context, settings: KaganPlusSettings) -> KaganPlusPool:
+        return KaganPlusPool(context, settings)
 
     @cached_property
     def _stage_names(self) -> list[str]:
@@ -194,6 +203,8 @@ class KaganPlus(ValueMethod[KaganPlusSettings, Matches]):
         return self._decided(best, matching, matching, self.first_guess(best, scorer))
 
     def finished(self, best: Matches, scorer: Scorer) -> tuple[Scorer, Decisions]:
+        if not self.task.is_one_to_one:
+            return self._by_pairs(best, scorer)
         if self.settings.deciding.by == "calibration":
             return super().finished(best, scorer)
         (final, final_scorer), guess = together(
@@ -201,6 +212,15 @@ class KaganPlus(ValueMethod[KaganPlusSettings, Matches]):
         )
         matching = self.matching(final, final_scorer, self.task.labelled)
         return final_scorer, self._decided(best, matching, Matching(best.tally, scorer, self.task.seeds), guess)
+
+    def _by_pairs(self, best: Matches, scorer: Scorer) -> tuple[Scorer, Decisions]:
+        """Where an entity may have several counterparts."""
+        tally, settings = self._with_validation_pairs(best, scorer)[0].tally, self.settings
+        task = replace(self.task, seeds=self.task.labelled, valid=NO_PAIRS)
+        judged = judge_two_sides(
+            task, tally, self.values(best), self.first_guess(best, scorer), settings.values, settings.deciding
+        )
+        return by_pairs(judged.pairs, judged.chances, scorer.bonus.shape, judged.firm)
 
     def matching(self, matches: Matches, scorer: Scorer, known: Ints) -> Matching:
         """What the deciding stage looks at. Without values, only answers to questions call for a blind tally."""

@@ -80,12 +80,22 @@ _TURNS: Portfolio = {
     "turns.weight": (0.5, 0.4, 0.7, 0.5, 0.4),
     "turns.strongest_share": (0.8, 0.9, 0.8, 0.7, 1.0),
 }
+# Set by hand, to start a search on both sides of the defaults. The first two share the defaults' pairs.
+_POOLS: Portfolio = {
+    "values.candidates": (16, 16, 32, 32),
+    "values.lookups": (2000, 2000, 6000, 6000),
+    "values.word_share": (0.2, 0.2, 0.2, 0.35),
+    "values.code_share": (0.1, 0.1, 0.1, 0.2),
+    "clustering.least_chance": (0.35, 0.65, 0.5, 0.5),
+}
 # With no edges there are no votes, but sources still compete for targets.
 _COMPETITION = ("voting.competition", "voting.temperature")
 
 
 def search_phases(settings: KaganPlusSettings, task: Task | None) -> list[Phase]:
     """Votes are cheap and decide the most, so they get half the trials. The loop adds least, and comes last."""
+    if task is not None and task.files is not None:
+        return [Phase("entities", tuple(_POOLS), 1, portfolio=_points(_POOLS))]
     has_edges, has_values = task is None or task.has_edges, task is not None and task.values is not None
     is_sparse = task is not None and len(task.source.triples) < _SPARSE_BELOW * task.source.n_entities
     portfolio = (_VALUES_PORTFOLIO if has_values else {}) | (_SPARSE_VOTING if is_sparse else _DENSE_VOTING)

@@ -5,6 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from kagan.adversarial.settings import AdversarialSettings
+from kagan.clustering.clusters import ClusteringSettings
 from kagan.data.dataset import Task
 from kagan.deciding.decisions import DecidingSettings
 from kagan.embedding.carrying import CarryingSettings
@@ -46,6 +47,7 @@ class KaganPlusSettings(Settings):
         eta=30, alignment_lr=0.03, pretrain_steps=25, steps_per_round=25, rounds=4, patience=2
     )
     deciding: DecidingSettings = DecidingSettings()
+    clustering: ClusteringSettings = ClusteringSettings()
     update: CarryingSettings = CarryingSettings()
 
     def stages(self, task: Task) -> list[str]:

@@ -12,6 +12,7 @@ from kagan.data.load import dataset_name, load_dataset
 from kagan.data.reading_rules import ReadingRules
 from kagan.data.user_files import Options, options_by_role
 from kagan.files.options import ReadOptions
+from kagan.values.must_agree import with_rules
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,8 @@ class DataPlace:
         return dataset_name(self.dataset, self.fold)
 
     def load(self, evidence: str | None, rules: ReadingRules = ReadingRules.CURRENT) -> Dataset:
-        return load_dataset(self.dataset, fold=self.fold, options=self.options, evidence=evidence, rules=rules)
+        read = load_dataset(self.dataset, fold=self.fold, options=self.options, evidence=evidence, rules=rules)
+        return with_rules(read, options_by_role(self.options))
 
     def describe(self, dataset: Dataset) -> dict[str, Any]:
         """The place as plain values, with the sizes of the `dataset` that was read from it."""
