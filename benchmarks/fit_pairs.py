@@ -38,7 +38,7 @@ HELD_OUT = (
 _DECAY = 6e-4
 # Set by hand: a network is the mean of several, since on unlike data each errs in its own way.
 _MEMBERS, _UNITS = 3, 8
-_EPOCHS, _BATCH, _RATE = 8, 1024, 0.02
+_EPOCHS, _LEAST_STEPS, _BATCH, _RATE = 8, 200, 1024, 0.02
 # About this many pairs of each task are fitted to.
 _ROWS_A_TASK = 500
 # A task weighs the square root of its number of records, up to this many, and a made-up one this much beside others.
@@ -114,7 +114,7 @@ def fit_network(samples: list[tuple[Signals, np.ndarray, np.ndarray]]) -> Networ
     table = np.concatenate([np.array([signals[name] for name in names], np.float32).T for signals, _, _ in samples])
     outcomes, weights = (np.concatenate([each[place] for each in samples]) for place in (1, 2))
     centres, spreads, roots = table.mean(axis=0), table.std(axis=0) + _LEAST_SPREAD, np.sqrt(weights)
-    steps = _EPOCHS * (1 + len(table) // _BATCH)
+    steps = max(_EPOCHS * (1 + len(table) // _BATCH), _LEAST_STEPS)
     drawn = np.random.default_rng(0).choice(len(table), steps * _BATCH, p=roots / roots.sum())
     scaled, truth, counts = (
         torch.tensor(each, dtype=torch.float32)

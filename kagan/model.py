@@ -14,7 +14,7 @@ from kagan.clustering.clusters import Clusters
 from kagan.clustering.merged_table import merged_table
 from kagan.clustering.merging import merged_entities
 from kagan.clustering.numbering import cluster_changes
-from kagan.clustering.reporting import cluster_table, earlier_numbers, write_merged
+from kagan.clustering.reporting import cluster_table, earlier_numbers
 from kagan.data.dataset import Dataset
 from kagan.data.entity_types import only_types
 from kagan.data.evidence import Evidence
@@ -171,6 +171,8 @@ class Model:
 
     def write_merged(self, path: str | PathLike[str]) -> None:
         """Write `merged` in the format that the name ends in; for `.ttl` and `.nt`, as one graph."""
+        from kagan.clustering.merged_files import write_merged  # The writers need libraries that serving does not.
+
         write_merged(*pool_of(self), self._alignment.values, Path(path))
 
     def match_relations(self, *, top_k: int = 1, min_score: float = 0.0, predicates: bool = False) -> pa.Table:

@@ -1,28 +1,16 @@
-"""A pool's clusters in the user's own terms: as a table, as changes since an earlier model, and merged."""
-
-from pathlib import Path
+"""A pool's clusters in the user's own terms: numbered, and as a table."""
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyoxigraph as rdf
 
 from kagan.clustering.clusters import Clusters
-from kagan.clustering.merged_graph import PREFIXES, MergedGraph
-from kagan.clustering.merged_table import merged_table
-from kagan.clustering.merging import merged_entities
 from kagan.clustering.numbering import NO_CLUSTER, numbered
 from kagan.data.entity_types import Types, only_types
 from kagan.data.graph import Graph
 from kagan.data.pool import same_records
-from kagan.errors import InputError
 from kagan.files.labels import texts_of
-from kagan.files.write import check_destination, write_matches
 from kagan.runtime.arrays import Ints
-from kagan.store.atomic import atomic_path
-from kagan.values.fitted import ValueMatcher
-
-_GRAPH_FORMATS = {".nt": rdf.RdfFormat.N_TRIPLES, ".ttl": rdf.RdfFormat.TURTLE}
 
 
 def for_people(found: Clusters, pool: Graph, earlier: tuple[Graph, Clusters] | None) -> Clusters:
@@ -55,20 +43,3 @@ def _in_order(pool: Graph, records: Ints) -> tuple[Ints, pa.Table]:
     keys = pa.table({"file": names, "length": pc.utf8_length(ids), "id": ids})
     order = pc.sort_indices(keys, [(name, "ascending") for name in keys.column_names]).to_numpy()
     return records[order], pa.table({"file": names.cast(pa.string()), "id": ids.cast(pa.string())}).take(order)
-
-
-def check_merged_destination(path: Path) -> str:
-    if (ending := check_destination(path)) in (".sssom.tsv", ".rdf"):
-        raise InputError(
-            f"{path} cannot hold merged records. Use .csv, .xlsx, .tsv or .parquet; or .ttl or .nt for a graph."
-        )
-    return ending
-
-
-def write_merged(pool: Graph, clusters: Clusters, matcher: ValueMatcher | None, path: Path) -> None:
-    ending, entities = check_merged_destination(path), merged_entities(pool, clusters.numbers, matcher)
-    if ending not in _GRAPH_FORMATS:
-        write_matches(merged_table(pool, clusters.numbers, entities), path)
-        return
-    with atomic_path(path) as scratch:
-        rdf.serialize(MergedGraph(pool, list(entities)).triples(), scratch, _GRAPH_FORMATS[ending], prefixes=PREFIXES)

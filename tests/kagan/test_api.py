@@ -36,9 +36,8 @@ def test_the_public_names_are_these():
     assert all(callable(getattr(kagan, name)) for name in kagan.__all__)
     public = [name for name in dir(kagan.Model) if not name.startswith("_")]
     released = ["explain", "load", "match", "match_relations", "save", "warnings"]
-    assert public == sorted(
-        [*released, "changes_since", "evidence", "expected", "match_records", "suggest", "suspects"]
-    )
+    later = ["changes_since", "evidence", "expected", "match_records", "suggest", "suspects"]
+    assert public == sorted([*released, *later, "clusters", "merged", "write_merged"])
 
 
 def test_matches_are_ranked_and_known_pairs_are_answered_as_given(model):

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from kagan.clustering.merged_files import check_merged_destination
 from kagan.clustering.numbering import KINDS
-from kagan.clustering.reporting import check_merged_destination
 from kagan.data.load import pool_files
 from kagan.files.write import check_table_destination, table_beside, write_matches
 from kagan.runtime.progress import working
