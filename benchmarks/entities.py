@@ -21,7 +21,7 @@ from fit_pairs import HELD_OUT, held_out_file, write_weights
 from made_up import generated_people
 from scipy import sparse
 from sklearn.feature_extraction.text import TfidfVectorizer
-from thinning import febrl3, thinned_graphs
+from thinning import febrl3, geo_sources, thinned_graphs
 from training_pools import PoolDraw
 from with_splink import SETUPS
 
@@ -78,7 +78,7 @@ def accuracy(weights: Path) -> None:
     print_header(
         "Data", "Records", "Precision", "Recall", "F1", "B-cubed F1", "Calibration error", "Shipped F1", "TF-IDF"
     )
-    for name, (family, load) in SCORED.items():
+    for name, (family, load) in (SCORED | {"Geo as one file": ("places", lambda: [pd.concat(geo_sources())])}).items():
         sources = Sources.of(load())
         for is_free in (False, True)[: 1 + (len(sources.tables) > 1)]:
             blind, error = _scores(sources, duplicate_free=is_free, settings=_without(weights, family))
