@@ -55,7 +55,7 @@ def open_store(*, create: bool = True) -> MlflowClient:
 
 def _create_whole(file: Path) -> None:
     """Build the tables under another name, because MLflow cannot open a store whose creation was cut short."""
-    with atomic_path(file) as scratch:
+    with atomic_path(file, needs_name=True) as scratch:
         MlflowClient(sqlite_uri(scratch)).search_experiments(max_results=1)
 
 

@@ -1,18 +1,20 @@
 """Known pairs, and known non-pairs, from a file of links. Whatever is left out is counted in the notes."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow.compute as pc
 
 from kagan.data.dataset import NO_PAIRS
 from kagan.data.graph import Graph
 from kagan.errors import InputError
 from kagan.files.labels import texts_of
 from kagan.files.links import Link, Links
-from kagan.files.spellings import find
+from kagan.files.spellings import expanded, find_retyped
 from kagan.runtime.arrays import Ints, distinct_rows, pair_keys
 
 _LOW_SCORE, _LISTED = 0.5, 10
@@ -58,7 +60,7 @@ def known_from(files: Sequence[Links], source: Graph, target: Graph, role: str, 
             raise InputError(f"{links.origin}, {links.unit} 1: it is empty, with no links.")
         if questions := [link for link in links.rows if link.is_question]:
             asked.append(ids_of(links, questions, source, target)[0][:, 0])
-        if answered := [link for link in links.rows if meaning(link) in ("yes", "no")]:
+        if answered := _about(target, links, [link for link in links.rows if meaning(link) in ("yes", "no")], notes):
             pairs, fits = _resolved(links, answered, source, target, role)
             notes += _header_and_unknown_notes(links, answered, pairs, fits, role)
             rows += [(links, link) for link in compress(answered, fits)]
@@ -72,6 +74,31 @@ def known_from(files: Sequence[Links], source: Graph, target: Graph, role: str, 
             list(compress(rows, is_used)), pairs[is_used & is_yes], role, may_be_many=bool(source.files)
         )
     return Known(yes, no, np.setdiff1d(np.concatenate(asked), [-1]).astype(np.int32))
+
+
+def _about(target: Graph, links: Links, rows: list[Link], notes: list[str]) -> list[Link]:
+    """Without the rows which say that a source has no counterpart in some other vocabulary than the `target`."""
+    if not (named := {link.vocabulary for link in rows if not link.target} - {""}):
+        return rows
+    mapped = [link for link in rows if link.target and link.vocabulary in named]
+    is_ours = ids_of(links, mapped, target, target)[0][:, 1] >= 0
+    ours = {link.vocabulary for link in compress(mapped, is_ours)}
+    ours |= {each for each in named - {link.vocabulary for link in mapped} if _may_name(target, each, links)}
+    kept = [link for link in rows if link.target or link.vocabulary in ("", *ours)]
+    if others := len(rows) - len(kept):
+        notes.append(
+            f"{links.origin}: {others} {links.unit}s found no term in {', '.join(sorted(named - ours))}, which does "
+            "not seem to be the target, and are left out."
+        )
+    return kept
+
+
+def _may_name(graph: Graph, vocabulary: str, links: Links) -> bool:
+    """Whether the graph's IRIs start as the vocabulary's does, or have its name in them, as for `obo:mondo.owl`."""
+    stem = re.sub(r"\.(owl|obo|ttl|rdf|json)$", "", expanded(vocabulary, {**graph.prefixes, **links.prefixes}))
+    name = re.escape(re.split("[/#:]", stem.rstrip("/#:_"))[-1])
+    pattern = f"(?i)^{re.escape(stem.rstrip('/#:_'))}[/#:_]" + f"|(^|/){name}[/#:_]" * (len(name) > 1)
+    return 2 * pc.match_substring_regex(graph.keys, pattern).true_count > len(graph.structure.named)
 
 
 def _use_notes(rows: list[tuple[Links, Link]], pairs: Ints, role: str, *, may_be_many: bool) -> list[str]:
@@ -121,7 +148,7 @@ def ids_of(links: Links, rows: list[Link], source: Graph, target: Graph) -> tupl
     """The rows' (n, 2) ids, with -1 for what is unknown: as they stand, and the other way round."""
     labels = texts_of([link.source for link in rows] + [link.target for link in rows])
     ours, theirs = (
-        find(graph.entities.texts, {**other.prefixes, **graph.prefixes}, labels, links.prefixes).reshape(2, -1)
+        find_retyped(graph.entities.texts, {**other.prefixes, **graph.prefixes}, labels, links.prefixes).reshape(2, -1)
         for graph, other in ((source, target), (target, source))
     )
     return np.stack([ours[0], theirs[1]], axis=1), np.stack([ours[1], theirs[0]], axis=1)

@@ -12,6 +12,7 @@ from kagan.data.entity_types import with_only_types
 from kagan.data.id_layout import read_id_layout
 from kagan.data.pool_files import LINK_ROLES, PoolFiles, named_files, read_pool
 from kagan.data.reading_rules import ReadingRules
+from kagan.data.times import TIMES
 from kagan.data.user_files import ROLES, Options, each_file, options_by_role, read_dataset_files
 from kagan.data.value_types import with_stated_types
 from kagan.errors import InputError
@@ -55,6 +56,8 @@ def load_dataset(
     if (folder / "ent_ids_1").exists():
         present = {path.name for path in folder.iterdir()}
         read = _as_asked(read_id_layout(name, folder.joinpath, present), options, rules)
+        if evidence is None and TIMES in read.source.attributes:
+            read = replace(read, notes=(*read.notes, "The facts have times, which count only with --evidence values."))
         return read.with_evidence(evidence or "structure")
     files = _plain_files(folder)
     if sources := _sources(folder, files):

@@ -24,7 +24,7 @@ from kagan.files.labels import texts_of
 from kagan.files.links import Links
 from kagan.files.options import ReadOptions
 from kagan.files.read import Source
-from kagan.files.spellings import find
+from kagan.files.spellings import find_retyped
 from kagan.runtime.arrays import Ints, components, distinct_rows, pair_keys
 
 LINK_ROLES = ("links", "valid", "test")
@@ -166,7 +166,7 @@ def _with_labels(links: Links, pool: Graph) -> Links:
     for file, name in enumerate(files.names):
         members = np.flatnonzero(files.own == file)
         for wanted in (given, [label.removeprefix(f"{name}:") for label in given]):
-            places = find(ids.take(members), pool.prefixes, texts_of(wanted), links.prefixes)
+            places = find_retyped(ids.take(members), pool.prefixes, texts_of(wanted), links.prefixes)
             for row in np.flatnonzero(places >= 0).tolist():
                 found[row].append(int(members[places[row]]))
     labels = {"": ""}

@@ -13,5 +13,8 @@ class ReadingRules(IntEnum):
     EDGES_ONLY = 1
     """Release 0.1.0: every triple is an edge, and literals and blank nodes are entities."""
     WITHOUT_ONTOLOGIES = 2
-    """Release 0.2.0: a class or a property is an entity like any other, and so is the vocabulary of RDF and OWL."""
+    """Release 0.2.0: a class or a property is an entity like any other, and so is the vocabulary of RDF and OWL.
+
+    Tables are read as `FormerReadOptions` says.
+    """
     CURRENT = 3

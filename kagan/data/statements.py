@@ -12,7 +12,7 @@ from kagan.data.graph import Graph, Side
 from kagan.data.ontology import annotation_nodes, fold_restrictions
 from kagan.data.values import NO_LANGUAGES, Languages, in_order
 from kagan.files.labels import Texts, flags, numbered, texts_of
-from kagan.files.spellings import IRI_START, Prefixes, find, keys_of
+from kagan.files.spellings import IRI_START, Prefixes, find_retyped, keys_of
 from kagan.files.triples import BLANK, LITERAL, Triples, literal_languages, literal_texts
 from kagan.runtime.arrays import Ints
 
@@ -76,7 +76,7 @@ class Statements:
 
     def extended(self, more: "Statements") -> "Statements":
         """With the values of `more`. An entity that both have keeps our spelling."""
-        places = find(self.names, self.prefixes, more.names, more.prefixes)
+        places = find_retyped(self.names, self.prefixes, more.names, more.prefixes)
         is_new = places < 0
         places[is_new] = len(self.names) + np.arange(is_new.sum())
         values = np.column_stack([places[more.values[:, :2]], more.values[:, 2] + len(self.texts)])

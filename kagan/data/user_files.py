@@ -24,7 +24,7 @@ from kagan.data.value_files import id_header, read_records, read_values
 from kagan.data.value_types import with_stated_types
 from kagan.errors import InputError, unknown_name
 from kagan.files.links import Links, read_links
-from kagan.files.options import ReadOptions
+from kagan.files.options import FormerReadOptions, ReadOptions
 from kagan.files.read import Source, checked, read_triples
 from kagan.files.records import find_column, grid_of, opened_wide
 from kagan.files.spellings import Prefixes, key_of, keys_of
@@ -144,16 +144,20 @@ class GraphReader:
         """A table declares no prefixes, so its labels mean those of the other files."""
         return graph if side in self._in_rdf else replace(graph, prefixes=declared)
 
+    def _by_the_rules(self, role: str) -> ReadOptions:
+        options = self._options[role]
+        return options if self._rules == ReadingRules.CURRENT else FormerReadOptions(**vars(options))
+
     def _statements(self, side: Side) -> Statements:
-        file, options, triples = self._files[side], self._options[side], None
+        file, options, triples = self._files[side], self._by_the_rules(side), None
         if options.id:
             with opened_wide(file, options, self._name or side) as read:
                 if isinstance(read, Triples):
                     triples = checked(read)
                 # One --id for all files means the file of values, where there is one and this has no such column.
                 elif find_column(read.head[0][1], options.id) is not None or f"{side}_values" not in self._files:
-                    self.notes += read.notes
                     self._id_headers[side] = id_header(grid := grid_of(read), options.id)
+                    self.notes += read.notes
                     return read_records(grid, options.id, self.notes)
         triples = triples or read_triples(file, options, self._name or side)
         self.notes += triples.notes
@@ -167,16 +171,18 @@ class GraphReader:
 
     def _with_values(self, statements: Statements, role: str) -> Statements:
         known = _Entities(statements)
-        with opened_wide(self._files[role], self._options[role], role) as read:
-            self.notes += read.notes
+        with opened_wide(self._files[role], self._by_the_rules(role), role) as read:
             if isinstance(read, Triples):
+                self.notes += read.notes
                 more = Statements.of_triples(read)
                 # Blank nodes belong to their file, and without their edges they describe nothing.
                 more = replace(more, values=more.values[~np.isin(more.values[:, 0], more.blanks)])
                 if len(more.edges):
                     self.notes.append(f"{read.origin}: {len(more.edges)} statements have no literal and are left out.")
             else:
-                more = read_values(grid_of(read), self._options[role], known, self.notes)
+                grid = grid_of(read)
+                self.notes += read.notes
+                more = read_values(grid, self._options[role], known, self.notes)
         if not len(more.values):
             raise InputError(f"{read.origin} has no values.")
         joined = statements.extended(more)

@@ -4,6 +4,7 @@ from collections.abc import Container
 
 from kagan.data.statements import Statements
 from kagan.errors import InputError
+from kagan.files.neo4j import id_space
 from kagan.files.options import ReadOptions
 from kagan.files.records import Grid, find_column
 from kagan.files.shapes import VALUES
@@ -64,6 +65,7 @@ def _records(grid: Grid, key: int, notes: list[str]) -> Statements:
 def read_values(grid: Grid, options: ReadOptions, known: Container[str], notes: list[str]) -> Statements:
     """A file of values in either layout. `known` is the graph's entities, none of which is a column's name."""
     first = grid.rows[0]
+    _name_by_id_space(grid, known)
     if options.columns:
         by_name = grid.has_header or all(name in first for name in options.columns)
         return _read_rows(grid, VALUES.chosen_columns(options.columns, first, grid.origin), bool(by_name), notes)
@@ -89,6 +91,15 @@ def read_values(grid: Grid, options: ReadOptions, known: Container[str], notes: 
     if len(first) > 2:
         notes.append(f"{grid.origin}: read as records, identified by column {key + 1}; --id names another.")
     return _records(grid, key, notes)
+
+
+def _name_by_id_space(grid: Grid, known: Container[str]) -> None:
+    """Neo4j's nodes are called `Actor:1` wherever the graph's edges had to call them so."""
+    for place, space in enumerate(map(id_space, grid.rows[0])):
+        rows = [row for row in grid.rows[1:] if any(row[place : place + 1])] if space else []
+        if any(f"{space}:{row[place]}" in known for row in rows):
+            for row in rows:
+                row[place] = f"{space}:{row[place]}"
 
 
 def _starts_with_header(grid: Grid, known: Container[str]) -> bool:

@@ -28,7 +28,8 @@ def with_stated_types(source: Graph, target: Graph, options: Mapping[str, ReadOp
             raise unknown_name("column", column, sorted(set(map(local_name, meant))))
 
     def typed(graph: Graph, own: Mapping[str, str]) -> Graph:
-        types = tuple(own.get(label, own.get(local_name(label), "")) for label in graph.attributes)
+        read = dict(zip(graph.attributes, graph.values.types, strict=False))
+        types = tuple(own.get(label, own.get(local_name(label), read.get(label, ""))) for label in graph.attributes)
         return replace(graph, values=replace(graph.values, types=types)) if any(types) else graph
 
     return typed(source, stated["source"]), typed(target, stated["target"])

@@ -18,7 +18,7 @@ from kagan.files.links import Link, Links, read_links
 from kagan.files.options import ReadOptions
 from kagan.files.read import Source
 from kagan.files.sheets import is_number
-from kagan.files.spellings import Prefixes, key_of, without_spreadsheet_guard
+from kagan.files.spellings import Prefixes, key_of, other_spellings
 
 ROLES = ("matches", "reference")
 _SAMPLE = 200
@@ -81,7 +81,7 @@ def evaluate(
         return evaluate_clusters(found, listed, min_score)
     prefixes = {**found.prefixes, **listed.prefixes}
     offered = [link for link in _keyed(found, prefixes) if link.verdict == "yes"]
-    pairs = {link[1:3] for link in _keyed(listed, prefixes) if meaning(link) == "yes"}
+    pairs = _spelt_as(offered, {link[1:3] for link in _keyed(listed, prefixes) if meaning(link) == "yes"})
     if not pairs:
         raise InputError("The reference has no pairs.")
     notes = [*found.notes, *listed.notes, *left_out_notes(listed)]
@@ -137,12 +137,20 @@ def _read(file: Source, options: ReadOptions, role: str, *, expects_clusters: bo
 def _keyed(links: Links, others: Prefixes) -> list[Link]:
     """With each entity in the one spelling that all of its spellings have in common."""
     prefixes = {**others, **links.prefixes}
-
-    def key(label: str) -> str:
-        return key_of(without_spreadsheet_guard(label), prefixes)
-
     rows = links.rows[_starts_with_header(links) :]
-    return [link._replace(source=key(link.source), target=key(link.target)) for link in rows]
+    return [link._replace(source=key_of(link.source, prefixes), target=key_of(link.target, prefixes)) for link in rows]
+
+
+def _spelt_as(matches: list[Link], pairs: set[tuple[str, str]]) -> set[tuple[str, str]]:
+    """A label that the `matches` lack may be one of theirs that was retyped, unless the `pairs` have that one too."""
+
+    def respellings(end: int) -> dict[str, str]:
+        theirs, ours = {link[1:3][end] for link in matches}, {pair[end] for pair in pairs}
+        free = theirs - ours
+        return {label: each for label in ours - theirs for each in other_spellings(label)[::-1] if each in free}
+
+    sources, targets = respellings(0), respellings(1)
+    return {(sources.get(source, source), targets.get(target, target)) for source, target in pairs}
 
 
 def _starts_with_header(links: Links) -> bool:

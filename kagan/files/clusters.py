@@ -71,7 +71,8 @@ def read_clusters(file: Source, options: ReadOptions, role: str, *, is_expected:
         raise InputError(f"{grid.origin} lists clusters, and needs a column `id`. Its columns are {header}.")
 
     def column(place: int) -> list[str]:
-        return [without_spreadsheet_guard(row[place]) if place < len(row) else "" for row in rows]
+        spell = without_spreadsheet_guard if sheet.guards_formulas else str
+        return [spell(row[place]) if place < len(row) else "" for row in rows]
 
     ids, numbers = column(others[0] if key is None else key), list(grid.numbers[1:])
     if "" in ids:

@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from kagan.errors import InputError
 from kagan.files.labels import BLANK_SPACE, Texts, clean_label
 from kagan.files.options import ReadOptions
-from kagan.files.quoting import CSV_DELIMITERS, is_quoted
+from kagan.files.quoting import CSV_DELIMITERS, holds_rows, is_quoted
 from kagan.files.shapes import Shape
 from kagan.files.sheets import MOST_TITLE_LINES, Batch, Record, Sheet, batches_of
 from kagan.files.text import HEAD_BYTES, MAX_LINE_BYTES, Text
@@ -26,6 +26,7 @@ Samples = dict[str, list[list[str]]]
 """The first rows, as each delimiter cuts them."""
 _SAMPLE_ROWS, _SAMPLE_CHARACTERS, _QUOTED_SAMPLE_BYTES = 200, 1 << 16, 8 << 20
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[\r\n]')
+_SSSOM_HEADER = re.compile(r"(?=.*\bsubject_id\b)(?=.*\bpredicate_id\b)")
 _VARIABLES = re.compile(r"\?\w+(\t\?\w+)+[\r\n]")
 
 
@@ -47,7 +48,9 @@ def sheet_of_text(text: Text, options: ReadOptions, shape: Shape, detect: Callab
         quoting = not is_sparql and _detect_quoting(text, delimiter)
     if quoting and (len(delimiter) > 1 or delimiter in '"\r\n'):
         raise InputError(f"{text.origin}: --quoting needs a delimiter of one character, other than a quote.")
-    batches = partial(_quoted_batches if quoting else _plain_batches, text, delimiter)
+    batches = partial(_plain_batches, text, delimiter)
+    if quoting:
+        batches = partial(_quoted_batches, text, delimiter, is_sure=bool(options.quoting))
     sheet = Sheet(batches, text.skipped, options.header, delimiter, is_sparql, text.notes, comments)
     return replace(sheet, encoding=text.encoding, is_quoted=quoting)
 
@@ -118,6 +121,8 @@ def _count_comments(marked: list[str], below: str, delimiter: str, shape: Shape)
 
 def _detect_quoting(text: Text, delimiter: str) -> bool:
     sample = _quoted_sample(text)
+    if delimiter == "\t" and _SSSOM_HEADER.match(sample):  # Its standard lets any field be quoted.
+        return is_quoted(sample, delimiter, as_in_csv=True)
     quoting = is_quoted(sample, delimiter)
     if quoting and delimiter not in CSV_DELIMITERS:
         text.notes.append(
@@ -157,15 +162,38 @@ def _plain_batches(text: Text, delimiter: str) -> Iterator[Batch]:
         yield Batch.of_rows(np.arange(first, first + len(lines)), rows)
 
 
-def _quoted_batches(text: Text, delimiter: str) -> Iterator[Batch]:
-    return batches_of(_csv_records(text.lines(), delimiter, text.origin, text.first_line))
+def _quoted_batches(text: Text, delimiter: str, *, is_sure: bool) -> Iterator[Batch]:
+    """Unless it `is_sure` that quotes wrap fields, a cell that seems to hold whole rows is reported."""
+
+    def note_long(number: int, cells: list[str], n_lines: int) -> None:
+        if is_sure or not holds_rows(cells, delimiter):
+            return
+        problem = (
+            f"{text.origin}, line {number}: one cell spans {n_lines} lines, which look like rows of the table. "
+            "If a stray double quote opens it, remove that or use --quoting no; if not, use --quoting yes."
+        )
+        if text.skipped.strict:
+            raise InputError(problem)
+        if problem not in text.notes:
+            text.notes.append(problem)
+
+    return batches_of(_csv_records(text.lines(), delimiter, text.origin, text.first_line, note_long))
 
 
-def _csv_records(lines: Iterable[str], delimiter: str, origin: str, first: int) -> Iterator[Record]:
+def _csv_records(
+    lines: Iterable[str],
+    delimiter: str,
+    origin: str,
+    first: int,
+    note_long: Callable[[int, list[str], int], None] | None = None,
+) -> Iterator[Record]:
+    """`note_long` is told of each record that takes several lines: its first, its cells, and how many it takes."""
     csv.field_size_limit(MAX_LINE_BYTES)
     reader, number = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), first
     try:
         for cells in reader:
+            if note_long and (n_lines := first + reader.line_num - number) > 1:
+                note_long(number, cells, n_lines)
             yield number, cells
             number = first + reader.line_num
     except csv.Error as error:

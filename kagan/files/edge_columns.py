@@ -4,7 +4,8 @@ import re
 from dataclasses import dataclass
 
 from kagan.errors import InputError
-from kagan.files.options import ReadOptions
+from kagan.files.neo4j import reserved_columns
+from kagan.files.options import ReadOptions, is_former
 from kagan.files.shapes import RECORDS_ADVICE, TRIPLES, plain_name
 from kagan.files.sheets import Record, Sheet, column_of, is_number
 
@@ -32,10 +33,13 @@ def layout_of(sheet: Sheet, options: ReadOptions, role: str) -> Layout:
         has_header = by_name or (TRIPLES.is_header(first) if has_header is None else has_header)
         header = first if has_header else [""] * max(len(row) for _, row in sheet.head)
         return Layout(TRIPLES.chosen_columns(options.columns, header, sheet.place(number)), len(header), has_header)
+    reserved = None if has_header is False or is_former(options) else reserved_columns(first)
     if has_header is None:
         # Short names such as `s p t` or `h r t` could be a triple, and then they would come up again.
-        has_header = TRIPLES.is_header(first) and not _recurs(first, rest)
-    named = _named_columns(first, rest) if has_header else None
+        has_header = bool(reserved) or (TRIPLES.is_header(first) and not _recurs(first, rest))
+    named = reserved or (_named_columns(first, rest) if has_header else None)
+    if reserved and len(reserved) == 2:
+        named = _named_columns(first, rest, reserved) or reserved
     columns = named or _columns_in_order(sheet.head, rest if has_header else sheet.head)
     width = len(first) if has_header else max(max(columns) + 1, _usual_width(sheet.head) if len(columns) == 2 else 0)
     if has_header and not named and width != min(columns) + 3 and (width, len(columns)) != (min(columns) + 2, 2):
@@ -43,7 +47,7 @@ def layout_of(sheet: Sheet, options: ReadOptions, role: str) -> Layout:
             f"{sheet.origin}: cannot tell which of {first} are the head, relation and tail. "
             f"Name them with --columns {role}=HEAD,RELATION,TAIL.{RECORDS_ADVICE}"
         )
-    if named:
+    if named and not reserved:
         _refuse_unlikely_ends(sheet, named, role)
     uses = TRIPLES.roles if len(columns) == 3 else TRIPLES.roles[::2]
     sheet.note_columns(first if has_header else [""] * width, has_header, dict(zip(columns, uses, strict=True)), role)
@@ -52,9 +56,9 @@ def layout_of(sheet: Sheet, options: ReadOptions, role: str) -> Layout:
     return Layout(columns, width, has_header, order_is_assumed=not named)
 
 
-def _named_columns(header: list[str], body: list[Record]) -> list[int] | None:
+def _named_columns(header: list[str], body: list[Record], ends: list[int] | None = None) -> list[int] | None:
     unambiguous = TRIPLES.named_columns(header)
-    if not (ends := unambiguous[::2] if unambiguous else TRIPLES.ends(header)):
+    if not (ends := ends or (unambiguous[::2] if unambiguous else TRIPLES.ends(header))):
         return None
     others = [place for place in range(len(header)) if place not in ends]
     named = [place for _, _, place in TRIPLES.ranked(header, 1) if place in others]

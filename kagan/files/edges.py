@@ -6,8 +6,9 @@ import pyarrow.compute as pc
 
 from kagan.errors import InputError
 from kagan.files.edge_columns import ROWS_TO_JUDGE, Layout, layout_of
-from kagan.files.labels import Texts, clean_labels, flags
-from kagan.files.options import ReadOptions
+from kagan.files.labels import Texts, changed, clean_labels, flags
+from kagan.files.neo4j import NODE_ID, are_nodes, end_prefixes, node_properties, prefixed
+from kagan.files.options import ReadOptions, is_former
 from kagan.files.shapes import RECORDS_ADVICE, TRIPLES
 from kagan.files.sheets import Batch, Sheet
 from kagan.files.triples import BLANK, LITERAL, LITERAL_PATTERN, Triples, merged
@@ -16,7 +17,7 @@ from kagan.runtime.arrays import Ints
 from kagan.runtime.threads import ahead
 
 ONLY_RELATION = "edge"
-_NODE_ID, _NODE_LABELS = "_id", "_labels"
+_BARE_LITERAL = r"^(true|false|[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?)$"
 _MISSING = " pandas reads labels such as NA and null as missing unless it is given keep_default_na=False."
 
 
@@ -25,14 +26,15 @@ def read_edges(sheet: Sheet, options: ReadOptions, role: str) -> Triples:
     layout, vocabulary, numbers = layout_of(sheet, options, role), Vocabulary(3), [np.empty(0, np.int32)]
     header = sheet.head[0][1] if layout.has_header else []
     properties: list[tuple[str, str, str]] = []
-    nodes = 0
+    nodes, prefixes = 0, end_prefixes(sheet, layout.columns) if header and not is_former(options) else ("", "")
     for batch in ahead(sheet.body(layout.has_header)):
         sheet.require_text(layout.columns)
-        if _NODE_ID in header:
-            is_node = _is_node(batch, header, layout)
-            properties += _properties(batch.only(is_node), header)
+        if NODE_ID in header:
+            is_node = are_nodes(batch, header, layout.columns)
+            properties += node_properties(batch.only(is_node), header)
             batch, nodes = batch.only(~is_node), nodes + int(is_node.sum())
         columns, is_good = _good_cells(batch, layout, sheet)
+        columns[0], columns[-1] = map(prefixed, prefixes, (columns[0], columns[-1]))
         if len(columns) == 2:
             columns.insert(1, pa.repeat(pa.scalar(ONLY_RELATION, pa.large_string()), len(columns[0])))
         vocabulary.add(columns)
@@ -41,7 +43,8 @@ def read_edges(sheet: Sheet, options: ReadOptions, role: str) -> Triples:
     notes = sheet.notes + sheet.skipped.notes(len(ids))
     if nodes:
         notes.append(f"{sheet.origin}: {nodes} rows are nodes, and are skipped as edges. Their properties are values.")
-    terms, ids, _ = merged(raw, clean_labels(raw), ids)
+    labels, has_bare_literals = clean_labels(raw), sheet.spells_terms and sheet.delimiter and not is_former(options)
+    terms, ids, _ = merged(raw, _with_literals_quoted(labels, ids) if has_bare_literals else labels, ids)
     kinds = _kinds(terms, ids, sheet.spells_terms)
     triples = Triples(sheet.origin, terms, kinds, ids, np.concatenate(numbers), sheet.skipped.unit, notes)
     triples.properties = properties
@@ -73,20 +76,11 @@ def _good_cells(batch: Batch, layout: Layout, sheet: Sheet) -> tuple[list[Texts]
     return [column.filter(is_good) for column in columns], is_good
 
 
-def _is_node(batch: Batch, header: list[str], layout: Layout) -> np.ndarray:
-    """Neo4j's APOC exports nodes and edges as the rows of one table."""
-    lengths = (pc.binary_length(batch.column(place)).to_numpy() for place in (header.index(_NODE_ID), *layout.columns))
-    return (next(lengths) > 0) & (sum(lengths) == 0)
-
-
-def _properties(nodes: Batch, header: list[str]) -> list[tuple[str, str, str]]:
-    key = header.index(_NODE_ID)
-    return [
-        (row[key], name or f"column {place + 1}", cell.strip(":") if name == _NODE_LABELS else cell)
-        for _, row in nodes.records()
-        for place, (name, cell) in enumerate(zip(header, row, strict=False))
-        if cell and place != key
-    ]
+def _with_literals_quoted(terms: Texts, ids: Ints) -> Texts:
+    """SPARQL's TSV may write numbers and truth values bare. One that is also a subject can be no literal."""
+    is_bare = flags(pc.match_substring_regex(terms, _BARE_LITERAL)).copy()
+    is_bare[ids[:, :2]] = False
+    return changed(terms, pa.array(is_bare), '"{}"'.format)
 
 
 def _kinds(terms: Texts, ids: Ints, spells_terms: bool) -> np.ndarray:

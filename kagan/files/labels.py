@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Callable, Iterable
+from decimal import Decimal
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -25,6 +26,8 @@ def as_text(value: Any) -> str:
         value = value.item()
     if isinstance(value, float):
         return "" if value != value else str(int(value) if value.is_integer() else value)
+    if isinstance(value, Decimal) and value.is_finite() and value == value.to_integral_value():
+        return str(int(value))
     if value is None or type(value).__name__ in ("NAType", "NaTType"):  # By name, since pandas need not be loaded.
         return ""
     return str(value).lower() if isinstance(value, bool) else str(value)

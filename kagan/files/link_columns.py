@@ -17,6 +17,7 @@ _NAMES = {
     "score": "(match|similarity|confidence)?(score|probability)|confidence|conf|similarity|sim|measure|prob",
     "rank": "rank",
     "sample": "sampledfrom",
+    "vocabulary": "objectsource",
 }
 # These say whether a pair matches only if their cells do.
 _MAYBE_ANSWER = re.compile("label|gold|truth|y|class|status|result|outcome|review(ed)?|keep|value|annotation")

@@ -2,32 +2,34 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import NamedTuple
 
-import numpy as np
+import pyarrow.compute as pc
 import yaml
 
 from kagan.errors import InputError
-from kagan.files.labels import clean_labels
+from kagan.files.labels import changed, clean_labels
 from kagan.files.link_columns import LinkLayout, link_layout
 from kagan.files.options import ReadOptions
 from kagan.files.read import Source, opened
 from kagan.files.shapes import LINKS
 from kagan.files.sheets import Batch, Sheet, is_number
-from kagan.files.spellings import Prefixes
-from kagan.files.triples import LITERAL, Triples
-from kagan.files.verdicts import Verdict, negated, of_answer, of_predicate
+from kagan.files.spellings import Prefixes, without_spreadsheet_guard
+from kagan.files.stated_links import stated_links
+from kagan.files.triples import LITERAL_PATTERN, Triples, literal_text
+from kagan.files.verdicts import Verdict, crosses_say_no, negated, of_answer, of_predicate
 
-_NO_TERM = "sssom:NoTermFound"
+_NO_TERM = ("sssom:NoTermFound", "https://w3id.org/sssom/NoTermFound")
 
 
 class Link(NamedTuple):
     """`no` with an empty `target` says that the source has no counterpart. An answer makes the score and rank 1.
 
     A link `is_question` if it was proposed to a person: it has a score, and a place for an answer. One that was drawn
-    at random has in `sampled_from` the least score of those that it was drawn from.
+    at random has in `sampled_from` the least score of those that it was drawn from. `vocabulary` is the one in which
+    the target was looked for, if the file says so.
     """
 
     number: int
@@ -38,6 +40,7 @@ class Link(NamedTuple):
     rank: float = 1.0
     is_question: bool = False
     sampled_from: float | None = None
+    vocabulary: str = ""
 
 
 @dataclass
@@ -62,35 +65,56 @@ def read_links(file: Source, options: ReadOptions, role: str) -> Links:
     """The rows may be none."""
     with opened(file, LINKS, options, role) as read:
         if isinstance(read, Triples):
-            return _of_triples(read, options)
+            return links_of_triples(read, options)
         return links_of_sheet(read, layout_of(read, options, role))
 
 
-def _of_triples(triples: Triples, options: ReadOptions) -> Links:
-    predicates = np.unique(triples.ids[:, 1])
-    verdicts = dict(
-        zip(predicates.tolist(), map(of_predicate, triples.terms.take(predicates).to_pylist()), strict=True)
-    )
-    says = np.isin(triples.ids[:, 1], [predicate for predicate in verdicts if verdicts[predicate] in ("yes", "no")])
-    says &= triples.kinds[triples.ids[:, 2]] != LITERAL
-    if len(says) and not says.any():
+def links_of_triples(triples: Triples, options: ReadOptions) -> Links:
+    stated = stated_links(triples)
+    if len(triples.ids) and not stated:
         raise InputError(f"{triples.origin} has no owl:sameAs, skos:exactMatch or owl:equivalentClass statement.")
-    if others := (~says).sum():
+    if others := len(triples.ids) - len(stated):
         triples.notes.append(f"{triples.origin}: {others} statements are not equivalences, and are left out.")
-    ends = (2, 0) if list(options.columns or ()) in (["2", "1"], ["3", "1"]) else (0, 2)
-    sources, targets = (triples.terms.take(triples.ids[says, end]).to_pylist() for end in ends)
-    stated = map(verdicts.__getitem__, triples.ids[says, 1].tolist())
-    rows = list(map(Link, triples.numbers[says].tolist(), sources, targets, stated))
+    step = -1 if list(options.columns or ()) in (["2", "1"], ["3", "1"]) else 1
+    rows = [
+        _without_term(Link(each.number, *each[1:3][::step], each.verdict, vocabulary=each.vocabulary))
+        for each in stated
+    ]
     return Links(triples.origin, triples.unit, rows, triples.notes, True, triples.prefixes)
 
 
+def _without_term(link: Link) -> Link:
+    """SSSOM has a term of its own for the lack of one. To deny that says nothing of use."""
+    if link.target in _NO_TERM:
+        return link._replace(target="", verdict="no" if link.verdict == "yes" else "related")
+    return link._replace(verdict="related") if link.source in _NO_TERM else link
+
+
 def layout_of(sheet: Sheet, options: ReadOptions, role: str) -> LinkLayout:
+    if sheet.spells_terms:
+        _unquote_literals(sheet)
     sheet.drop_titles(lambda row: options.header is not False and LINKS.is_header(row), len(LINKS.roles))
     return link_layout(sheet, options, role)
 
 
+def _unquote_literals(sheet: Sheet) -> None:
+    """The results of a query may give an id, an answer or a score as a literal."""
+
+    def plain(batch: Batch) -> Batch:
+        is_literal = pc.match_substring_regex(batch.cells, LITERAL_PATTERN)
+        return replace(batch, cells=changed(batch.cells, is_literal, lambda cell: (literal_text(cell) or "").strip()))
+
+    batches = sheet.batches
+    sheet.batches, sheet.spells_terms = lambda: map(plain, batches()), False
+    vars(sheet).pop("head", None)
+
+
 def links_of_sheet(sheet: Sheet, layout: LinkLayout) -> Links:
-    rows, uses = list(_links(sheet, layout)), layout.columns
+    rows, uses, header = list(_links(sheet, layout)), layout.columns, _sssom_header(sheet)
+    if sheet.guards_formulas:
+        rows = [_unguarded(link) if "'" in (link.source[:1], link.target[:1]) else link for link in rows]
+    if isinstance(vocabulary := header.get("object_source"), str):
+        rows = [link._replace(vocabulary=link.vocabulary or vocabulary) for link in rows]
     # Questions whose scores were deleted still show by the proposals that were turned down.
     is_match = "answer" in uses and layout.has_header and sheet.head[0][1][uses["answer"] :][:1] == ["match"]
     if is_match and "score" not in uses and any(link.verdict == "no" and link.target for link in rows):
@@ -99,12 +123,28 @@ def links_of_sheet(sheet: Sheet, layout: LinkLayout) -> Links:
     is_symmetric, is_unsure = "predicate" in uses, sheet.has_header is None and not layout.has_header
     pair = uses["source"] + 1, uses["target"] + 1
     origin = sheet.origin, sheet.skipped.unit
-    return Links(*origin, rows, notes, is_symmetric, _curie_map(sheet), is_unsure, pair, "answer" in uses)
+    return Links(*origin, rows, notes, is_symmetric, _curie_map(header), is_unsure, pair, "answer" in uses)
+
+
+def _unguarded(link: Link) -> Link:
+    return link._replace(source=without_spreadsheet_guard(link.source), target=without_spreadsheet_guard(link.target))
+
+
+def _own_words(sheet: Sheet, layout: LinkLayout) -> dict[str | None, str]:
+    """The answers that mean something else in this file than they usually do."""
+    if (place := layout.columns.get("answer")) is None:
+        return {}
+    if not crosses_say_no(
+        {cell for batch in sheet.body(layout.has_header) for cell in batch.column(place).unique().tolist()}
+    ):
+        return {}
+    sheet.notes.append(f"{sheet.origin}: its answers have ticks, so an x is read as no.")
+    return {"x": "no", "X": "no"}
 
 
 def _links(sheet: Sheet, layout: LinkLayout) -> Iterator[Link]:
-    columns, judge = layout.columns, cache(_verdict)
-    uses = "source", "target", "predicate", "modifier", "answer", "score", "rank", "sample"
+    columns, judge, own_words = layout.columns, cache(_verdict), _own_words(sheet, layout)
+    uses = "source", "target", "predicate", "modifier", "answer", "score", "rank", "sample", "vocabulary"
     places = [columns.get(use) for use in uses]
     for batch in sheet.body(layout.has_header):
         sheet.require_text(columns.values())
@@ -112,20 +152,25 @@ def _links(sheet: Sheet, layout: LinkLayout) -> Iterator[Link]:
             yield from plain
             continue
         for number, row in batch.records():
-            *cells, sample = (None if place is None else row[place] if place < len(row) else "" for place in places)
+            *cells, sample, vocabulary = (None if at is None else row[at] if at < len(row) else "" for at in places)
             source, target, predicate, modifier, answer, score, rank = cells
-            verdict, is_question = judge(predicate, modifier, answer), answer is not None and bool(score)
+            verdict = judge(predicate, modifier, own_words.get(answer, answer))
+            link = Link(number, source or "", target or "", verdict or "unanswered", vocabulary=vocabulary or "")
+            link = link._replace(is_question=True) if answer is not None and score else link
             if cause := _fault(row, cells, verdict, layout, sheet.delimiter):
                 sheet.skipped.add(number, cause, (sheet.delimiter or ", ").join(row))
-            elif target == _NO_TERM or (not target and verdict == "no"):
-                yield Link(number, source or "", "", "no" if verdict != "related" else verdict, is_question=is_question)
-            elif not (source and target) or source == _NO_TERM:
-                verdict = "related" if predicate else "unanswered"
-                yield Link(number, source or "", target or "", verdict, is_question=is_question)
+            elif target in _NO_TERM and answer is not None and verdict != "related":
+                yield link._replace(target="", verdict="no" if answer else link.verdict)
+            elif target in _NO_TERM or source in _NO_TERM:
+                yield _without_term(link)
+            elif not target and verdict == "no":
+                yield link
+            elif not (source and target):
+                yield link._replace(verdict="related" if predicate else "unanswered")
             else:
                 first, second = (1.0 if answer or not cell else _number(cell) for cell in (score, rank))
                 least = _number(sample) if sample and is_number(sample) else None
-                yield Link(number, source, target, verdict or "unanswered", first, second, is_question, least)
+                yield link._replace(score=first, rank=second, sampled_from=least)
 
 
 def _number(cell: str) -> float:
@@ -136,7 +181,7 @@ def _plain_pairs(batch: Batch, layout: LinkLayout) -> list[Link]:
     """The batch a column at a time, which is much quicker; or none of it, if a row needs a closer look."""
     sources, targets = (clean_labels(batch.column(layout.columns[use])).to_pylist() for use in ("source", "target"))
     is_plain = (batch.widths <= layout.width).all() and not any(
-        {"", _NO_TERM} & set(each) for each in (sources, targets)
+        {"", *_NO_TERM} & set(each) for each in (sources, targets)
     )
     return list(map(Link, batch.numbers.tolist(), sources, targets)) if is_plain else []
 
@@ -172,8 +217,8 @@ def _fault(row: list[str], cells: list[str | None], verdict: Verdict | None, lay
     return ""
 
 
-def _curie_map(sheet: Sheet) -> Prefixes:
-    """From SSSOM's header, which is YAML in comments."""
+def _sssom_header(sheet: Sheet) -> dict[str, object]:
+    """It is YAML in comments."""
     if "curie_map" not in sheet.comments:
         return {}
     lines = [line.rstrip("\t") for line in sheet.comments.splitlines() if line.startswith("#")]
@@ -183,5 +228,9 @@ def _curie_map(sheet: Sheet) -> Prefixes:
     except (yaml.YAMLError, RecursionError) as error:
         problem = getattr(error, "problem", None) or "it is malformed"
         raise InputError(f"{sheet.origin}: its SSSOM header is not YAML: {problem}.") from None
-    found = header.get("curie_map") if isinstance(header, dict) else None
+    return header if isinstance(header, dict) else {}
+
+
+def _curie_map(header: dict[str, object]) -> Prefixes:
+    found = header.get("curie_map")
     return {name: iri for name, iri in found.items() if isinstance(iri, str)} if isinstance(found, dict) else {}

@@ -29,3 +29,15 @@ class ReadOptions:
     only_types: Sequence[str] | None = None
     duplicate_free: bool | None = None
     must_agree: Sequence[str] | None = None
+
+
+class FormerReadOptions(ReadOptions):
+    """Those of a model or search from release 0.2.0 or before, whose files must give the graphs that it knows.
+
+    So they are read without Neo4j's reserved names, whole floats as digits, an index that is a range, Excel's formats,
+    errors and hidden sheets, and SPARQL's bare literals.
+    """
+
+
+def is_former(options: ReadOptions) -> bool:
+    return isinstance(options, FormerReadOptions)

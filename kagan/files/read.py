@@ -15,6 +15,7 @@ import pyarrow as pa
 from pyoxigraph import QueryResultsFormat, RdfFormat
 
 from kagan.errors import InputError
+from kagan.files.alignment_cells import sheet_of_alignment
 from kagan.files.delimited import Samples, delimiter_for, sheet_of_text
 from kagan.files.edges import read_edges
 from kagan.files.excel import sheet_of_workbook
@@ -22,19 +23,17 @@ from kagan.files.formats import format_of, not_read, refuse_known_binaries
 from kagan.files.options import ReadOptions
 from kagan.files.rdf import read_lines_of_rdf, read_rdf, sheet_of_results
 from kagan.files.shapes import TRIPLES, Shape
-from kagan.files.sheets import Sheet, batches_of, header_batch
-from kagan.files.skipped import Skipped
+from kagan.files.sheets import Sheet
 from kagan.files.tables import sheet_in_memory, sheet_of_parquet
 from kagan.files.text import Text, decoded
 from kagan.files.triples import Triples
 from kagan.files.unpacking import unpacked
-from kagan.files.xml import alignment_cells, checked_xml
+from kagan.files.xml import checked_xml, with_entities_in_double_quotes
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Source: TypeAlias = "str | PathLike[str] | pa.Table | pd.DataFrame | Iterable[Iterable[Any]]"
-_ALIGNMENT_COLUMNS = ("entity1", "entity2", "relation", "measure")
 # Oxigraph follows JSON-LD's nesting on the stack.
 _MOST_JSON_DEPTH = 100
 
@@ -48,16 +47,16 @@ def opened(
     `role` names a table, which has no file name, in messages. `detect` tells the delimiter of a text.
     """
     if not isinstance(source, str | PathLike):
-        sheet = sheet_in_memory(source, role, strict=options.strict)
+        sheet = sheet_in_memory(source, role, shape, options)
         sheet.has_header = sheet.has_header or options.header
         yield sheet
         return
     with unpacked(Path(source)) as content, ExitStack() as stack:
         refuse_known_binaries(start := content.start(512), content.origin)
         if content.suffix == ".parquet" or (start.startswith(b"PAR1") and (b"\0" in start or start.endswith(b"PAR1"))):
-            yield sheet_of_parquet(content, strict=options.strict)
+            yield sheet_of_parquet(content, shape, options)
         elif content.suffix == ".xlsx" and start.startswith(b"PK"):
-            yield sheet_of_workbook(content, options.header, strict=options.strict)
+            yield sheet_of_workbook(content, options)
         else:
             text = decoded(content, stack, options.encoding, strict=options.strict)
             yield _read_text(text, content.suffix, shape, options, detect or partial(delimiter_for, shape, text.origin))
@@ -116,11 +115,11 @@ def _read_xml(text: Text, shape: Shape) -> Sheet | Triples:
     if kind == "results":
         return sheet_of_results(text, QueryResultsFormat.XML)
     if kind == "rdf":
-        return read_rdf(text, RdfFormat.RDF_XML)
+        with ExitStack() as stack:
+            return read_rdf(with_entities_in_double_quotes(text, stack), RdfFormat.RDF_XML)
     if shape.kind != "links":
         raise InputError(f"{text.origin} is an alignment, not a graph. Give it as --links.")
-    batches = [header_batch(_ALIGNMENT_COLUMNS), *batches_of(enumerate(alignment_cells(text), 1))]
-    return Sheet(lambda: iter(batches), Skipped(text.origin, unit="cell"), has_header=True, notes=text.notes)
+    return sheet_of_alignment(text)
 
 
 def _read_json(text: Text) -> Sheet | Triples:

@@ -75,7 +75,7 @@ class Sheet:
 
     `not_text` has the type of each column that is no text, of those read so far. With `spells_terms`, literals
     and blank nodes are spelt as in N-Triples. `comments` are the lines above the table that start with `#`.
-    Only delimited text has an `encoding`.
+    Only delimited text has an `encoding`, and only a workbook may have several pages, of which this is one.
     """
 
     batches: Callable[[], Iterator[Batch]]
@@ -88,10 +88,16 @@ class Sheet:
     not_text: dict[int, pa.DataType] = field(default_factory=dict)
     encoding: str = ""
     is_quoted: bool = False
+    n_pages: int = 1
 
     @property
     def origin(self) -> str:
         return self.skipped.origin
+
+    @property
+    def guards_formulas(self) -> bool:
+        """Whether it is CSV, in which an apostrophe stands before a label that a spreadsheet would run."""
+        return self.delimiter not in ("", "\t", " ", "@@@")
 
     def place(self, number: int) -> str:
         return f"{self.origin}, {self.skipped.unit} {number}"

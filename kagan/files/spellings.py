@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kagan.files.labels import Texts, changed, clean_label, composed, places_in
+from kagan.files.labels import Texts, changed, clean_label, composed, flags, places_in, texts_of
 from kagan.runtime.arrays import Ints, bytes_of
 
 Prefixes = Mapping[str, str]
@@ -21,6 +21,7 @@ IRI_START = r"[A-Za-z][A-Za-z0-9+.-]*:"
 _BRACKETED = rf"^<({IRI_START}([^<>]*[^<>\s])?)>$"
 # A label that already starts with apostrophes and a trigger gets one more, so that the guard can be undone.
 _FORMULA = re.compile(r"'*\s*[=+\-@\t\r]")
+_MAY_BE_RETYPED = r"^['=+\-@0-9]"
 
 
 def expanded(label: str, prefixes: Prefixes) -> str:
@@ -58,17 +59,39 @@ def keys_of(labels: Texts, prefixes: Prefixes) -> Texts:
 def find(known: Texts, known_prefixes: Prefixes, wanted: Texts, prefixes: Prefixes) -> Ints:
     """The place of each `wanted` label among the `known`, however it is spelt; or -1. The same spelling wins."""
     places = places_in(known, wanted)
-    for attempt in range(2):
-        if not len(missing := np.flatnonzero(places < 0)):
-            break
-        labels = wanted.take(missing)
-        if attempt == 0:
-            bare = changed(labels, pc.starts_with(labels, "'"), without_spreadsheet_guard)
-            places[missing] = places_in(known, bare)
-        else:
-            keys = keys_of(known, {**prefixes, **known_prefixes})
-            places[missing] = places_in(keys, keys_of(labels, {**known_prefixes, **prefixes}))
+    if len(missing := np.flatnonzero(places < 0)):
+        keys = keys_of(known, {**prefixes, **known_prefixes})
+        places[missing] = places_in(keys, keys_of(wanted.take(missing), {**known_prefixes, **prefixes}))
     return places
+
+
+def find_retyped(known: Texts, known_prefixes: Prefixes, wanted: Texts, prefixes: Prefixes) -> Ints:
+    """As `find`, for labels that have been through a spreadsheet or a frame, and may have any of `other_spellings`."""
+    places = find(known, known_prefixes, wanted, prefixes)
+    missing = np.flatnonzero(places < 0)
+    missing = missing[flags(pc.match_substring_regex(wanted.take(missing), _MAY_BE_RETYPED))]
+    labels = wanted.take(missing).to_pylist()
+    tries = [
+        (row, each) for row, label in zip(missing.tolist(), labels, strict=True) for each in other_spellings(label)
+    ]
+    if tries:
+        rows, found = np.array([row for row, _ in tries]), places_in(known, texts_of([each for _, each in tries]))
+        places[rows[found >= 0][::-1]] = found[found >= 0][::-1]
+    return places
+
+
+def other_spellings(label: str) -> list[str]:
+    """With or without the guard against formulas; and a whole number as an integer or a float, with all its digits."""
+    if _FORMULA.match(label):
+        return [each for each in (without_spreadsheet_guard(label), f"'{label}") if each != label] + _as_numbers(label)
+    return _as_numbers(label)
+
+
+def _as_numbers(label: str) -> list[str]:
+    if match := re.fullmatch(r"(-?[0-9]+)(\.0+)?", label):
+        return [each for each in (match[1], f"{match[1]}.0") if each != label]
+    match = re.fullmatch(r"(-?[1-9])\.([0-9]+)[eE]\+?([0-9]{1,2})", label)
+    return [match[1] + match[2]] if match and len(match[2]) == int(match[3]) else []
 
 
 def as_spreadsheet_text(label: str) -> str:

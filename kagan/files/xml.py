@@ -1,21 +1,21 @@
-"""XML: a guard on its entities, what kind it is, and the OAEI Alignment format."""
+"""XML: a guard on its entities, and what kind it is."""
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
 from typing import Literal
-from xml.etree import ElementTree
 from xml.parsers import expat
 
 from kagan.errors import InputError
 from kagan.files.formats import foreign_xml
-from kagan.files.labels import clean_label
-from kagan.files.spellings import unwrapped
 from kagan.files.text import Text
+from kagan.files.unpacking import scratch_file
 
 _DECLARATION = re.compile(r"\s*<\?xml[^>]*\?>")
 _ALIGNMENT = re.compile(r"<([\w.-]+:)?Alignment[\s>]")
 _REFERENCE = re.compile(rb"&([^#&;\s]+);")
+_SINGLY_QUOTED = re.compile(rb"(<!ENTITY\s+[^\s%]+\s+)'([^']*)'")
 _BUILT_IN = (b"amp", b"lt", b"gt", b"quot", b"apos")
 _RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"
 # Ontologies use entities as short names for namespaces, which makes a file a few times longer at most.
@@ -57,21 +57,17 @@ def checked_xml(text: Text) -> Literal["rdf", "alignment", "results"]:
     return kind
 
 
-def alignment_cells(text: Text) -> Iterator[tuple[str, str, str, str]]:
-    """Each cell's two entities, relation and measure. An entity that is an expression is empty."""
-    parser: ElementTree.XMLPullParser[ElementTree.Element] = ElementTree.XMLPullParser()
-    try:
-        for chunk in text.chunks():
-            parser.feed(chunk)
-            for event in parser.read_events():
-                if isinstance(cell := event[-1], ElementTree.Element) and _local(cell.tag) == "Cell":
-                    parts = {_local(child.tag): child for child in cell}
-                    first, second = (_entity(parts.get(end)) for end in ("entity1", "entity2"))
-                    yield first, second, _text(parts.get("relation"), "="), _text(parts.get("measure"), "1")
-                    cell.clear()
-        parser.close()
-    except ElementTree.ParseError as error:
-        raise _malformed(text, error.position[0], error.code) from None
+def with_entities_in_double_quotes(text: Text, stack: ExitStack) -> Text:
+    """XML allows single quotes around an entity's text, and Oxigraph does not."""
+    chunks = text.chunks()
+    if not _SINGLY_QUOTED.search(first := next(chunks)):
+        return text
+    (copy := scratch_file(stack)).write(
+        _SINGLY_QUOTED.sub(lambda match: b'%s"%s"' % (match[1], match[2].replace(b'"', b"&quot;")), first)
+    )
+    for chunk in chunks:
+        copy.write(chunk)
+    return replace(text, file=copy, start=0)
 
 
 def _prolog(text: Text) -> tuple[dict[bytes, int], str, dict[str, str]]:
@@ -100,7 +96,7 @@ def _prolog(text: Text) -> tuple[dict[bytes, int], str, dict[str, str]]:
     except _RootReached as reached:
         return sizes, reached.args[0], reached.args[1]
     except expat.ExpatError as error:
-        raise _malformed(text, error.lineno, error.code) from None
+        raise malformed(text, error.lineno, error.code) from None
     raise InputError(f"{text.origin} is empty.")
 
 
@@ -116,22 +112,5 @@ def _is_closed(text: Text, root: str) -> bool:
     return f"</{root}".encode() in end or (end.count(b"<") <= 2 and end.rstrip().endswith(b"/>"))
 
 
-def _malformed(text: Text, line: int, code: int) -> InputError:
+def malformed(text: Text, line: int, code: int) -> InputError:
     return InputError(f"{text.origin}, line {text.first_line + line - 1}: {expat.ErrorString(code)}.")
-
-
-def _local(name: str) -> str:
-    return name.rpartition("}")[2]
-
-
-def _text(node: ElementTree.Element | None, default: str) -> str:
-    return default if node is None else (node.text or "").strip() or default
-
-
-def _entity(node: ElementTree.Element | None) -> str:
-    """The IRI of `<entity1 rdf:resource=…>`, or of the one plain element inside it, as EDOAL has it."""
-    if node is None:
-        return ""
-    holder = node[0] if len(node) == 1 and not len(node[0]) else node
-    found = [value for name, value in holder.attrib.items() if _local(name) in ("resource", "about")]
-    return unwrapped(found[0]) if found else clean_label(node.text or "")

@@ -42,17 +42,18 @@ def carried_over(model: Model, dataset: Dataset) -> Earlier:
 
 
 def for_update(model: Model, dataset: Dataset, *, has_links: bool) -> Dataset:
-    """With no links of its own, the dataset gets the model's. Otherwise a note counts the pairs that are dropped."""
+    """With no links of its own, the dataset gets the model's. Otherwise a note counts the answers that are dropped."""
     if dataset.source.files and (_new_ids(parts_of(model)[0], dataset.source) < 0).all():
         raise InputError("The model knows none of these records, so there is nothing to update. Keep the files' names.")
     known, ruled_out, asked = _told(model, dataset)
     if not has_links:
         new = Dataset.build(dataset.name, dataset.source, dataset.target, known, notes=dataset.notes, asked=asked)
         return replace(dataset, train=new.train, valid=new.valid, notes=new.notes, ruled_out=ruled_out, asked=asked)
-    stated = np.concatenate([dataset.task.labelled, dataset.ruled_out])
-    count = (~np.isin(pair_keys(*(known + 1).T), pair_keys(*(stated + 1).T))).sum()
-    note = f"The model knew {count} pairs that these links lack. To keep them, repeat --links with their file."
-    return replace(dataset, notes=dataset.notes + (note,) * bool(count))
+    stated = pair_keys(*(np.concatenate([dataset.task.labelled, dataset.ruled_out]) + 1).T)
+    counts = ((~np.isin(pair_keys(*(pairs + 1).T), stated)).sum() for pairs in (known, ruled_out))
+    lost = [f"{count} {kind}" for count, kind in zip(counts, ("pairs", "noes"), strict=True) if count]
+    note = f"The model knew {' and '.join(lost)} that these links lack. To keep them, repeat --links with their file."
+    return replace(dataset, notes=dataset.notes + (note,) * bool(lost))
 
 
 def is_up_to_date(model: Model, dataset: Dataset) -> bool:

@@ -86,7 +86,8 @@ class Column:
         """
         if holds_iris:
             return cls(None), cls(None).spell(texts)
-        plain, reader = list(map(normalised, texts)), cast(Reader, "text" if stated == "name" else stated)
+        reader = cast(Reader, "text" if stated == "name" else stated)
+        plain = _normalised(texts, reader)
         own = ColumnFormat.stated(reader, plain) if stated else ColumnFormat.fit(plain, is_typed=is_typed)
         if not (spellings := list(map(own.spell, plain))):
             return cls(own), spellings
@@ -111,7 +112,14 @@ class Column:
         """The spellings from which the values' features are read. A missing value has ""."""
         if self.format is None:
             return [exactly(iri.encode().hex()) for iri in texts]
-        return list(map(self.format.spell, map(normalised, texts)))
+        return list(map(self.format.spell, _normalised(texts, self.format.reader)))
+
+
+def _normalised(texts: list[str], reader: str) -> list[str]:
+    """A long text is cut short, and a set must not be."""
+    if reader == "set":
+        return [" ".join(map(normalised, text.split())) for text in texts]
+    return list(map(normalised, texts))
 
 
 def _is_serial(texts: list[str]) -> bool:

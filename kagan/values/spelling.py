@@ -12,7 +12,7 @@ from kagan.values.readers.text import is_placeholder, spell_text
 from kagan.values.readers.times import is_time_alone, spell_time, tells_the_time
 from kagan.values.readers.tokens import listed
 
-Reader = Literal["text", "code", "number", "date", "time", "point", "categories", "ignore"]
+Reader = Literal["text", "code", "number", "date", "time", "point", "categories", "set", "ignore"]
 CELL_SEPARATOR = "; "
 """It stands between the cells of several columns that are read as one value."""
 
@@ -94,6 +94,8 @@ class ColumnFormat:
                 return spell_point(text)
             case "categories":
                 return _spell_categories(text)
+            case "set":
+                return listed(items := text.split(), items)
         return None
 
 

@@ -16,7 +16,6 @@ from kagan.files.write import (
     holds_names,
     rows_written,
     table_beside,
-    write_matches,
 )
 from kagan.matching.changes import KINDS
 from kagan.matching.showing import check_showable
@@ -25,7 +24,7 @@ from kagan.runtime.progress import working
 from tune.cli.console import say
 from tune.cli.fitting import given_files, input_paths, shown_model_for, training_of
 from tune.cli.inputs import announce, read_options
-from tune.cli.outputs import check_outputs, write_best, write_suspects
+from tune.cli.outputs import check_outputs, saving, write_best, write_changes, write_suspects
 
 _SCORES = ("evidence", "valid", "estimate", "stages", "columns", "attributes", "warnings", "suspects")
 
@@ -44,14 +43,12 @@ def align(flags: Namespace) -> dict[str, Any]:
         raise InputError(f"{flags.out} could not hold the matches: a sheet has {MOST_ROWS:,} rows. Use .csv.")
     check_showable(flags.show, dataset.source, dataset.target)
     model, summary = shown_model_for(training, dataset)
-    with working("Writing the matches"):
+    with working("Writing the matches"), saving(model, flags):
         limits = {"min_score": flags.min_score or 0.0, "predicates": flags.predicates}
         show = "names" if holds_names(flags.out) else flags.show
         matches = model.match(
             **limits, top_k=flags.top_k, one_to_one=flags.one_to_one, precision=flags.precision, show=show
         )
-        if flags.save_model:
-            model.save(flags.save_model)
         written, notes = write_best(matches, flags.out, flags.min_score)
         sure = int((matches["score"].to_numpy() >= 0.9).sum())
         say(f"Wrote {written:,} entity matches to {flags.out} ({sure:,} score 0.9 or more).")
@@ -71,7 +68,7 @@ def align(flags: Namespace) -> dict[str, Any]:
 
 def _write_changes(flags: Namespace, model: Model, earlier: Model, path: Path) -> dict[str, Any]:
     changes = model.changes_since(earlier, min_score=flags.min_score or 0.0, one_to_one=flags.one_to_one)
-    write_matches(changes, path)
+    write_changes(changes, path, flags)
     counts = dict.fromkeys(KINDS, 0) | Counter(changes["change"].to_pylist())
     say(f"Wrote the changes to {path}: {', '.join(f'{count:,} {kind}' for kind, count in counts.items())}.")
     return {"changes": counts, "changes_out": str(path)}

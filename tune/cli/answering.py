@@ -7,8 +7,6 @@ import time
 from argparse import Namespace
 from typing import Any
 
-from kagan.errors import InputError
-from kagan.files.write import check_destination
 from kagan.lookup.reading import ROLES
 from kagan.lookup.tables import listed, report_of
 from tracking import serving
@@ -16,16 +14,14 @@ from tune.cli.console import say, wait_for_ctrl_c
 from tune.cli.explaining import chosen_model
 from tune.cli.fitting import open_model
 from tune.cli.inputs import read_options
-from tune.cli.outputs import write_best
+from tune.cli.outputs import check_output, write_best
 
 _log = logging.getLogger(__name__)
 
 
 def lookup(flags: Namespace) -> dict[str, Any]:
     began = time.monotonic()
-    check_destination(flags.out)
-    if flags.out.resolve() in {path.resolve() for path in (flags.records, flags.edges) if path}:
-        raise InputError(f"Writing {flags.out} would overwrite another file of this command. Choose another name.")
+    check_output(flags.out, filter(None, (flags.records, flags.edges)))
     model = open_model(place := chosen_model(flags))
     limits = {"top_k": flags.top_k, "min_score": flags.min_score or 0.0}
     matches = model.match_records(flags.records, edges=flags.edges, **limits, options=read_options(flags, ROLES))

@@ -3,17 +3,14 @@
 import logging
 from argparse import Namespace
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from kagan.data.dataset import Dataset
-from kagan.data.link_files import meaning
 from kagan.data.load import pool_files
 from kagan.data.pool_files import PoolFiles
 from kagan.data.user_files import ROLES
 from kagan.errors import InputError
-from kagan.files.links import read_links
-from kagan.files.options import ReadOptions
+from kagan.files.overwriting import holds_only_questions
 from kagan.files.read import Source
 from kagan.files.write import check_table_destination, write_matches
 from kagan.model import Model, parts_of
@@ -28,7 +25,7 @@ _log = logging.getLogger(__name__)
 
 def suggest(flags: Namespace) -> dict[str, Any]:
     check_table_destination(flags.out)
-    if flags.out.exists() and not _has_only_questions(flags.out):
+    if flags.out.exists() and not holds_only_questions(flags.out):
         raise InputError(f"{flags.out} has answers or other content, which would be lost. Choose another --out.")
     model = open_model(place := chosen_model(flags))
     rows = write_matches(questions := model.suggest(flags.count, top_k=flags.top_k), flags.out)
@@ -43,14 +40,6 @@ def suggest(flags: Namespace) -> dict[str, Any]:
         say("If no candidate is right, type the right target over one; or clear it and put no, if there is none.")
     say(f"Then give the file to `kagan {'resolve' if graph.files else 'align'}` as one more --links.")
     return {"model": place, "questions": count, "rows": rows, "out": str(flags.out), "suspects": suspects}
-
-
-def _has_only_questions(path: Path) -> bool:
-    try:
-        links = not path.stat().st_size or read_links(path, ReadOptions(strict=True), "links")
-    except InputError:
-        return False
-    return links is True or all(meaning(link) == "unanswered" for link in links.rows)
 
 
 def review(flags: Namespace) -> dict[str, Any]:

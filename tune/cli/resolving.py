@@ -16,7 +16,7 @@ from kagan.runtime.progress import working
 from tune.cli.console import say
 from tune.cli.fitting import shown_model_for, training_of
 from tune.cli.inputs import announce, pool_options_of
-from tune.cli.outputs import check_outputs, write_suspects
+from tune.cli.outputs import check_outputs, saving, write_changes, write_suspects
 
 _DOUBTFUL_BELOW = 0.9
 _SUMMARY = ("evidence", "valid", "stages", "columns", "attributes", "suspects", "notes")
@@ -34,9 +34,7 @@ def resolve(flags: Namespace) -> dict[str, Any]:
     training, dataset = requested.for_files(files, pool_options_of(flags, files, requested.model), flags.evidence)
     announce(dataset)
     model, summary = shown_model_for(training, dataset)
-    with working("Writing the clusters"):
-        if flags.save_model:
-            model.save(flags.save_model)
+    with working("Writing the clusters"), saving(model, flags):
         write_matches(clusters := model.clusters(), flags.out)
         outputs = _counted(clusters, flags.out) | {
             "out": str(flags.out),
@@ -47,7 +45,7 @@ def resolve(flags: Namespace) -> dict[str, Any]:
             say(f"Wrote the merged entities to {flags.merged}.")
         outputs["suspects_out"] = write_suspects(model, table_beside(flags.out, "suspects"), inputs)
         if flags.update and training.model:
-            outputs |= _write_changes(model.changes_since(training.model), changes_out)
+            outputs |= _write_changes(model.changes_since(training.model), changes_out, flags)
     return {**outputs, **{key: summary[key] for key in _SUMMARY}, "seconds": time.monotonic() - began}
 
 
@@ -62,8 +60,8 @@ def _counted(clusters: pa.Table, path: Path) -> dict[str, Any]:
     return {"records": len(clusters), "clusters": len(sizes), "largest": largest, "doubtful": doubtful}
 
 
-def _write_changes(changes: pa.Table, path: Path) -> dict[str, Any]:
-    write_matches(changes, path)
+def _write_changes(changes: pa.Table, path: Path, flags: Namespace) -> dict[str, Any]:
+    write_changes(changes, path, flags)
     rows = changes.to_pylist()
     about = {kind: "cluster" if kind in ("merged", "new") else "old_cluster" for kind in KINDS}
     counts = {kind: len({row[column] for row in rows if row["change"] == kind}) for kind, column in about.items()}

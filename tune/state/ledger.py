@@ -64,7 +64,7 @@ class Ledger:
         self.plan = plan
         self._distributions, self._pruner = distributions(plan.space), pruner_of(plan)
         if not path.exists():
-            with atomic_path(path) as scratch:
+            with atomic_path(path, needs_name=True) as scratch:
                 optuna.create_study(storage=sqlite_uri(scratch), study_name=plan.name, direction="maximize")
         self._storage = _Storage(sqlite_uri(path), {"connect_args": {"timeout": _READER_SECONDS}})
         self._study_id = self._storage.get_study_id_from_name(plan.name)
