@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from kagan.data.graph import Graph
 from kagan.data.names import UNNAMED, name_ranks, short
+from kagan.files.labels import flags
 from kagan.runtime.arrays import Ints
 
 _LONGEST = 300
@@ -56,28 +57,32 @@ class Directory:
         is_inverse, forward = divmod(relation, len(self.graph.relations))
         return "← " * is_inverse + clipped(short(self.graph.relations[forward]))
 
-    def search(self, query: str, count: int) -> Ints:
-        """The entities that have all the query's words in their label or in one value; the shortest text first."""
-        words, (owners, texts) = _folded(pa.array([query], pa.large_string()))[0].as_py().split(), self._searched
-        for word in words:
-            has_word = pc.match_substring(texts, word)
-            owners, texts = owners[has_word.to_numpy(zero_copy_only=False)], texts.filter(has_word)
-        found = owners[np.argsort(pc.binary_length(texts).to_numpy(), kind="stable")]
-        found = found[self.graph.structure.is_named[found]][: 50 * count * bool(words)]
-        return found[np.sort(np.unique(found, return_index=True)[1])][:count]
+    def search(self, query: str) -> Ints:
+        """The entities that have each of the query's words in their label or a value; those in short texts first."""
+        texts, owners, places = self._searched
+        lengths, costs = pc.binary_length(texts).to_numpy(), np.where(self.graph.structure.is_named, 0, np.inf)
+        if not (words := folded(pa.array([query], pa.large_string()))[0].as_py().split()):
+            return np.empty(0, np.int64)
+        for word in dict.fromkeys(words):
+            has_word, shortest = flags(pc.match_substring(texts, word))[places], np.full(len(costs), np.inf)
+            np.minimum.at(shortest, owners[has_word], lengths[places[has_word]])
+            costs += shortest
+        found = np.flatnonzero(np.isfinite(costs))
+        return found[np.argsort(costs[found], kind="stable")]
 
     @cached_property
-    def _searched(self) -> tuple[Ints, pa.Array]:
-        values, labels = self.graph.values, self.graph.keys
-        owners = np.concatenate([np.arange(len(labels)), values.rows[:, 0]])
-        return owners, pa.concat_arrays([_folded(labels), _folded(values.texts).take(values.rows[:, 2])])
+    def _searched(self) -> tuple[pa.Array, Ints, Ints]:
+        """All labels and values; and for each use of one, its entity and its place among them."""
+        values, entities = self.graph.values, np.arange(len(self.graph.entities))
+        texts = pa.concat_arrays([folded(self.graph.keys), folded(values.texts)])
+        return texts, np.append(entities, values.rows[:, 0]), np.append(entities, len(entities) + values.rows[:, 2])
 
     def _values_of(self, entity: int) -> Ints:
         rows = self.graph.values.rows[slice(*self.graph.value_starts[entity : entity + 2])]
         return rows[np.argsort(self._ranks[rows[:, 1]], kind="stable")]
 
 
-def _folded(texts: pa.Array) -> pa.Array:
+def folded(texts: pa.Array) -> pa.Array:
     """Without case and accents."""
     bare = pc.replace_substring_regex(pc.utf8_normalize(texts, "NFKD"), r"\p{Mn}", "")
     return pc.replace_substring(pc.utf8_lower(bare), "_", " ")

@@ -182,7 +182,7 @@ class GraphReader:
             else:
                 grid = grid_of(read)
                 self.notes += read.notes
-                more = read_values(grid, self._options[role], known, self.notes)
+                more = read_values(grid, self._by_the_rules(role), known, self.notes)
         if not len(more.values):
             raise InputError(f"{read.origin} has no values.")
         joined = statements.extended(more)

@@ -4,8 +4,8 @@ from collections.abc import Container
 
 from kagan.data.statements import Statements
 from kagan.errors import InputError
-from kagan.files.neo4j import id_space
-from kagan.files.options import ReadOptions
+from kagan.files.neo4j import id_space, node_id_column
+from kagan.files.options import ReadOptions, is_former
 from kagan.files.records import Grid, find_column
 from kagan.files.shapes import VALUES
 from kagan.files.sheets import ITEM_SEPARATOR
@@ -71,6 +71,8 @@ def read_values(grid: Grid, options: ReadOptions, known: Container[str], notes: 
         return _read_rows(grid, VALUES.chosen_columns(options.columns, first, grid.origin), bool(by_name), notes)
     if options.id and (options.id.isdecimal() or find_column(first, options.id) is not None):
         return read_records(grid, options.id, notes)
+    if (key := node_id_column(first)) is not None and not is_former(options):
+        return _records(grid, key, notes)
     is_named = grid.has_header is not False and all(VALUES.role_of(name) is not None for name in first[:3])
     if is_named and (columns := VALUES.named_columns(first)):
         if others := [name for place, name in enumerate(first) if name and place not in columns]:

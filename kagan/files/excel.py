@@ -84,11 +84,9 @@ def write_workbook(path: Path, rows: Sequence[Sequence[str | float]]) -> None:
 
 def _abandon(page: Any) -> None:
     """openpyxl streams a sheet to a temporary file. Left open, it would fail again on its way out, and say so."""
-    for stream in (page._rows, getattr(page._writer, "xf", None)):
+    for close in (lambda: page._rows.close(), lambda: page._writer.close(), lambda: page._writer.cleanup()):
         with suppress(Exception):
-            stream.close()
-    with suppress(Exception):
-        page._writer.cleanup()
+            close()
 
 
 def _refuse_entities(archive: zipfile.ZipFile, origin: str) -> None:

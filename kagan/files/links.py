@@ -75,11 +75,10 @@ def links_of_triples(triples: Triples, options: ReadOptions) -> Links:
         raise InputError(f"{triples.origin} has no owl:sameAs, skos:exactMatch or owl:equivalentClass statement.")
     if others := len(triples.ids) - len(stated):
         triples.notes.append(f"{triples.origin}: {others} statements are not equivalences, and are left out.")
-    step = -1 if list(options.columns or ()) in (["2", "1"], ["3", "1"]) else 1
-    rows = [
-        _without_term(Link(each.number, *each[1:3][::step], each.verdict, vocabulary=each.vocabulary))
-        for each in stated
-    ]
+    rows = [Link(each.number, each.source, each.target, each.verdict, vocabulary=each.vocabulary) for each in stated]
+    if list(options.columns or ()) in (["2", "1"], ["3", "1"]):
+        rows = [link._replace(source=link.target, target=link.source) for link in rows]
+    rows = list(map(_without_term, rows))
     return Links(triples.origin, triples.unit, rows, triples.notes, True, triples.prefixes)
 
 

@@ -14,7 +14,12 @@ NODE_ID, _NODE_LABELS = "_id", "_labels"
 _SPACE = r"(?:\((?P<space>[^()]+)\))?(?:\{.*\})?"
 _START, _TYPE, _END, _ID = (
     re.compile(pattern, re.IGNORECASE)
-    for pattern in (rf"_start|.*:START_ID{_SPACE}", "_type|.*:TYPE", rf"_end|.*:END_ID{_SPACE}", rf".*:ID{_SPACE}")
+    for pattern in (
+        rf"_start|.*:START_ID{_SPACE}",
+        "_type|.*:TYPE",
+        rf"_end|.*:END_ID{_SPACE}",
+        rf"[^:]*(?-i::ID){_SPACE}",
+    )
 )
 
 
@@ -24,6 +29,10 @@ def reserved_columns(header: Sequence[str]) -> list[int] | None:
         [p for p, name in enumerate(header) if each.fullmatch(name)] for each in (_START, _TYPE, _END)
     )
     return [*starts, *types[:1], *ends] if len(starts) == len(ends) == 1 else None
+
+
+def node_id_column(header: Sequence[str]) -> int | None:
+    return next((place for place, name in enumerate(header) if _ID.fullmatch(name)), None)
 
 
 def id_space(name: str) -> str:

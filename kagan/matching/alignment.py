@@ -1,6 +1,6 @@
 """What every method produces: calibrated matches of entities, and matches of relations."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -122,6 +122,19 @@ class Alignment:
         fits = places < k
         targets[rows[fits], places[fits]], chances[rows[fits], places[fits]] = answers[fits], 1
         return targets, chances
+
+    def chances_of(self, source: int, targets: Sequence[int]) -> dict[int, float]:
+        """The chance of any `targets`, as `top` would give it if it went that far down."""
+        sources, wanted = np.array([source]), np.array(targets, np.int32)
+        best, scores = self.entities.top(sources, CANDIDATES)
+        own = np.minimum(self.entities.block(sources)[:, wanted], scores[:, -1:])
+        chances = self.decisions.chances(sources, np.hstack([scores, own]))[0] * self.is_open[source]
+        listed = np.append(best[0], wanted)
+        for allows in self._filters:
+            chances = chances * allows(sources, listed.clip(0))
+        found = dict(zip(listed[::-1].tolist(), chances[::-1].tolist(), strict=True))
+        found |= dict.fromkeys(self._given[sources].indices.tolist(), 1.0)
+        return {target: found[target] for target in targets}
 
     @property
     def gives_many(self) -> bool:

@@ -1,6 +1,6 @@
 """What one model would like to have answered. It is worked out ahead, so that no question waits for it."""
 
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -10,16 +10,22 @@ from kagan.matching.alignment import Alignment
 from kagan.matching.doubtful_pairs import doubtful_pairs
 from kagan.matching.questions import Questioner
 from kagan.model import Model, parts_of
-from kagan.runtime.arrays import Floats, Ints
+from kagan.runtime.arrays import Ints
+from kagan.similarity.scorer import BARRED
 
-_AHEAD, _OFFERED, _SURE = 100, 5, 0.9
+# How many useful questions are chosen ahead, and how many candidates each has.
+_AHEAD, _OFFERED = 100, 5
+_LIKELY, _SURE = 0.5, 0.9
 
 
 @dataclass(frozen=True)
 class Question:
-    """`candidates` are targets with their scores. The first is the suspect's known target, or the sampled match."""
+    """`candidates` are targets with their scores. The first is the suspect's known target, or the sampled match.
 
-    kind: Literal["useful", "suspect", "sample"]
+    A source is `chosen` if the person has looked it up.
+    """
+
+    kind: Literal["useful", "suspect", "sample", "chosen"]
     source: int
     candidates: dict[int, float]
     sampled_from: float | None = None
@@ -37,7 +43,7 @@ class Agenda:
         self._open: Ints = np.random.default_rng().permutation(
             np.flatnonzero(self.alignment.is_open & source.structure.is_named)
         )
-        self._scores: Floats = self.alignment.top(self._open, 1)[1][:, 0]
+        self._best, self._scores = (column[:, 0] for column in self.alignment.top(self._open, 1))
 
     def counts(self, min_score: float) -> dict[str, int]:
         """Of the sources: all, those with a known pair or none, those with a sure match, and those over `min_score`."""
@@ -64,6 +70,26 @@ class Agenda:
             if source not in passed and (candidates := _offered(self.alignment, source)):
                 return Question("sample", source, candidates, min_score)
         return None
+
+    def chosen(self, source: int, answered: Iterable[int]) -> Question:
+        """Any source: with its matches, the targets that it has been `answered` about, and the next likeliest."""
+        near, scores = (row[0] for row in self.alignment.entities.top(np.array([source]), _OFFERED))
+        least = 0 if self.alignment.decisions.is_pairwise else BARRED / 2
+        targets = [*_offered(self.alignment, source), *answered, *near[scores > least].tolist()]
+        return Question("chosen", source, self.alignment.chances_of(source, [each for each in targets if each >= 0]))
+
+    @property
+    def has_single_targets(self) -> bool:
+        """Whether a target has at most one source."""
+        return self.alignment.clusters is None and self.alignment.rules.singles.target
+
+    def claims(self, target: int) -> dict[int, float]:
+        """The sources whose known or likely match it is, with their chances. None, if it may have several."""
+        if not self.has_single_targets:
+            return {}
+        rows, known = np.flatnonzero((self._best == target) & (self._scores >= _LIKELY)), self.alignment.known
+        likely = dict(zip(self._open[rows].tolist(), self._scores[rows].tolist(), strict=True))
+        return likely | dict.fromkeys(known[known[:, 1] == target, 0].tolist(), 1.0)
 
 
 def _offered(alignment: Alignment, source: int) -> dict[int, float]:

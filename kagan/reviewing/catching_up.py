@@ -27,12 +27,18 @@ class CatchingUp(Generic[T]):
     def notify(self) -> None:
         with self._turn:
             self._wanted += 1
-            self._turn.notify()
+            self._turn.notify_all()
+
+    def wait(self) -> None:
+        """Until every `notify` so far has had its turn."""
+        with self._turn:
+            wanted = self._wanted
+            self._turn.wait_for(lambda: self._done >= wanted or self._is_closed)
 
     def close(self) -> None:
         with self._turn:
             self._is_closed = True
-            self._turn.notify()
+            self._turn.notify_all()
 
     def _work(self) -> None:
         while True:
@@ -46,4 +52,6 @@ class CatchingUp(Generic[T]):
             except Exception as error:  # The answers are safe, and the old model can go on asking.
                 self.problem = f"The alignment could not catch up: {error}"
                 _log.warning("%s", self.problem, exc_info=not isinstance(error, InputError | RunError | OSError))
-            self._done = wanted
+            with self._turn:
+                self._done = wanted
+                self._turn.notify_all()

@@ -17,12 +17,11 @@ from kagan.data.dataset import Dataset
 from kagan.data.pool_files import PoolFiles, linked_pool, pool_options
 from kagan.data.user_files import Options, linked
 from kagan.errors import InputError
-from kagan.files.clusters import read_links_or_clusters
-from kagan.files.links import read_links
 from kagan.files.read import Source
 from kagan.model import Model
 from kagan.reviewing.answer_file import AnswerFile
 from kagan.reviewing.app import build_app
+from kagan.reviewing.other_links import OtherLinks
 from kagan.reviewing.session import Session
 from kagan.runtime.folders import cache_folder
 from kagan.store.cache import ThriftyCache
@@ -62,12 +61,11 @@ class Review:
                 links, files = [*own, *links], files.without(links)
             self._options = pool_options(options, files.sources if isinstance(files, PoolFiles) else ())["links"]
             training, unlinked = training.planned(training.read(files, options, evidence))
-            read = read_links_or_clusters if unlinked.source.files else read_links
-            self._others = [read(path, replace(self._options, id=None), "links") for path in links[:-1]]
+            self._others = OtherLinks(links[:-1], self._options, unlinked.source, unlinked.target)
             self._answers = AnswerFile(links[-1], self._options, unlinked.source, unlinked.target)
             self._dataset = self._with_answers(unlinked, unlinked.notes)
             model = first_model(training, self._dataset)
-            self._session = Session(model, self._answers, self._renewed)
+            self._session = Session(model, self._answers, self._others, self._renewed)
             stack.callback(self._session.close)
             port, token = listener.getsockname()[1], secrets.token_urlsafe(24)
             app = build_app(self._session, token, port)
@@ -91,7 +89,8 @@ class Review:
         self.close()
 
     def _with_answers(self, dataset: Dataset, notes: tuple[str, ...] = ()) -> Dataset:
-        files = {"links": self._others + self._answers.links()}
+        answers = self._answers.links()
+        files = {"links": self._others.overruled_by(answers) + answers}
         if dataset.source.files:
             fresh = linked_pool(dataset.name, dataset.source, files, list(notes))
         else:

@@ -79,7 +79,7 @@ class Service:
         page = slice(cursor := min(max(cursor, 0), _DEEPEST_CURSOR), cursor + _SUGGESTIONS)
         if kind == "entity":
             exact = [] if (found := self._find(prefix)) is None else [found]
-            entities = list(dict.fromkeys(exact + self._directory.search(prefix, page.stop).tolist()))[page]
+            entities = list(dict.fromkeys(exact + self._directory.search(prefix)[: page.stop].tolist()))[page]
             return {"result": [self._entity(each) | {"notable": self._types_of(each)} for each in entities]}
         names, text = self._properties if kind == "property" else self._types.names, prefix.strip().casefold()
         having = [label for label, name in names.items() if text in name.casefold() or label == prefix]

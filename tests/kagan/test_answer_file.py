@@ -9,7 +9,7 @@ from kagan.data.graph import Graph
 from kagan.data.link_files import known_from
 from kagan.reviewing.answer_file import AnswerFile
 
-LABELS = ["a", "b", "c", "Zoë", "=1+1", 'say "hi"', "x,y;z", "two\nlines", "東京"]
+LABELS = ["a", "b", "c", "Zoë", "=1+1", 'say "hi"', "x,y;z", "two\nlines", "東京", '"q"', '"open', "'=1+1"]
 SOURCE, TARGET = (Graph.from_triples([(label, "r", "a") for label in LABELS], side) for side in ("source", "target"))
 
 
@@ -79,11 +79,22 @@ def test_a_label_that_the_encoding_lacks_is_refused_and_nothing_is_lost(tmp_path
     assert said(file) == [{("Zoë", "a")}, {("c", "")}]
 
 
-def test_a_label_that_an_unquoted_file_cannot_hold_is_refused_and_nothing_is_lost(tmp_path):
+def test_a_label_that_an_unquoted_file_cannot_hold_has_all_fields_quoted_unless_that_is_forbidden(tmp_path):
     """The lone quote shows that quotes are plain text in this file."""
-    file = opened(tmp_path / "links.tsv", content := 'a\ta\n"gone\tc\n')
+    file = opened(tmp_path / "links.tsv", content := 'a\ta\n"open\tc\n', quoting=False)
     with pytest.raises(kagan.InputError, match="Give one more --links"):
         file.put(row("two\nlines", "b", "yes"))
+    assert file.path.read_text() == content
+    (file := opened(file.path)).put(row("two\nlines", "b", "yes"))
+    assert said(file)[0] == {("a", "a"), ('"open', "c"), ("two\nlines", "b")}
+
+
+def test_a_file_that_an_edit_has_spoilt_is_never_written_over(tmp_path):
+    file = opened(tmp_path / "links.csv", "a,a\n")
+    file.path.write_text(content := "source,target,match\na,a,certainly\n")
+    for _ in range(2):
+        with pytest.raises(kagan.InputError, match="certainly"):
+            file.put(row("b", "b", "yes"))
     assert file.path.read_text() == content
 
 
@@ -117,11 +128,11 @@ def test_a_file_that_cannot_take_answers_is_refused_at_the_start(name, content, 
         st.tuples(st.sampled_from(LABELS), st.sampled_from(LABELS), st.sampled_from(["yes", "no", "undo"])), max_size=6
     )
 )
-def test_any_run_of_answers_and_undos_reads_back_as_it_was_given(name, tmp_path_factory, steps):
+@pytest.mark.parametrize("restarts", [False, True])
+def test_any_run_of_answers_and_undos_reads_back_as_it_was_given(name, restarts, tmp_path_factory, steps):
     file, history = opened(tmp_path_factory.mktemp("answers") / name, "a\ta\n" if "tsv" in name else "a,a\n"), []
     for source, target, answer in steps:
-        if "tsv" in name and "\n" in source + target:
-            continue
+        file = opened(file.path) if restarts else file
         if answer != "undo":
             history.append(((source, target), answer, file.put(row(source, target, answer))))
         elif history:

@@ -69,3 +69,26 @@ def groups(clusters):
     if not isinstance(clusters, dict):
         clusters = {row["id"]: row["cluster"] for row in clusters.clusters().to_pylist()}
     return {frozenset(key for key in clusters if clusters[key] == each) for each in set(clusters.values())}
+
+
+def wide_tables(count=40):
+    """Two lists of records with ten fields. Record 3 differs in its birth date and employer, and has a long note."""
+    ours = [
+        {
+            "id": f"a{n}",
+            "first": ("Ada", "Bruno", "Clara")[n % 3],
+            "last": ("Moreau", "Novak", "Okafor", "Petrov", "Quist", "Rossi", "Sato")[n % 7],
+            "street": f"{3 * n + 1} Mill Road",
+            "town": ("Derby", "Exeter")[n % 2],
+            "postcode": f"{20_000 + 41 * n}",
+            "phone": f"0161 496 {1000 + 17 * n}",
+            "email": f"member{n}@example.org",
+            "born": f"{1940 + n}-{1 + n % 12:02}-{1 + n % 28:02}",
+            "employer": f"{('North', 'South', 'East', 'West')[n % 4]} Works {n}",
+            "note": "A long story. " * 60 + "The end." if n == 3 else "Paid",
+        }
+        for n in range(count)
+    ]
+    theirs = [row | {"id": f"b{n}"} for n, row in enumerate(ours)]
+    theirs[3] |= {"born": "2003-11-30", "employer": "Harbour Works"}
+    return ours, theirs

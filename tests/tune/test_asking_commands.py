@@ -27,7 +27,7 @@ def test_questions_are_filled_in_and_handed_back_and_never_written_over(tmp_path
     rows = rows_of(tmp_path / "questions.csv")
     filled = [[*list(row.values())[:3], "yes" if truth.get(row["source"]) == row["target"] else "no"] for row in rows]
     write_rows(tmp_path / "questions.csv", [list(rows[0]), *filled], ",")
-    assert "has answers" in user.refusal(*suggest)
+    assert "has answers" in user.refusal(*suggest) and "has answers" in user.refusal(*ALIGN[:-1], "questions.csv")
     user.run(*ALIGN, "--links", "small/links.tsv", "--links", "questions.csv", "--model", "model", "--update")
     found = {(row["source"], row["target"]): row["score"] for row in rows_of(tmp_path / "matches.csv")}
     assert [found.get(tuple(row[:2])) for row in filled] == ["1.000000" if row[3] == "yes" else None for row in filled]
@@ -48,6 +48,21 @@ def test_an_update_writes_what_changed_and_then_that_nothing_has(tmp_path):
     assert {("new", *late, ""), ("lost", gone[0], "", gone[1])} <= set(changes)
     assert sum(summary["changes"].values()) == len(changes) < 15
     assert user.json(*ALIGN, *flags, "--model", "model", "--update")["changes"] == {"new": 0, "lost": 0, "altered": 0}
+    assert len(rows_of(tmp_path / "matches.changes.earlier.csv")) == len(changes)
+
+
+def test_an_update_in_place_lists_its_changes_before_it_replaces_the_model_and_names_the_noes_that_it_drops(tmp_path):
+    user, (source, target) = Workspace(tmp_path), pair_rows(small(), small().test)[0]
+    write_rows(tmp_path / "no.csv", [["source", "target", "match"], [source, target, "no"]], ",")
+    flags = "--links", "small/links.tsv", "--save-model", "model"
+    user.run(*ALIGN, *flags, "--links", "no.csv", "--preset", "fast")
+    before = (model := tmp_path / "model/model.npz").stat().st_ino
+    update = user.start(*ALIGN, *flags, "--model", "model", "--update")
+    wait_until(lambda: model.stat().st_ino != before or update.poll() is not None, pause=0.001)
+    update.kill()
+    update.wait()
+    assert "1 noes that these links lack" in user.output()
+    assert (source, target) in [(row["source"], row["target"]) for row in rows_of(tmp_path / "matches.changes.csv")]
 
 
 def test_suspects_are_listed_until_they_are_put_right(tmp_path):

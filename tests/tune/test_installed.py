@@ -43,7 +43,9 @@ def test_an_installed_copy_searches_and_aligns_away_from_the_checkout(way, works
     assert str(elsewhere / "venv") in workspace.run("-c", "import kagan; print(kagan.__file__)", program=python).stdout
     lend_kernels(next(elsewhere.glob("venv/lib/*/site-packages")))
 
-    assert len(list(elsewhere.glob("venv/lib/*/site-packages/kagan/reviewing/static/*"))) == 4
+    pages = (folder.glob("kagan/reviewing/static/*") for folder in (ROOT, *elsewhere.glob("venv/lib/*/site-packages")))
+    ours, installed = (sorted(file.name for file in files) for files in pages)
+    assert installed == ours and "review.js" in ours
     fast = ["--preset", "fast"]
     assert "won" in workspace.run("search", "--dataset", "demo", "--trials", 2, *fast, program=kagan).stdout
     workspace.run("align", "small/source.tsv", "small/target.tsv", "--out", "matches.csv", *fast, program=kagan)

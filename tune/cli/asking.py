@@ -62,4 +62,9 @@ def review(flags: Namespace) -> dict[str, Any]:
     served = Review(training, files, flags.links, options, flags.evidence, flags.port, first_model)
     say(f"Open {served.url}", "bold")
     say(f"Each answer is saved to {flags.links[-1]} at once. Ctrl-C ends the review.")
-    return {"url": served.url, "links": str(flags.links[-1]), "then": wait_for_ctrl_c}
+
+    def serve() -> None:
+        with served:
+            wait_for_ctrl_c()
+
+    return {"url": served.url, "links": str(flags.links[-1]), "then": serve}
