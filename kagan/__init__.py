@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 # Torch reads this when it loads. Its idle threads would otherwise spin, and slow other work many times over.
 os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "InputError",
     "Model",

@@ -56,7 +56,8 @@ class Cards:
         own = self._sides[side]
         fields = [{"name": route(label), "texts": texts} for label, texts in own.fields(entity).items()]
         relations = [neighbour_cell(own, *each, _ALL_NEIGHBOURS) for each in own.neighbours(entity).items()]
-        return self.entity(side, entity) | {"cells": fields + relations}
+        is_matchable = bool(own.graph.structure.is_named[entity])
+        return self.entity(side, entity) | {"cells": fields + relations, "is_matchable": is_matchable}
 
     def question(self, question: Question, agenda: Agenda, said: Mapping[Pair, Said]) -> Card:
         ours, theirs = self._sides.values()

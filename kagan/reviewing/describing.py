@@ -50,12 +50,14 @@ class Describer(Directory):
         return found
 
     def _describe(self, entity: int) -> str:
-        """Its name; or else its label, if that has a word; or else its type with its values and the nearest names."""
+        """Its name; or else its label, if that has a word; or else its type with the nearest names and its values."""
         if name := self._stated_name(entity):
             return name
         if not len(self.graph.values.rows) or self._has_a_word(entity):
             return self.name(entity)
-        texts = dict.fromkeys(map(_shortened, islice(chain(self._telling(entity), self._near(entity)), _TEXTS)))
+        texts = dict.fromkeys(
+            map(_shortened, islice(chain(self._nearest_names(entity), self._telling(entity)), _TEXTS))
+        )
         kind = "".join(self.types(entity)[:1])
         return ": ".join(filter(None, [kind, " · ".join(text for text in texts if text != kind)])) or self.name(entity)
 
@@ -80,14 +82,16 @@ class Describer(Directory):
         texts = self.graph.values.texts.take(rows[np.argsort(-self._variety[rows[:, 1]], kind="stable"), 2]).to_pylist()
         return islice(sorted(texts, key=lambda text: not _WORD.search(_HEX_RUN.sub("", text))), _TEXTS - 1)
 
-    def _near(self, entity: int) -> Iterator[str]:
-        """The names around it: the nearest first, and among those the ones that have the fewest edges."""
+    def _nearest_names(self, entity: int) -> list[str]:
+        """Of the named entities that are the fewest edges away: those with the longest names, which say the most."""
         degrees, seen, ring = self.graph.structure.degrees, {entity}, [entity]
         for _ in range(_FURTHEST):
-            around = {each for own in ring[:_HUB_DEGREE] for some in self.neighbours(own).values() for each in some}
-            ring = sorted(around - seen, key=lambda each: (degrees[each], each))[: _HUB_DEGREE**2]
-            yield from dict.fromkeys(filter(None, map(self._stated_name, ring[:_HUB_DEGREE])))
+            around = {each for own in ring for some in self.neighbours(own).values() for each in some}
+            ring = sorted(around - seen, key=lambda each: (degrees[each], each))[:_HUB_DEGREE]
             seen, ring = seen | around, [each for each in ring if degrees[each] <= _HUB_DEGREE]
+            if names := set(map(self._stated_name, ring)) - {""}:
+                return sorted(names, key=lambda name: (-len(name), name))[: _TEXTS - 1]
+        return []
 
     @cached_property
     def _types(self) -> Types:

@@ -142,7 +142,13 @@ def test_labels_stay_text(page, tmp_path):
         page.get_by_role("searchbox").fill("onerror")
         for part in ("#source h3", "#target h3", "#candidates li", "#found li", "#evidence .neighbour", "#evidence td"):
             expect(page.locator(part).first).to_contain_text(MARKUP)
+        page.locator("#evidence .target .neighbour").first.click()
+        opened = page.get_by_role("dialog").locator("h3")
+        expect(opened).to_contain_text(MARKUP)
         expect(page.locator("img")).to_have_count(0)
+        name = opened.inner_text()
+        page.get_by_role("button", name="Add to the candidates").click()
+        expect(page.locator("#target h3")).to_have_text(name)
 
 
 def test_an_export_a_double_click_and_a_second_tab_lose_and_add_no_answer(page, tmp_path):

@@ -82,15 +82,19 @@ function matchedPair(pair) {
   return [end("source"), element("span", "tie", pair.score.toFixed(2)), end("target")];
 }
 
-// The last of the `steps` is shown, and the others are the way back.
+// The entities that have been opened one from another. The last is shown, and the others are the way back.
 let trail = [];
+
+// The dialog sends the event `take` if the person wants the entity in a question.
 export async function open(steps, isBack = false) {
   const dialog = part("opened"), way = dialog.open && !isBack ? [...trail, ...steps] : steps, [side, id] = way.at(-1);
   const card = await read("entity", { side, id }).catch(complain);
   if (!card) return;
   trail = way;
   const back = trail.length > 1 && button("", "Back", () => open(trail.slice(0, -1), true));
-  const buttons = element("nav", "", back, button("", "Close", () => dialog.close()));
+  const take = () => dialog.close(dialog.dispatchEvent(new CustomEvent("take", { detail: { side, id } })));
+  const taking = card.is_matchable && button("", side === "source" ? "Ask about this" : "Add to the candidates", take);
+  const buttons = element("nav", "", taking, back, button("", "Close", () => dialog.close()));
   dialog.replaceChildren(buttons, ...heading(`In the ${side}`, card), details(side, card));
   if (!dialog.open) dialog.showModal();
 }

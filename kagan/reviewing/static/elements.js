@@ -34,9 +34,9 @@ export function option(card, { key, detail, score, isChosen, choose }) {
 
 // What has been said of a candidate, and whose match it is already.
 export function flags({ answer, taken }) {
-  const how = taken?.score < 1 ? `the match of ${taken.name}, at ${taken.score.toFixed(2)}` : `the known match of ${taken?.name}`;
+  const how = taken?.score < 1 ? taken.score.toFixed(2) : "known";
   return [
     answer && element("p", `flag ${answer}`, `Your answer: ${answer}`),
-    taken && Object.assign(element("p", "flag taken", `Already taken: it is ${how}`), { title: taken.label }),
+    taken && Object.assign(element("p", "flag taken", `Taken (${how}) by ${taken.name}`), { title: taken.label }),
   ].filter(Boolean);
 }

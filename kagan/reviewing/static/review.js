@@ -15,7 +15,7 @@ const PROMPTS = {
 };
 let state, chosen = 0, isWaiting = false, isListing = false;
 
-const targets = new Finder("target", part("search"), part("found"), (card) => act("offer", { turn: state.turn, target: card.id }, card.id), scoreOf);
+const targets = new Finder("target", part("search"), part("found"), (card) => offer(card.id), scoreOf);
 const sources = new Finder("source", part("source-search"), part("found-sources"), (card) => ask(card.id));
 const LIST_ACTIONS = {
   change: (row, word) => act("change", { source: row.source.id, target: row.target?.id ?? -1, word }),
@@ -35,6 +35,10 @@ async function act(path, body, keep) {
   } finally {
     isWaiting = false;
   }
+}
+
+function offer(target) {
+  act("offer", { turn: state.turn, target }, target);
 }
 
 function ask(source, target) {
@@ -166,6 +170,7 @@ part("listing").onclick = () => {
 };
 part("min-score").onchange = () => chooseMode(true, part("min-score").blur());
 part("export").onclick = download;
+part("opened").addEventListener("take", ({ detail: { side, id } }) => (side === "source" ? ask(id) : offer(id)));
 
 await act("state");
 setInterval(async () => {
