@@ -9,6 +9,7 @@ from kagan.files.options import ReadOptions, is_former
 from kagan.files.records import Grid, find_column
 from kagan.files.shapes import VALUES
 from kagan.files.sheets import ITEM_SEPARATOR
+from kagan.files.skipped import MOST_BAD_SHARE
 from kagan.files.triples import literal_text
 
 _SAMPLE = 5000
@@ -42,6 +43,7 @@ def _records(grid: Grid, key: int, notes: list[str]) -> Statements:
     header = _header(grid)
     names = [name or f"column {place}" for place, name in enumerate(header, 1)]
     entities: list[str] = []
+    n_unnamed = 0
     values: list[tuple[str, str, str]] = []
     for index in range(grid.has_header is not False, len(grid.rows)):
         row = grid.rows[index]
@@ -50,11 +52,13 @@ def _records(grid: Grid, key: int, notes: list[str]) -> Statements:
             grid.skip(index, f"{len(row)} fields under a header of {len(header)}. {advice}")
         elif key >= len(row) or not row[key]:
             grid.skip(index, f"the record has no {names[key]!r}.")
+            n_unnamed += 1
         else:
             entities.append(row[key])
             filled = ((name, cell) for place, (name, cell) in enumerate(zip(names, row, strict=False)) if place != key)
             values += [(row[key], name, item) for name, cell in filled if cell for item in cell.split(ITEM_SEPARATOR)]
-    notes += grid.skipped.notes(len(entities))
+    # One record without an id is common, and in a short table it is no sign of a wrong layout.
+    notes += grid.skipped.notes(max(len(entities), round(1 / MOST_BAD_SHARE) * (n_unnamed == 1 < len(entities))))
     if not entities:
         raise InputError(f"{grid.place(0)}: it is empty, with no records.")
     if repeats := len(entities) - len(set(entities)):

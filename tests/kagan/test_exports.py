@@ -109,6 +109,11 @@ def test_a_typed_id_is_read_as_a_person_would_write_it(ids, labels, read):
         assert records(read(BY_ID, source=source)) == {labels[0]: {"name": "first"}, labels[1]: {"name": "second"}}
 
 
+def test_the_missing_id_that_made_the_others_floats_costs_only_its_own_record(read):
+    dataset = read(BY_ID, source=pd.DataFrame({"id": [4e12, None, 5], "name": list("abc")}))
+    assert set(records(dataset)) == {"4000000000000", "5"} and "has no 'id'" in dataset.notes[0]
+
+
 def test_a_stored_search_goes_on_reading_large_floats_as_it_did(read):
     content = parquet({"id": ["a"], "price": [3e12]})
     assert records(read(BY_ID, source=content)) == {"a": {"price": "3000000000000"}}
