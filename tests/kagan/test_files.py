@@ -18,7 +18,6 @@ from kagan.files.labels import clean_label
 from kagan.files.links import read_links
 from kagan.files.options import ReadOptions
 from kagan.files.read import read_triples
-from kagan.files.spellings import without_spreadsheet_guard
 from kagan.files.write import write_matches
 from samples import pair_rows, triple_rows, write_rows
 
@@ -151,7 +150,7 @@ def test_any_labels_survive_every_writer_and_its_reader(suffix, pairs, tmp_path_
         pa.table({"source": sources, "target": targets, "score": [0.5] * len(pairs), "rank": [1] * len(pairs)}), file
     )
     rows = [link[1:3] for link in read_links(file, ReadOptions(), "links").rows]
-    assert ([tuple(map(without_spreadsheet_guard, row)) for row in rows] if suffix == ".csv" else rows) == pairs
+    assert rows == pairs
 
 
 @pytest.mark.parametrize(
