@@ -1,5 +1,6 @@
 """Compiling the kernels ahead, by small trainings that use them all: `python -m kagan.training.warm_up`."""
 
+import logging
 import tempfile
 from pathlib import Path
 
@@ -55,4 +56,5 @@ def _write_rdf(graph: Graph, path: Path) -> Path:
 
 
 if __name__ == "__main__":
+    logging.disable(logging.WARNING)  # Notes on the made-up data would puzzle whoever installs.
     compile_kernels()

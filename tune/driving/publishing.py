@@ -89,7 +89,7 @@ def publish(recorder: Recorder, folder: SearchFolder, plan: Plan, options: RunOp
         "report": str(folder.report),
         "promotion": decision and decision.reason,
         **{key: result.get(key, []) for key in ("columns", "attributes")},
-        **{key: result.get(key) for key in ("gain", "estimate", "expected")},
+        **{key: result.get(key) for key in ("gain", "estimate", "expected", "test_clusters")},
         **{key: result[key] for key in ("score", "valid", "test", "test_among_test_targets", "stages", "warnings")},
     }
 
