@@ -81,10 +81,8 @@ def decide(
     best[sources] = chances
     is_open = ~(outcomes.is_right | outcomes.is_wrong)
     trust = _TRUST_IF_CONTRADICTED if matcher.fitted.has_rival else 1
-    rate, likelier = (
-        _hit_rate(chances[is_open], elsewhere[is_open]),
-        likelier_cardinality(matching.blind or matching.tally),
-    )
+    rate = _hit_rate(chances[is_open], elsewhere[is_open])
+    likelier = likelier_cardinality(matching.blind or matching.tally, sources[believed >= 0.5])
     return Decisions(_AMONG_CANDIDATES, trust * best, firm, rate, likelier_cardinality=likelier)
 
 

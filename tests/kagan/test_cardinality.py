@@ -2,12 +2,15 @@
 
 import random
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import kagan
 from described import BY_KEY
 from kagan import InputError, Model
+from kagan.deciding.cardinality import likelier_cardinality
+from kagan.voting.tally import Tally
 from people import Town, frames, registers
 from samples import pair_rows, small, triple_rows
 
@@ -45,6 +48,19 @@ def test_every_counterpart_is_found_and_the_default_suggests_the_cardinality(car
 
 def test_nothing_is_suggested_where_it_is_one_to_one():
     assert not kagan.align(*sides("one-to-one")[0], options=BY_KEY).notes
+
+
+@pytest.mark.parametrize(
+    ("clear_vote", "n_clear", "n_likely", "suggested"),
+    [(1.0, 40, 0, ""), (1.0, 200, 0, "many-to-one"), (0.4, 200, 50, ""), (1.0, 40, 50, "many-to-one")],
+)
+def test_clear_choices_must_score_like_matches_or_with_none_be_the_rule(clear_vote, n_clear, n_likely, suggested):
+    """The first sources choose their target in twos, the last are matches, and those between are undecided."""
+    sources, votes = np.arange(300), np.full((300, 2), 0.1, np.float32)
+    candidates = np.column_stack([np.where(sources < n_clear, sources // 2, sources), np.full(300, 300)])
+    votes[:n_clear, 0], votes[300 - n_likely :, 0] = clear_vote, 1.0
+    tally = Tally(candidates, votes, np.full_like(votes, 0.5))
+    assert likelier_cardinality(tally, sources[300 - n_likely :]) == suggested
 
 
 def test_a_known_pair_leaves_room_for_more_and_an_update_keeps_the_cardinality():
