@@ -24,9 +24,11 @@ def likelier_cardinality(tally: Tally, likely: Ints) -> str:
     sources, places = np.nonzero(tally.shares[: _SAMPLE // tally.shares.shape[1]] > 0)
     if not len(sources):
         return ""
-    ends, scores = (sources, tally.candidates[sources, places]), tally.votes[sources, places]
+    targets, scores = tally.candidates[sources, places], tally.votes[sources, places]
     of_a_match = float(np.median(tally.votes.max(axis=1)[likely])) if len(likely) >= _LEAST_COUNT else 0.0
-    found = cardinality_of(*(not _are_shared(*way, scores, of_a_match) for way in (ends[::-1], ends)))
+    found = cardinality_of(
+        not _are_shared(targets, sources, scores, of_a_match), not _are_shared(sources, targets, scores, of_a_match)
+    )
     return "" if found == ONE_TO_ONE else found
 
 
