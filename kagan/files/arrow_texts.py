@@ -65,7 +65,7 @@ def _joined(items: Texts, counts: np.ndarray) -> Texts:
 def _with_whole_numbers(column: pa.Array, texts: Texts) -> Texts:
     """Ids become floats wherever one is missing, and databases export them as decimals."""
     if pa.types.is_decimal(column.type):
-        return pc.replace_substring_regex(texts, r"\.0+$|E-\d+$" if False else r"^(0)E-\d+$|\.0+$", r"\1")
+        return pc.replace_substring_regex(texts, r"^(0)E-\d+$|\.0+$", r"\1")
     if not pa.types.is_floating(column.type):
         return texts
     numbers = column.cast(pa.float64()).to_numpy(zero_copy_only=False)
