@@ -23,8 +23,9 @@ from kagan.voting.turns import Turns
 
 # Set by hand: a map that bears out a smaller share of the matches has found nothing that could correct them.
 _LEAST_BORNE_OUT = 0.02
-# Set by hand: from a smaller share than this, one cycle cannot win back all that is forgotten.
-_LEAST_TO_FORGET = 0.15
+# Chosen on validation pairs: a map that bears out this share may lead the votes. From a smaller share, one cycle cannot
+# win back all that is forgotten, and a higher temperature only blurs the votes.
+_LEAST_TO_LEAD = 0.2
 # Set by hand: the rounds of voting that bring a tally up to date with a new map, or with more seeds.
 SETTLING_ROUNDS = 2
 
@@ -107,17 +108,17 @@ class MapStages:
         scoring = self.voted.scoring
         weight = weighted.weight_beside(scoring.vote_weight)
         cosines = PairScores.of_embeddings(*self.vectors(weighted), weight, weighted.candidates)
-        least_temperature = self.settings.join.least_temperature if self.voted.is_cautious else 0
-        return replace(scoring, embeddings=cosines, least_temperature=least_temperature)
+        return replace(scoring, embeddings=cosines, least_temperature=weighted.least_temperature)
 
     def _with_map(self, tally: Tally) -> Matches:
         """Where the graphs have few edges in common, the map tells better than the votes which matches to keep."""
         turns, weighted = self._turns(), self._fit_map(self.first.task.seeds, tally.pairs(0.5)[0])
-        voting, seeds, scoring = turns.voting, turns.seeds, self.scoring(weighted)
-        if self.voted.is_cautious and (check := turns.check(tally)).share >= _LEAST_TO_FORGET:
-            tally = turns.vote_again(check, weighted.weight_beside(1), weighted.candidates, scoring.least_temperature)
-            return Matches(voting.refine(seeds, tally, scoring, SETTLING_ROUNDS).pruned(), map=weighted)
-        return Matches(voting.spread(seeds, tally, scoring).pruned(), map=weighted)
+        voting, seeds = turns.voting, turns.seeds
+        if self.voted.is_cautious and (check := turns.check(tally)).share >= _LEAST_TO_LEAD:
+            weighted = replace(weighted, least_temperature=self.settings.join.least_temperature)
+            tally = turns.vote_again(check, weighted.weight_beside(1), weighted.candidates, weighted.least_temperature)
+            return Matches(voting.refine(seeds, tally, self.scoring(weighted), SETTLING_ROUNDS).pruned(), map=weighted)
+        return Matches(voting.spread(seeds, tally, self.scoring(weighted)).pruned(), map=weighted)
 
     def _fit_map(self, seeds: Ints, found: Ints) -> WeightedMap:
         join, source, target = self.settings.join, self.source, self.target
