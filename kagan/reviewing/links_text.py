@@ -25,6 +25,7 @@ Pair = tuple[int, int]
 """A source and a target, which is `NO_ONE` in a row that says that there is no counterpart."""
 _HEADINGS = {"source": "source", "target": "target", "score": "score", "answer": "match", "sample": "sampled_from"}
 _NOT_TEXT = re.compile(r"\.(gz|bz2|xz|zst|zip|xlsx|parquet|nt|nq|ttl|trig|rdf|owl|xml|json|jsonld|sssom\.tsv)$", re.I)
+_MISLEADING = re.compile(r'[\t\r\n,;|"]')
 # Both keep a byte-order mark as a character, so that it is written back as it was.
 _WIDE_MARKS = {b"\xff\xfe": "utf-16-le", b"\xfe\xff": "utf-16-be"}
 
@@ -43,6 +44,7 @@ class LinksText:
     `_lines` has a place for each line. A row of several lines is whole in its first, and the others are "".
     `_header` is the header's place; or, if there is none, the first row's with its bits inverted.
     `_written` has the cells of each line that was set here, which its text may not give back until it is quoted.
+    The text `is_doubtful` if it has quotes, or a new cell has a delimiter or a line break, until it `reads_back`.
     """
 
     def __init__(self, path: Path, content: bytes, options: ReadOptions, source: Graph, target: Graph) -> None:
@@ -53,6 +55,7 @@ class LinksText:
         self.said: dict[Pair, Said] = {}
         self._written: dict[int, list[str]] = {}
         self._rows: dict[int, Link] = {}
+        self.is_doubtful = b'"' in content
         if not content.strip():
             self._delimiter = self._options.delimiter or ("\t" if self.path.suffix.lower() == ".tsv" else ",")
             self._encoding, self._newline = self._options.encoding or "utf-8", "\n"
@@ -158,12 +161,6 @@ class LinksText:
     def _cells_at(self, place: int) -> list[str]:
         return list(self._written.get(place) or self._split(self._lines[place]))
 
-    @property
-    def is_plain(self) -> bool:
-        """Whether no cell could be misread: there are no quotes, and no new cell has a delimiter or a line break."""
-        new = "".join(cell for cells in self._written.values() for cell in cells)
-        return not (set(new) & {*"\t\r\n,;|"} or '"' in "".join(self._lines))
-
     def quote_all(self) -> None:
         """Put every field of every row in quotes, after which any label can be told from them."""
         rows = {
@@ -195,6 +192,7 @@ class LinksText:
             for use, text in changes.items():
                 cells[self._columns[use]] = text
             self._lines[place], self._written[place] = self._line_of(cells), cells
+            self.is_doubtful |= bool(_MISLEADING.search("".join(cells)))
         own = self.cells_of(pair) or {}
         word = (of_answer(changes["answer"]) if "answer" in changes else None) or self.said.get(pair, Said("")).word
         sampled_from = float(own["sample"].replace(",", ".")) if is_number(own.get("sample", "")) else None
@@ -223,7 +221,12 @@ class LinksText:
             except InputError:
                 return False
         meant = {pair: each.word for pair, each in self.said.items()}
-        return _answered(found) == _answered(meant) and found.keys() >= set(pairs)
+        if _answered(found) != _answered(meant) or not found.keys() >= set(pairs):
+            return False
+        # Outside CSV, any further row may change the guess at what the quotes mean.
+        is_csv = self._is_quoted and self._delimiter in CSV_DELIMITERS
+        self.is_doubtful = not is_csv and '"' in "".join(self._lines)
+        return True
 
     def refusal(self) -> InputError:
         return InputError(

@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 import kagan
 from kagan.data.graph import Graph
 from kagan.data.link_files import known_from
+from kagan.files.links import read_links
+from kagan.reviewing import links_text
 from kagan.reviewing.answer_file import AnswerFile
 
 LABELS = ["a", "b", "c", "Zoë", "=1+1", 'say "hi"', "x,y;z", "two\nlines", "東京", '"q"', '"open', "'=1+1"]
@@ -140,3 +142,14 @@ def test_any_run_of_answers_and_undos_reads_back_as_it_was_given(name, restarts,
     expected = {("a", "a"): "yes"} | {pair: answer for pair, answer, _ in history}
     notes = file.links()[0].notes
     assert said(file) == [{pair for pair in expected if expected[pair] == word} for word in ("yes", "no")], notes
+
+
+@pytest.mark.parametrize(("name", "content"), [("links.csv", 'source,target\n"x,y;z",a\n'), ("links.tsv", "a\ta\n")])
+def test_a_long_file_is_not_read_again_for_every_answer_after_an_awkward_label(name, content, tmp_path, monkeypatch):
+    file, reads = opened(tmp_path / name, content), []
+    file.put(row("b", "x,y;z", "yes"))
+    monkeypatch.setattr(links_text, "read_links", lambda *given: reads.append(given) or read_links(*given))
+    file.put(row("c", "c", "yes"))
+    assert not reads and ("c", "c") in said(file)[0]
+    file.put(row("Zoë", "x,y;z", "no"))
+    assert len(reads) == 1
