@@ -50,6 +50,8 @@ class CatchingUp(Generic[T]):
             try:
                 self.latest, self.problem = self._renew(self.latest), ""
             except Exception as error:  # The answers are safe, and the old model can go on asking.
+                if self._is_closed:  # A program that is ending takes the threads away from a turn that is under way.
+                    return
                 self.problem = f"The alignment could not catch up: {error}"
                 _log.warning("%s", self.problem, exc_info=not isinstance(error, InputError | RunError | OSError))
             with self._turn:

@@ -1,7 +1,9 @@
 """A review, through its real server."""
 
 import csv
+import queue
 import socket
+import threading
 import uuid
 from urllib.parse import urlsplit
 
@@ -12,6 +14,7 @@ from scipy import stats
 
 import kagan
 from harness import wait_until
+from kagan.reviewing.catching_up import CatchingUp
 from people import wide_tables
 from samples import pair_rows, small, triple_rows, write_rows
 
@@ -284,3 +287,23 @@ def test_an_entity_without_a_name_is_told_by_its_type_and_neighbours_which_can_b
         "← of": source["name"],
         "work": "Sonata CCCC",
     }
+
+
+@pytest.mark.parametrize("is_closed", [False, True])
+def test_a_turn_that_fails_is_reported_unless_the_review_has_ended(is_closed, caplog):
+    workers, may_go_on = queue.Queue(), threading.Event()
+
+    def renew(_):
+        workers.put(threading.current_thread())
+        may_go_on.wait()
+        raise RuntimeError("no more threads")
+
+    (catching_up := CatchingUp(None, renew)).notify()
+    worker = workers.get()
+    if is_closed:
+        catching_up.close()
+    may_go_on.set()
+    catching_up.wait()
+    catching_up.close()
+    worker.join()
+    assert ("no more threads" in caplog.text) != is_closed
