@@ -9,7 +9,6 @@ from kagan.files.options import ReadOptions, is_former
 from kagan.files.records import Grid, find_column
 from kagan.files.shapes import VALUES
 from kagan.files.sheets import ITEM_SEPARATOR
-from kagan.files.skipped import MOST_BAD_SHARE
 from kagan.files.triples import literal_text
 
 _SAMPLE = 5000
@@ -58,7 +57,7 @@ def _records(grid: Grid, key: int, notes: list[str]) -> Statements:
             filled = ((name, cell) for place, (name, cell) in enumerate(zip(names, row, strict=False)) if place != key)
             values += [(row[key], name, item) for name, cell in filled if cell for item in cell.split(ITEM_SEPARATOR)]
     # One record without an id is common, and in a short table it is no sign of a wrong layout.
-    notes += grid.skipped.notes(max(len(entities), round(1 / MOST_BAD_SHARE) * (n_unnamed == 1 < len(entities))))
+    notes += grid.skipped.notes(len(entities), excused=int(n_unnamed == 1 and len(entities) > 1))
     if not entities:
         raise InputError(f"{grid.place(0)}: it is empty, with no records.")
     if repeats := len(entities) - len(set(entities)):

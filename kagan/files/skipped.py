@@ -2,7 +2,7 @@
 
 from kagan.errors import InputError
 
-MOST_BAD_SHARE = 0.05
+_MOST_BAD_SHARE = 0.05
 _SHOWN = 120
 
 
@@ -24,11 +24,11 @@ class Skipped:
             raise self._refusal()
 
     def would_refuse(self, more: int) -> bool:
-        return self.strict or self.count + more > MOST_BAD_SHARE * self.most_rows
+        return self.strict or self.count + more > _MOST_BAD_SHARE * self.most_rows
 
-    def notes(self, good_rows: int) -> list[str]:
-        """Raises `InputError` if too many were bad."""
-        if self.count > MOST_BAD_SHARE * (self.count + good_rows):
+    def notes(self, good_rows: int, excused: int = 0) -> list[str]:
+        """Raises `InputError` if too many were bad, not counting the `excused` ones."""
+        if self.count - excused > _MOST_BAD_SHARE * (self.count + good_rows):
             raise self._refusal()
         if not self.count:
             return []

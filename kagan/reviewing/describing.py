@@ -15,7 +15,8 @@ from kagan.runtime.arrays import pair_keys
 
 _HEX_RUN = re.compile(r"(?<![a-z])(?=[a-f-]*\d)[0-9a-f-]{6,}(?![a-z])", re.IGNORECASE)
 _WORD = re.compile(r"[^\W\d_]{3}|[^\0-\u2e7f]")
-_PART_OF_A_NAME = re.compile("first|given|middle|last|family")
+# A column called only this may hold part of a name. That is enough to describe an entity, but not to look one up.
+_BARE_NAME_PART = re.compile("first|given|middle|last|family")
 # Set by hand: a description has this many texts of about this length. They are looked for this many edges away, and
 # not beyond an entity with more edges than this, whose neighbours say nothing of each other.
 _TEXTS = 3
@@ -27,7 +28,7 @@ _HUB_DEGREE = 40
 class Describer(Directory):
     def __init__(self, graph: Graph) -> None:
         super().__init__(graph)
-        is_part = np.array([bool(_PART_OF_A_NAME.fullmatch(plain_name(each))) for each in graph.attributes], bool)
+        is_part = np.array([bool(_BARE_NAME_PART.fullmatch(plain_name(each))) for each in graph.attributes], bool)
         self.ranks = np.where(is_part, PART_OF_A_NAME, name_ranks(graph))
         self.describe = lru_cache(1 << 16)(self._describe)
 
