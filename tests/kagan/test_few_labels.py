@@ -60,12 +60,13 @@ def test_voting_is_cautious_only_where_the_graphs_have_few_edges_in_common():
     assert result_of(small(), "fast").model.match() == result_of(small(), "fast", **plain).model.match()
 
 
-@pytest.mark.parametrize(("dim", "is_raised"), [(4, False), (128, True)])
-def test_the_temperature_is_raised_only_beside_a_map_that_bears_out_many_matches(dim, is_raised):
-    def map_stage(temperature):
-        return result_of(dense(), **{"embedding.dim": dim, "join.least_temperature": temperature}).stages[-1]
+@pytest.mark.parametrize(("dim", "labels", "is_raised"), [(4, None, False), (128, None, True), (4, 250, True)])
+def test_the_temperature_is_raised_only_beside_a_strong_map_or_before_turns(dim, labels, is_raised):
+    def score_with_map(temperature):
+        changes = {"embedding.dim": dim, "join.least_temperature": temperature}
+        return result_of(dense().with_labels(labels), **changes).stages[1].score
 
-    assert (map_stage(0).score != map_stage(0.06).score) == is_raised
+    assert (score_with_map(0) != score_with_map(0.06)) == is_raised
 
 
 def test_caution_leaves_alone_what_the_user_has_set():

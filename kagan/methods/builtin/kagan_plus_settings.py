@@ -26,7 +26,7 @@ class JoinSettings(Settings):
     least_closeness: Annotated[float, Formerly(0.0)] = Field(default=0.7, ge=0, le=1)
     """Both weights fall if matches have under this share of the cosine of their sources' nearest targets."""
     least_temperature: Annotated[float, Formerly(0.0)] = Field(default=0.06, ge=0)
-    """Beside a map that bears out many matches, cautious voting takes this temperature or more."""
+    """Cautious voting takes this temperature or more beside a map that bears out many matches, or that takes turns."""
     pilot_from: int = Field(default=500_000, ge=0)
     """With this many entities in both graphs together, a short pilot run first tests the embeddings."""
     least_recall: Annotated[float, Formerly(0.0)] = Field(default=0.05, ge=0, le=1)
