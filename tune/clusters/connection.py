@@ -19,11 +19,13 @@ from kagan.runtime.threads import thread_count
 from tune.clusters.config import is_loopback
 from tune.clusters.ray_folder import asked_folder, usable_folder
 
-_QUIET_TUNE = {
+_TUNE_VARIABLES = {
     "TUNE_DISABLE_SIGINT_HANDLER": "1",
     "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",
     "TUNE_DISABLE_STRICT_METRIC_CHECKING": "1",
     "TUNE_GLOBAL_CHECKPOINT_S": "86400",
+    # Tune would start one trial's process at a time. The searcher hands out no more trials than there is room for.
+    "TUNE_MAX_PENDING_TRIALS_PG": "100000",
     "TUNE_PRINT_ALL_TRIAL_ERRORS": "0",
     "RAY_AIR_NEW_OUTPUT": "0",
     "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
@@ -63,7 +65,7 @@ def answers(address: str) -> bool:
 def connected() -> Iterator[None]:
     """Ray must not have been imported yet, because it reads these variables on import."""
     address = running_cluster()
-    os.environ.update(_QUIET_TUNE)
+    os.environ.update(_TUNE_VARIABLES)
     if address is None or is_loopback(address.rpartition(":")[0]):
         os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # On Linux too, this keeps every port on loopback.
     if address is None:
