@@ -70,13 +70,31 @@ def _of_phase(phase: str, points: list[dict[str, Any]], gains: np.ndarray) -> Ph
     rows = np.linspace(0, count - 1, min(count, _MOST_TRIALS)).astype(int)
     columns = [_as_columns([points[row].get(name) for row in rows]) for name in names]
     explained, rises = _out_of_bag(columns, gains[rows])
-    shares = max(explained, 0) * rises / max(rises.sum(), 1e-300)
+    order = np.argsort(-rises, kind="stable")
     if explained < _LEAST_EXPLAINED:
         note = f"No setting stands out from the noise in these {count} trials, so there may be too few to tell."
     else:
+        rises = _among_the_needed(columns, gains[rows], order, (explained, rises))
         note = f"Over {count} trials, the settings predict {explained:.0%} of the variance of the gain over the parent."
-    ranking = {names[column]: float(shares[column]) for column in np.argsort(-rises, kind="stable")}
+    shares = max(explained, 0) * rises / max(rises.sum(), 1e-300)
+    ranking = {names[column]: float(shares[column]) for column in sorted(order, key=lambda each: -rises[each])}
     return PhaseImportance(phase, count, ranking, note)
+
+
+def _among_the_needed(
+    settings: list[np.ndarray], gains: np.ndarray, order: np.ndarray, with_all: tuple[float, np.ndarray]
+) -> np.ndarray:
+    """The rises of `_out_of_bag`, from the forest that predicts best: with all settings, or the first few in `order`.
+
+    A sampler moves every setting towards its best trials, so an idle one comes to go with one that matters, and
+    a forest that has both credits both.
+    """
+    best, count = with_all, len(order)
+    while count := count // 2:
+        explained, own = _out_of_bag([settings[each] for each in order[:count]], gains)
+        if explained > best[0]:
+            best = explained, np.bincount(order[:count], own, len(order))
+    return best[1]
 
 
 def _as_columns(values: list[Any]) -> np.ndarray:

@@ -39,6 +39,20 @@ def test_the_one_setting_that_matters_comes_first_and_the_others_get_next_to_not
     assert first[0] == name and first[1] > 0.5 and max(share for _, share in others) < 0.05
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_setting_that_only_goes_with_the_one_that_matters_gets_nothing(seed):
+    rng = np.random.default_rng(seed)
+    points = [{"a": a, "b": a + rng.normal(0, 0.1), "c": rng.random(), "d": rng.random()} for a in rng.random(20)]
+    (found,) = importances(heading(), [trial(n, point, [point["a"]]) for n, point in enumerate(points)])
+    assert found.importances["a"] > 0.8 and found.importances["b"] == 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_two_settings_that_matter_together_both_keep_their_shares(seed):
+    (found,) = importances(heading(), drawn(np.random.default_rng(seed), 40, lambda point: point["a"] * point["b"]))
+    assert min(found.importances["a"], found.importances["b"]) > 0.1
+
+
 def test_too_few_trials_pure_noise_and_no_effect_are_each_said():
     rng = np.random.default_rng(0)
     (few,) = importances(heading(), drawn(rng, 7, lambda point: point["a"]))
