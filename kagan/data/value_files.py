@@ -57,7 +57,7 @@ def _records(grid: Grid, key: int, notes: list[str]) -> Statements:
             filled = ((name, cell) for place, (name, cell) in enumerate(zip(names, row, strict=False)) if place != key)
             values += [(row[key], name, item) for name, cell in filled if cell for item in cell.split(ITEM_SEPARATOR)]
     # One record without an id is common, and in a short table it is no sign of a wrong layout.
-    notes += grid.skipped.notes(len(entities), excused=int(n_unnamed == 1 and len(entities) > 1))
+    notes += grid.skipped.notes(len(entities), allowed=int(n_unnamed == 1 and len(entities) > 1))
     if not entities:
         raise InputError(f"{grid.place(0)}: it is empty, with no records.")
     if repeats := len(entities) - len(set(entities)):

@@ -26,9 +26,9 @@ class Skipped:
     def would_refuse(self, more: int) -> bool:
         return self.strict or self.count + more > _MOST_BAD_SHARE * self.most_rows
 
-    def notes(self, good_rows: int, excused: int = 0) -> list[str]:
-        """Raises `InputError` if too many were bad, not counting the `excused` ones."""
-        if self.count - excused > _MOST_BAD_SHARE * (self.count + good_rows):
+    def notes(self, good_rows: int, allowed: int = 0) -> list[str]:
+        """Raises `InputError` if too many were bad. So many are `allowed` however short the file is."""
+        if self.count > max(allowed, _MOST_BAD_SHARE * (self.count + good_rows)):
             raise self._refusal()
         if not self.count:
             return []

@@ -242,3 +242,11 @@ def test_matches_that_cannot_be_scored_are_refused(matches, message, tmp_path):
     (tmp_path / "matches").write_text(matches)
     with pytest.raises(InputError, match=message):
         kagan.evaluate(tmp_path / "matches", pd.DataFrame([("a", "x"), ("b", "y")]))
+
+
+def test_a_short_table_may_lack_one_id_but_have_no_other_bad_line(tmp_path):
+    table = "id,name\n" + "".join(f"{number},A\n" for number in range(20)) + ",B\n"
+    options = {"source": ReadOptions(id="id")}
+    assert len(read(tmp_path, options, source=table).source.entities) == 20
+    with pytest.raises(InputError, match="2 lines are bad"):
+        read(tmp_path, options, source=table + "20,B,C\n")
