@@ -44,7 +44,8 @@ def publish(recorder: Recorder, folder: SearchFolder, plan: Plan, options: RunOp
     end = {"stop_after": result["stop_after"]} if "stop_after" in result else {}
     config = _unusual_choices(spec) | end | settings
     write_text(folder.recipe, yaml.safe_dump(config, sort_keys=False))
-    write_text(folder.report, render(plan.heading(), records, result))
+    phases = importances(plan.heading(), records)
+    write_text(folder.report, render(plan.heading(), records, result, phases))
     files = {recorder.child_id(record.number): folder.kept_checkpoint(record.number) for record in best}
     kept = {run_id: file for run_id, file in files.items() if file.exists()}
     # A search that is extended may join other trials, so its run can come to hold several models.
@@ -83,7 +84,7 @@ def publish(recorder: Recorder, folder: SearchFolder, plan: Plan, options: RunOp
         "config": config,
         "recipe": str(folder.recipe),
         "why": why_it_won(plan.heading(), records, result),
-        "importances": list(map(asdict, importances(plan.heading(), records))),
+        "importances": list(map(asdict, phases)),
         "model_uri": uri,
         "model_folder": str(model_folder),
         "report": str(folder.report),
