@@ -88,9 +88,9 @@ class AnswerFile:
         cells = {pair: text.cells_of(pair) for pair in rows}
         for pair, changes in rows.items():
             text.set(pair, changes)
-        if (has_grown or any(cells.values()) or text.is_doubtful) and not text.reads_back(rows):
+        if (has_grown or any(cells.values()) or text.is_doubtful) and not text.verify(rows):
             text.quote_all()
-            if not text.reads_back(rows):
+            if not text.verify(rows):
                 raise text.refusal()
         return text.encoded(), cells
 

@@ -44,7 +44,7 @@ class LinksText:
     `_lines` has a place for each line. A row of several lines is whole in its first, and the others are "".
     `_header` is the header's place; or, if there is none, the first row's with its bits inverted.
     `_written` has the cells of each line that was set here, which its text may not give back until it is quoted.
-    The text `is_doubtful` if it has quotes, or a new cell has a delimiter or a line break, until it `reads_back`.
+    The text `is_doubtful` if it has quotes, or a new cell has a delimiter or a line break, until `verify` clears it.
     """
 
     def __init__(self, path: Path, content: bytes, options: ReadOptions, source: Graph, target: Graph) -> None:
@@ -212,8 +212,11 @@ class LinksText:
                 f"{self.path} is in {self._encoding}, which has no {letters!r}. Save it as UTF-8."
             ) from None
 
-    def reads_back(self, pairs: Collection[Pair]) -> bool:
-        """Whether the text would be read as it is meant, and with a row for each of the `pairs`."""
+    def verify(self, pairs: Collection[Pair]) -> bool:
+        """Read the text back, and say whether it comes out as it is meant, with a row for each of the `pairs`.
+
+        If it does, `is_doubtful` is cleared, unless a further row could change how it is read.
+        """
         with tempfile.TemporaryDirectory() as folder:
             (trial := Path(folder) / self.path.name).write_bytes(self.encoded())
             try:

@@ -113,16 +113,17 @@ class MapStages:
     def _with_map(self, tally: Tally) -> Matches:
         """Where the graphs have few edges in common, the map tells better than the votes which matches to keep."""
         turns, weighted = self._turns(), self._fit_map(self.first.task.seeds, tally.pairs(0.5)[0])
-        voting, seeds, check = turns.voting, turns.seeds, turns.check(tally) if self.voted.is_cautious else None
-        leads = check is not None and check.share >= _LEAST_TO_LEAD
-        # Turns make a weak map lead, and their gain can be told only from a start at the same temperature.
-        if leads or (self.voted.is_cautious and turns.settings.are_due(self.first.task)):
-            weighted = replace(weighted, least_temperature=self.settings.join.least_temperature)
-        scoring = self.scoring(weighted)
-        if check and leads:
-            tally = turns.vote_again(check, weighted.weight_beside(1), weighted.candidates, scoring.least_temperature)
-            return Matches(voting.refine(seeds, tally, scoring, SETTLING_ROUNDS).pruned(), map=weighted)
-        return Matches(voting.spread(seeds, tally, scoring).pruned(), map=weighted)
+        voting, seeds = turns.voting, turns.seeds
+        if self.voted.is_cautious:
+            warmer = replace(weighted, least_temperature=self.settings.join.least_temperature)
+            if (check := turns.check(tally)).share >= _LEAST_TO_LEAD:
+                scoring = self.scoring(warmer)
+                tally = turns.vote_again(check, warmer.weight_beside(1), warmer.candidates, scoring.least_temperature)
+                return Matches(voting.refine(seeds, tally, scoring, SETTLING_ROUNDS).pruned(), map=warmer)
+            # Turns make a weak map lead, and their gain can be told only from a start at the same temperature.
+            if turns.settings.are_due(self.first.task):
+                weighted = warmer
+        return Matches(voting.spread(seeds, tally, self.scoring(weighted)).pruned(), map=weighted)
 
     def _fit_map(self, seeds: Ints, found: Ints) -> WeightedMap:
         join, source, target = self.settings.join, self.source, self.target
