@@ -32,12 +32,15 @@ def is_label_free(task: Task, metric: str) -> bool:
 def metric_for_search(task: Task) -> Metric:
     """The best of many trials on a few validation pairs is the luckiest, so then the edges choose, if they are all.
 
-    A pool is scored by its clusters.
+    With no such pairs the edges choose under any metric, but only `LABEL_FREE` counts each target once. Otherwise,
+    one trial among many that crowds the sources onto hubs would win. A pool is scored by its clusters.
     """
     if task.files is not None:
         return "f1" if len(task.valid) else DEFAULT_METRIC
+    if not len(task.valid):
+        return LABEL_FREE if task.has_edges else DEFAULT_METRIC
     smaller = min(task.source.n_entities, task.target.n_entities)
-    are_few = 0 < len(task.valid) < FEW_VALIDATION_PAIRS and len(task.labelled) < _SMALL_KNOWN_SHARE * smaller
+    are_few = len(task.valid) < FEW_VALIDATION_PAIRS and len(task.labelled) < _SMALL_KNOWN_SHARE * smaller
     return LABEL_FREE if are_few and task.values is None else DEFAULT_METRIC
 
 

@@ -121,8 +121,8 @@ def test_agreement_scores_a_run_as_if_it_had_no_validation_pairs_and_reports_the
     assert result.valid == Training.requested(preset="fast").run(dataset).valid
 
 
-@pytest.mark.parametrize(("labels", "metric"), [(50, "mrr"), (120, "agreement"), (260, "mrr")])
-def test_a_search_goes_by_agreement_only_in_place_of_a_few_validation_pairs(labels, metric):
+@pytest.mark.parametrize(("labels", "metric"), [(0, "agreement"), (50, "agreement"), (120, "agreement"), (260, "mrr")])
+def test_a_search_goes_by_agreement_only_with_a_few_validation_pairs_or_none(labels, metric):
     assert metric_for_search(dense().with_labels(labels).task) == metric
 
 

@@ -10,6 +10,7 @@ from kagan.data.dataset import NO_PAIRS, Task
 from kagan.data.graph import Structure
 from kagan.deciding.calibration import Calibration
 from kagan.errors import RunError
+from kagan.evaluation.criterion import measured, metric_for_search
 from kagan.evaluation.label_free import agreement, collapse, label_free_outcomes
 from kagan.evaluation.ranking import Metrics, evaluate, rank_pairs
 from kagan.mapping.procrustes import mutual_neighbours, solve
@@ -215,3 +216,15 @@ def test_agreement_one_to_one_gives_nothing_for_sources_that_crowd_onto_a_matche
     task, scorer = Task(twice, graph, NO_PAIRS, NO_PAIRS), Scorer.from_sparse(sparse.csr_array((scores, cells)))
     assert agreement(task, scorer) == pytest.approx(1)
     assert label_free_outcomes(task, scorer, None, one_to_one=True).mean() == pytest.approx(0.5, abs=0.04)
+
+
+def test_a_search_without_validation_pairs_prefers_the_truth_to_hubs_that_keep_more_edges():
+    """In each of ten communities of 30, the target's first five entities are all joined to each other."""
+    entities, rng = np.arange(300), np.random.default_rng(0)
+    inside = np.int32([(a, 0, b) for a in entities for b in range(a + 1, a // 30 * 30 + 30)])
+    edges = (rng.random(len(inside)) < 0.3, (rng.random(len(inside)) < 0.3) | (inside[:, 2] % 30 < 5))
+    task = Task(*(Structure(triples=inside[kept], n_entities=300, n_relations=1) for kept in edges), NO_PAIRS, NO_PAIRS)
+    truth, hubs = (mapping_scorer(partners, 300) for partners in (entities, entities // 30 * 30 + entities % 5))
+    assert agreement(task, hubs) > agreement(task, truth) + 0.3
+    right, crowded = (measured(task, each, None, metric_for_search(task), None)[0].mean() for each in (truth, hubs))
+    assert right == pytest.approx(0.3, abs=0.05) and crowded < 0.05

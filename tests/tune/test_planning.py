@@ -22,7 +22,8 @@ def test_the_phases_and_the_space_follow_a_limit_on_the_labels(labels, stage):
     assert ("turns.weight" in plan.space) == (stage == "turns")
 
 
-def test_agreement_replaces_no_metric_that_was_asked_for_or_stored():
-    assert plan_of(labels=120).base.metric == "agreement"
-    assert plan_of(labels=120, folds=2).base.metric == "mrr"
-    assert plan_of(plan_of(labels=120, metric="mrr")).base.metric == "mrr"
+@pytest.mark.parametrize("labels", [30, 120])
+def test_agreement_replaces_no_metric_that_was_asked_for_or_stored(labels):
+    assert plan_of(labels=labels).base.metric == "agreement"
+    assert plan_of(labels=labels, folds=2).base.metric == "mrr"
+    assert plan_of(plan_of(labels=labels, metric="mrr")).base.metric == "mrr"
