@@ -32,7 +32,7 @@ def is_label_free(task: Task, metric: str) -> bool:
 def metric_for_search(task: Task) -> Metric:
     """The best of many trials on a few validation pairs is the luckiest, so then the edges choose, if they are all.
 
-    With no such pairs the edges choose under any metric, but only `LABEL_FREE` caps the sources of a target. Otherwise,
+    With no such pairs the edges choose under any metric, but only `LABEL_FREE` counts each target once. Otherwise,
     one trial among many that crowds the sources onto hubs would win. A pool is scored by its clusters.
     """
     if task.files is not None:
@@ -52,7 +52,7 @@ def measured(
     Only F1 needs chances, so `decide` is called for no other metric.
     """
     if is_label_free(task, metric):
-        return label_free_outcomes(task, scorer, judge, is_capped=metric == LABEL_FREE), evaluate(scorer, task.valid)
+        return label_free_outcomes(task, scorer, judge, one_to_one=metric == LABEL_FREE), evaluate(scorer, task.valid)
     ranks = rank_pairs(scorer, task.valid)
     outcomes: Floats = 1 / ranks if metric == "mrr" else (ranks <= 1).astype(np.float64)
     if metric == "f1":

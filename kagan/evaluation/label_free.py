@@ -18,8 +18,6 @@ from kagan.values.fitted import ValueMatcher
 _TRIPLE_SAMPLE = 2000
 _SOURCE_SAMPLE = 20_000
 _COLLAPSE_SAMPLE = 500
-# Chosen on held-out known pairs. With only one, a mixture scores under its best member although it ranks better.
-_SOURCES_A_TARGET = 2
 _LEAST_BAR, _MOST_BAR = 0.15, 0.6
 _FAILED_HITS = 0.1
 # For each kind of match, its least score, and the share of the smaller side that has one unless the alignment failed.
@@ -40,15 +38,15 @@ def agreement_of(task: Task, partners: Ints) -> float:
     return float(_kept_edges(task.source, task.target, partners.__getitem__).mean())
 
 
-def label_free_outcomes(task: Task, scorer: Scorer, judge: ValueMatcher | None, *, is_capped: bool = False) -> Floats:
+def label_free_outcomes(task: Task, scorer: Scorer, judge: ValueMatcher | None, *, one_to_one: bool = False) -> Floats:
     """A term for each sampled edge and source, whose mean is the criterion. The sample is the same for all models.
 
     With a `judge`, the criterion is how alike the best matches' values are beyond chance; or, where there are
-    edges, the mean of that and `agreement`. If it `is_capped`, a target keeps edges only for its two best sources.
+    edges, the mean of that and `agreement`. With `one_to_one`, a target keeps edges only for its best-scored source.
     """
     parts = [_alike_values(task, scorer, judge)] if judge else []
     if task.has_edges or not judge:
-        partners = partial(_uncrowded_partners, scorer) if is_capped else lambda sources: scorer.best(sources)[0]
+        partners = partial(_sole_partners, scorer) if one_to_one else lambda sources: scorer.best(sources)[0]
         parts.append(_kept_edges(task.source, task.target, partners))
     return np.concatenate([part * (sum(map(len, parts)) / len(parts) / len(part)) for part in parts])
 
@@ -65,16 +63,21 @@ def _kept_edges(graph: Structure, other: Structure, partners: Callable[[Ints], I
     return (kept - by_chance.mean()) / max(1 - by_chance.mean(), 1e-9)
 
 
-def _uncrowded_partners(scorer: Scorer, sources: Ints) -> Ints:
-    """The best targets of `sources`, with -1 where `_SOURCES_A_TARGET` other sources score that target higher.
+def _best_claims(targets: Ints, scores: Floats) -> Ints:
+    """For each distinct target, the place at which it has its highest score."""
+    order = np.argsort(-scores, kind="stable")
+    return order[np.unique(targets[order], return_index=True)[1]]
 
-    A source keeps many edges by going to a hub near its neighbours' matches. Settings that crowd the sources onto
-    hubs would be rewarded for that.
+
+def _sole_partners(scorer: Scorer, sources: Ints) -> Ints:
+    """The best targets of `sources`, with -1 where another source scores that target higher.
+
+    A source without a counterpart keeps many edges by going to a hub near its neighbours' matches. Settings that
+    favour hubs would be rewarded for that.
     """
     rivals = np.union1d(sources, np.arange(min(len(scorer.source), _SOURCE_SAMPLE)))
     targets, scores = scorer.best(rivals)
-    partners, order = np.full(len(rivals), -1), np.lexsort((-scores, targets))
-    winners = order[np.arange(len(order)) - np.searchsorted(targets[order], targets[order]) < _SOURCES_A_TARGET]
+    partners, winners = np.full(len(rivals), -1), _best_claims(targets, scores)
     partners[winners] = targets[winners]
     return partners[np.searchsorted(rivals, sources)]
 
@@ -83,8 +86,7 @@ def _alike_values(task: Task, scorer: Scorer, matcher: ValueMatcher) -> Floats:
     """A target counts once, with its best-scored source, so sending many sources to one likely target earns nothing."""
     sources = task.source.named[:_SOURCE_SAMPLE]
     targets, scores = scorer.best(sources)
-    order = np.argsort(-scores, kind="stable")
-    chosen = order[np.unique(targets[order], return_index=True)[1]]
+    chosen = _best_claims(targets, scores)
     only_bags = (np.arange(matcher.comparer.n_measures) == BAG).astype(np.float32)
     both = np.stack([targets[chosen], np.roll(targets[chosen], 1)], axis=1)
     alike, by_chance = matcher.scores(sources[chosen], both, only_bags).T.astype(np.float64)

@@ -207,16 +207,15 @@ def test_agreement_rewards_the_truth_and_not_collapse_onto_hubs():
     assert [collapse(mapping_scorer(p, count)) for p in (truth, onto_an_edge)] == pytest.approx([0, 1], abs=0.01)
 
 
-@pytest.mark.parametrize(("copies", "kept"), [(2, 1), (3, 2 / 3), (5, 2 / 5)])
-def test_capped_agreement_gives_nothing_for_a_third_source_on_a_target(copies, kept):
+def test_agreement_one_to_one_gives_nothing_for_sources_that_crowd_onto_a_matched_target():
     graph = small().source.structure
-    count, sources = graph.n_entities, np.arange(copies * graph.n_entities)
-    triples = np.concatenate([graph.triples + np.int32([copy * count, 0, copy * count]) for copy in range(copies)])
-    repeated = Structure(triples=triples, n_entities=len(sources), n_relations=graph.n_relations)
-    scores = sparse.csr_array((np.float32(1 + sources // count), (sources, sources % count)))
-    task, scorer = Task(repeated, graph, NO_PAIRS, NO_PAIRS), Scorer.from_sparse(scores)
+    count = graph.n_entities
+    triples = np.concatenate([graph.triples, graph.triples + np.int32([count, 0, count])])
+    twice = Structure(triples=triples, n_entities=2 * count, n_relations=graph.n_relations)
+    scores, cells = np.repeat(np.float32([1, 0.5]), count), (np.arange(2 * count), np.arange(2 * count) % count)
+    task, scorer = Task(twice, graph, NO_PAIRS, NO_PAIRS), Scorer.from_sparse(sparse.csr_array((scores, cells)))
     assert agreement(task, scorer) == pytest.approx(1)
-    assert label_free_outcomes(task, scorer, None, is_capped=True).mean() == pytest.approx(kept, abs=0.04)
+    assert label_free_outcomes(task, scorer, None, one_to_one=True).mean() == pytest.approx(0.5, abs=0.04)
 
 
 def test_a_search_without_validation_pairs_prefers_the_truth_to_hubs_that_keep_more_edges():
@@ -228,4 +227,4 @@ def test_a_search_without_validation_pairs_prefers_the_truth_to_hubs_that_keep_m
     truth, hubs = (mapping_scorer(partners, 300) for partners in (entities, entities // 30 * 30 + entities % 5))
     assert agreement(task, hubs) > agreement(task, truth) + 0.3
     right, crowded = (measured(task, each, None, metric_for_search(task), None)[0].mean() for each in (truth, hubs))
-    assert right == pytest.approx(0.3, abs=0.05) and crowded < 0.1
+    assert right == pytest.approx(0.3, abs=0.05) and crowded < 0.05
