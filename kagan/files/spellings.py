@@ -59,9 +59,12 @@ def keys_of(labels: Texts, prefixes: Prefixes) -> Texts:
 def find(known: Texts, known_prefixes: Prefixes, wanted: Texts, prefixes: Prefixes) -> Ints:
     """The place of each `wanted` label among the `known`, however it is spelt; or -1. The same spelling wins."""
     places = places_in(known, wanted)
-    if len(missing := np.flatnonzero(places < 0)):
-        keys = keys_of(known, {**prefixes, **known_prefixes})
-        places[missing] = places_in(keys, keys_of(wanted.take(missing), {**known_prefixes, **prefixes}))
+    # An IRI may itself look like a CURIE, as `owl:Thing` does, so the known labels are also tried as they are written.
+    both = {**prefixes, **known_prefixes}
+    for declared in (both, {}) if both else (both,):
+        if len(missing := np.flatnonzero(places < 0)):
+            keys = keys_of(known, declared)
+            places[missing] = places_in(keys, keys_of(wanted.take(missing), {**known_prefixes, **prefixes}))
     return places
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 import rdflib
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import kagan
@@ -183,6 +183,7 @@ sides = st.lists(labels, min_size=4, max_size=4, unique_by=lambda label: key_of(
 
 @pytest.mark.parametrize("ending", ENDINGS)
 @given(sources=sides, targets=sides)
+@example(sources=["a", "b", "c", "d"], targets=["skos:", "owl:Thing", "foo:", "foo:a"])
 def test_every_format_reads_back_as_links_with_the_same_pairs(ending, sources, targets, tmp_path_factory):
     folder, pairs = tmp_path_factory.getbasetemp(), list(zip(sources, targets, strict=True))
     assert kagan.write_matches(matches_table(pairs), file := folder / f"matches{ending}") == len(pairs)
