@@ -59,12 +59,14 @@ def keys_of(labels: Texts, prefixes: Prefixes) -> Texts:
 def find(known: Texts, known_prefixes: Prefixes, wanted: Texts, prefixes: Prefixes) -> Ints:
     """The place of each `wanted` label among the `known`, however it is spelt; or -1. The same spelling wins."""
     places = places_in(known, wanted)
-    # An IRI may itself look like a CURIE, as `owl:Thing` does, so the known labels are also tried as they are written.
-    both = {**prefixes, **known_prefixes}
-    for declared in (both, {}) if both else (both,):
-        if len(missing := np.flatnonzero(places < 0)):
-            keys = keys_of(known, declared)
-            places[missing] = places_in(keys, keys_of(wanted.take(missing), {**known_prefixes, **prefixes}))
+    if not len(missing := np.flatnonzero(places < 0)):
+        return places
+    both, keys = {**prefixes, **known_prefixes}, keys_of(wanted.take(missing), {**known_prefixes, **prefixes})
+    found = places_in(keys_of(known, both), keys)
+    if both and (found < 0).any():
+        # An IRI may itself look like a CURIE, as `owl:Thing` does, so the known labels are also tried as written.
+        found = np.where(found < 0, places_in(keys_of(known, {}), keys), found)
+    places[missing] = found
     return places
 
 
