@@ -20,6 +20,7 @@ from kagan.methods.recipe import overridden, runs_of
 from kagan.runtime.arrays import unit_rows
 from kagan.similarity.scorer import Scorer
 from kagan.training.result import conclude
+from kagan.training.training import Training
 from samples import QUICK, pair_rows, quick_settings, restored_after_every_step, small, start, trained
 
 rngs = st.integers(0, 10**6).map(np.random.default_rng)
@@ -97,6 +98,19 @@ def test_a_mixture_that_scores_a_little_lower_is_kept_only_without_validation_pa
         run.step()
     run.history = replace(run.history, stages=(replace(run.history.best, score=1.01 * run.history.best.score),))
     assert (trained(run).history.best.name == "member") == (labels is None)
+
+
+@pytest.mark.parametrize(
+    ("metric", "share", "is_kept"), [("agreement", 0.94, True), ("agreement", 0.85, False), ("mrr", 0.94, False)]
+)
+def test_a_mixture_may_score_further_behind_where_each_target_counts_once(monkeypatch, metric, share, is_kept):
+    recipe = method_class("kagan-plus").configure({"members": MEMBERS}, "fast")
+    run = Training("kagan-plus", recipe, metric=metric).start(small().with_labels(0))
+    while run.steps < len(MEMBERS):
+        run.step()
+    outcomes = np.array([share * run.history.best.score])
+    monkeypatch.setattr("kagan.evaluation.criterion.label_free_outcomes", lambda *_, **__: outcomes)
+    assert (trained(run).history.best.name != "member") == is_kept
 
 
 def test_two_small_losses_do_not_add_up_to_more_than_the_allowance(monkeypatch):
