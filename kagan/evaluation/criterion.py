@@ -29,15 +29,6 @@ def is_label_free(task: Task, metric: str) -> bool:
     return metric == LABEL_FREE or not len(task.valid)
 
 
-def is_one_to_one(metric: str, judge: ValueMatcher | None) -> bool:
-    """Whether the label-free criterion lets a target keep edges for its best-scored source only.
-
-    A `judge` counts each target once already. Doing so for the edges too would reward settings that merely spread
-    the sources over the targets.
-    """
-    return metric == LABEL_FREE and judge is None
-
-
 def metric_for_search(task: Task) -> Metric:
     """The best of many trials on a few validation pairs is the luckiest, so then the edges choose, if they are all.
 
@@ -61,8 +52,7 @@ def measured(
     Only F1 needs chances, so `decide` is called for no other metric.
     """
     if is_label_free(task, metric):
-        terms = label_free_outcomes(task, scorer, judge, one_to_one=is_one_to_one(metric, judge))
-        return terms, evaluate(scorer, task.valid)
+        return label_free_outcomes(task, scorer, judge, one_to_one=metric == LABEL_FREE), evaluate(scorer, task.valid)
     ranks = rank_pairs(scorer, task.valid)
     outcomes: Floats = 1 / ranks if metric == "mrr" else (ranks <= 1).astype(np.float64)
     if metric == "f1":

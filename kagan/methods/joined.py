@@ -82,7 +82,7 @@ class Joined(Method[Recipe, Chances]):
     def advance(self, history: History, best: Chances | None) -> Proposal[Chances]:
         if (place := len(history.steps)) < len(self.settings.members):
             return Proposal("member", self._add_member(place))
-        mean, leeway = self._mixture.chances, allowance(self.task, self.context.metric, self.judge)
+        mean, leeway = self._mixture.chances, allowance(self.task, self.context.metric)
         if place == len(self.settings.members):
             return Proposal("joined", mean, allowance=leeway)
         return Proposal("balanced", Chances(balanced(mean.validated), balanced(mean.final)), allowance=leeway)

@@ -9,7 +9,6 @@ from kagan.deciding.decisions import Decisions
 from kagan.evaluation.criterion import is_label_free
 from kagan.matching.joining import JOINED_CALIBRATION, balanced, chance_scorer, mixed, opinion, select
 from kagan.methods.history import Assessment
-from kagan.methods.recipe import allowance
 from kagan.methods.run import Run
 from kagan.runtime.arrays import Ints
 from kagan.similarity.scorer import no_vectors
@@ -26,12 +25,6 @@ class Mixtures:
                 self._judging = [(fold.method.task, fold.method.judge) for fold in folds]
                 self._metric = run.method.context.metric
             self._opinions.append([opinion(fold.scorer, fold.decisions()) for fold in folds])
-
-    @property
-    def allowance(self) -> float:
-        """The share by which a mixture may score under the best run."""
-        task, judge = self._judging[0]
-        return allowance(task, self._metric, judge)
 
     def select(self, to_beat: float) -> Ints | None:
         """How often each run is picked; None unless their mixture scores over `to_beat`."""

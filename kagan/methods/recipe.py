@@ -7,15 +7,14 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 from kagan.data.dataset import Task
 from kagan.errors import InputError
-from kagan.evaluation.criterion import is_label_free, is_one_to_one
+from kagan.evaluation.criterion import LABEL_FREE, is_label_free
 from kagan.settings import Settings, flatten
-from kagan.values.fitted import ValueMatcher
 
 MEMBERS = "members"
 # Set by hand, after single trials that led on the label-free criterion were seen to lose to mixtures.
 _LABEL_FREE_ALLOWANCE = 0.015
-# Set by hand too: counted one to one, a mixture that found 7 points more of the held-out labels scored 6% lower.
-_ONE_TO_ONE_ALLOWANCE = 0.1
+# Set by hand too: by that count, a mixture that found 7 points more of the held-out labels scored 6% lower.
+_SOLE_PARTNER_ALLOWANCE = 0.1
 
 
 class Member(BaseModel):
@@ -91,13 +90,13 @@ def _parse(written: object) -> tuple[Member, ...]:
     return members
 
 
-def allowance(task: Task, metric: str, judge: ValueMatcher | None) -> float:
+def allowance(task: Task, metric: str) -> float:
     """The share by which a mixture may score under its best member, and still be preferred.
 
     The label-free criterion cannot tell near equals apart, and favours a single run, which has fitted itself to it.
     It does so most when each target keeps edges for one source only, since a run has spread its own sources over
     the targets, and a mixture has not.
     """
-    if is_one_to_one(metric, judge):
-        return _ONE_TO_ONE_ALLOWANCE
+    if metric == LABEL_FREE and task.has_edges:
+        return _SOLE_PARTNER_ALLOWANCE
     return _LABEL_FREE_ALLOWANCE if is_label_free(task, metric) else 0

@@ -8,10 +8,8 @@ import pytest
 from scipy import special, stats
 from scipy.linalg import orthogonal_procrustes
 
-from described import named_graphs
 from kagan.data.dataset import NO_PAIRS, Dataset
 from kagan.data.synthetic import generate
-from kagan.data.user_files import read_dataset_files
 from kagan.deciding.validation import updated_by_validation
 from kagan.evaluation.criterion import metric_for_search
 from kagan.evaluation.ranking import evaluate
@@ -121,17 +119,6 @@ def test_agreement_scores_a_run_as_if_it_had_no_validation_pairs_and_reports_the
     (blind,) = training.run(replace(dataset, valid=NO_PAIRS)).stages
     assert stage.score == blind.score != stage.valid.mrr and blind.valid is None
     assert result.valid == Training.requested(preset="fast").run(dataset).valid
-
-
-@pytest.mark.parametrize("names_help", [False, True])
-def test_agreement_counts_the_edges_one_to_one_only_where_no_values_help(names_help):
-    source, target, *_ = named_graphs(shuffled=not names_help)
-    dataset = read_dataset_files("graphs", {"source": source, "target": target}).with_evidence("all")
-    plain, asked = (
-        Training.requested(preset="fast", changes={"metric": metric}).run(dataset).stages[-1].score
-        for metric in ("mrr", "agreement")
-    )
-    assert asked == plain if names_help else asked < plain
 
 
 @pytest.mark.parametrize(("labels", "metric"), [(0, "agreement"), (50, "agreement"), (120, "agreement"), (260, "mrr")])

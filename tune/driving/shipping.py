@@ -14,7 +14,7 @@ from kagan.evaluation.diagnosis import diagnose
 from kagan.evaluation.gain import Gain
 from kagan.methods.history import Assessment, Stage
 from kagan.methods.mixtures import Mixtures
-from kagan.methods.recipe import MEMBERS, Recipe
+from kagan.methods.recipe import MEMBERS, Recipe, allowance
 from kagan.methods.run import Run
 from kagan.model import values_of
 from kagan.runtime.arrays import Floats
@@ -56,6 +56,7 @@ class Shipper:
         self._best = ranked(records)[0]
         self._base = plan.base_of(self._best.chosen)
         self._dataset = self._base.seen(dataset)
+        self._allowance = 0 if self._base.folds else allowance(self._dataset.task, self._base.metric)
 
     def ship(self) -> None:
         if self._folder.has_chosen(self._records):
@@ -77,12 +78,11 @@ class Shipper:
 
     def _join(self) -> str | None:
         """The name of a joined model that beats the best trial, once it is saved."""
-        if len(pool := contenders(self._records)) < 2:
+        pool, to_beat = contenders(self._records), (self._best.score or 0) * (1 - self._allowance)
+        if len(pool) < 2:
             return None
         _log.info("Joining the best of %d trials.", len(pool))
         mixtures = Mixtures(map(self._run_of, pool))
-        allowance = 0 if self._base.folds else mixtures.allowance
-        to_beat = (self._best.score or 0) * (1 - allowance)
         if (picks := mixtures.select(to_beat)) is None:
             return None
         members = [(pool[place], float(picks[place] / picks.sum())) for place in np.argsort(-picks, kind="stable")]
@@ -96,7 +96,7 @@ class Shipper:
         if run.history.best.name == "member" or not (spec.folds or run.history.best.score > to_beat):
             return None
         _log.info("Scoring the joined model, the winner.")
-        facts = {"trial": self._best.number, "joined": joined, "allowance": allowance}
+        facts = {"trial": self._best.number, "joined": joined, "allowance": self._allowance}
         if spec.folds:
             mixture = mixtures.assess(picks)
             self._score(name, run, mixture.outcomes, facts | _scores(self._stages_with(mixture)))
