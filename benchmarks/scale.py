@@ -27,8 +27,9 @@ os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: int(sys.argv[2])])
 import kagan.api
 options = {"preset": "fast"} | ({"evidence": "structure"} if hasattr(kagan, "evaluate") else {})
 kagan.train("demo", **options)
-load, moments = kagan.api.load_dataset, [time.perf_counter()]
-kagan.api.load_dataset = lambda *name, **how: (load(*name, **how), moments.append(time.perf_counter()))[0]
+caller = sys.modules.get("kagan.training.place", kagan.api)
+load, moments = caller.load_dataset, [time.perf_counter()]
+caller.load_dataset = lambda *name, **how: (load(*name, **how), moments.append(time.perf_counter()))[0]
 result = kagan.train(sys.argv[1], **options)
 print(json.dumps([time.perf_counter() - moments[1], time.perf_counter() - moments[0], result.test.hits_at_1]))
 """
