@@ -13,7 +13,7 @@ from kagan.settings import Settings, flatten
 MEMBERS = "members"
 # Set by hand, after single trials that led on the label-free criterion were seen to lose to mixtures.
 _LABEL_FREE_ALLOWANCE = 0.015
-# Set by hand too: by that count, a mixture that found 7 points more of the held-out labels scored 6% lower.
+# Set by hand too. With each target counted once, a mixture that was 7 points better on held-out labels scored 6% lower.
 _SOLE_PARTNER_ALLOWANCE = 0.1
 
 
