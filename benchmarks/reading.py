@@ -16,6 +16,9 @@ from common import print_header, print_row
 
 from kagan.data.user_files import read_dataset_files
 
+# Each reader's quickest run counts: on a virtual machine, others' work only adds time.
+REPEATS = 3
+
 
 def write_files(folder: Path, triples: int) -> None:
     """A fifth as many entities as triples, in no order. In `values.nt` a third of the objects are distinct literals."""
@@ -75,6 +78,7 @@ if __name__ == "__main__":
         for name, rival in (("a.tsv", arrow), ("a.nt", oxigraph), ("values.nt", oxigraph)):
             path = Path(scratch, name)
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
-                (theirs, _), (ours, peak) = pool.map(measured, (rival, kagan), (path, path))
+                runs = [list(pool.map(measured, (rival, kagan), (path, path))) for _ in range(REPEATS)]
+            (theirs, _), (ours, peak) = np.min(runs, axis=0)
             figures = f"{theirs:.1f}", f"{ours:.1f}", f"{ours / theirs:.1f}", f"{peak:.2f}"
             print_row([name, path.stat().st_size // 10**6, rival.__name__, *figures])

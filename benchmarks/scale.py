@@ -35,6 +35,14 @@ print(json.dumps([time.perf_counter() - moments[1], time.perf_counter() - moment
 """
 
 
+def timed(folder: Path, code: Path, dataset: str, cores: int) -> list[float]:
+    """The seconds that the kagan in `code` takes to train, without and with the reading, and its test Hits@1."""
+    shutil.rmtree((cache := folder / f"cache-{code.name}") / "stages", ignore_errors=True)
+    command = [sys.executable, "-c", TIMED, dataset, str(cores)]
+    environment = os.environ | {"KAGAN_CACHE": str(cache)}
+    return json.loads(subprocess.run(command, cwd=code, env=environment, check=True, stdout=subprocess.PIPE).stdout)
+
+
 def against_release(folder: Path) -> None:
     """`kagan.train(preset="fast")` up to the test scores, with no stage cached.
 
@@ -44,16 +52,10 @@ def against_release(folder: Path) -> None:
     archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, capture_output=True).stdout
     subprocess.run(["tar", "-x"], cwd=old, input=archive, check=True)
     write_files(generated_pair(100_000), folder / "generated")
-
-    def timed(code: Path, dataset: str, cores: int) -> list[float]:
-        shutil.rmtree((cache := folder / f"cache-{code.name}") / "stages", ignore_errors=True)
-        command = [sys.executable, "-c", TIMED, dataset, str(cores)]
-        environment = os.environ | {"KAGAN_CACHE": str(cache)}
-        return json.loads(subprocess.run(command, cwd=code, env=environment, check=True, stdout=subprocess.PIPE).stdout)
-
+    entrants = (old, 2), (ROOT, 2), (ROOT, 1)
     print_header("Data", "Timed", "0.1.0 (s)", "Now (s)", "Ratio", "One core (s)", "Ratio", "Hits@1 then", "Now")
     for name, dataset in (("wk15k_fr2en", "wk15k_fr2en"), ("100,000 entities", str(folder / "generated"))):
-        runs = [[timed(old, dataset, 2), timed(ROOT, dataset, 2), timed(ROOT, dataset, 1)] for _ in range(REPEATS)]
+        runs = [[timed(folder, code, dataset, cores) for code, cores in entrants] for _ in range(REPEATS)]
         *spans, hits = np.min(runs, axis=0).T
         for span, (then, now, alone) in zip(("training", "with reading"), spans, strict=True):
             times = f"{then:.1f}", f"{now:.1f}", f"{then / now:.1f}", f"{alone:.1f}", f"{alone / now:.2f}"

@@ -31,6 +31,11 @@ def test_a_command_is_run_and_measured(tmp_path):
     assert result["expected"]["matches"] > 0 and result["peak_gb"] > 0
 
 
+def test_a_training_is_timed_apart_from_its_reading(tmp_path):
+    training, with_reading, hits = importlib.import_module("scale").timed(tmp_path, ROOT, "demo", 1)
+    assert 0 < training < with_reading and hits > 0.5
+
+
 def test_random_labels_can_be_read_as_names():
     renamed = importlib.import_module("values").with_random_labels(small()).with_evidence("all")
     assert renamed.visible and len(set(renamed.source.entities) & set(renamed.target.entities)) > 400
